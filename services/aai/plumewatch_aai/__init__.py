@@ -1,0 +1,1 @@
+"""The ultraviolet aerosol index."""

@@ -1,0 +1,1 @@
+"""Plumes, alerts and pictures from the products of a granule."""

@@ -1,0 +1,1 @@
+"""SO2 and ash from IASI infrared spectra."""

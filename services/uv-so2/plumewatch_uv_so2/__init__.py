@@ -1,0 +1,1 @@
+"""SO2 columns from ultraviolet spectra."""

@@ -1,0 +1,1 @@
+"""Models, common physics and packaged tables that every Plumewatch service uses."""
