@@ -1,0 +1,130 @@
+"""The coordinates of the radiative-transfer tables, and polynomial interpolation along them.
+
+Reflectance is smooth in each of these coordinates, so one polynomial through a few Chebyshev
+nodes spans its whole range. The builder and the forward model share these definitions.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from numpy.typing import ArrayLike
+
+from plumewatch_shared.arrays import Floats
+
+Transform = Callable[[Floats], Floats]
+
+LAYER_THICKNESS_KM = 1.0
+HIGHEST_LAYER_KM = 30.0
+PROFILE_LATITUDES_DEG = (15.0, 45.0, 70.0)
+AZIMUTH_NODES_DEG = (0.0, 90.0, 180.0)  # 0 is forward scattering
+BRIGHT_ALBEDO_NODES = (0.3, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Nodes, the transform in which a quantity is smooth, and the range that may be asked for."""
+
+    nodes: Floats
+    transform: Transform
+    limits: tuple[float, float]
+
+    def _basis(self, values: Floats) -> Floats:
+        low, high = self.transform(np.array(self.limits))
+        scaled = (2 * self.transform(values) - low - high) / (high - low)
+        return np.asarray(chebvander(scaled, len(self.nodes) - 1))
+
+    @cached_property
+    def _nodes_to_coefficients(self) -> Floats:
+        return np.linalg.inv(self._basis(self.nodes))
+
+    def weights(self, values: ArrayLike) -> Floats:
+        """Weight of each node, along a new last axis. Values beyond the limits are held there."""
+        held = np.clip(np.asarray(values, float), *self.limits)
+        weights = self._basis(held.ravel()) @ self._nodes_to_coefficients
+        return weights.reshape(*held.shape, len(self.nodes)).astype(np.float32)
+
+
+def _chebyshev_axis(low: float, high: float, count: int, transform: Transform) -> Axis:
+    dense = np.linspace(low, high, 200_001)
+    smooth = transform(dense)
+    fractions = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+    nodes = np.interp(smooth[0] + fractions * (smooth[-1] - smooth[0]), smooth, dense)
+    return Axis(np.round(nodes, 4), transform, (low, high))
+
+
+def _log_plus(offset: float) -> Transform:
+    return lambda values: np.log(values + offset)
+
+
+def _mercator(zenith_deg: Floats) -> Floats:
+    """Close to the angle near the zenith, and to the log of the path length near the horizon."""
+    return np.arcsinh(np.tan(np.radians(zenith_deg)))
+
+
+@dataclass(frozen=True)
+class TableAxes:
+    """The axes that both tables have."""
+
+    reflector_km: Axis
+    solar_zenith_deg: Axis
+    viewing_zenith_deg: Axis
+    wavelength_nm: Axis
+    ozone_depth: Axis
+
+
+MAX_SOLAR_ZENITH_DEG = 87.0
+MAX_VIEWING_ZENITH_DEG = 75.0
+MAX_OZONE_DEPTH = 2.6
+REFLECTOR_LIMITS_KM = (-0.5, 15.0)
+WAVELENGTH_LIMITS_NM = (305.0, 400.0)
+
+CLEAR_AXES = TableAxes(
+    reflector_km=_chebyshev_axis(*REFLECTOR_LIMITS_KM, 6, _log_plus(30.0)),
+    solar_zenith_deg=_chebyshev_axis(0.0, MAX_SOLAR_ZENITH_DEG, 12, _mercator),
+    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 8, _mercator),
+    wavelength_nm=_chebyshev_axis(*WAVELENGTH_LIMITS_NM, 5, np.log),
+    ozone_depth=_chebyshev_axis(0.0, MAX_OZONE_DEPTH, 8, _log_plus(2.0)),
+)
+SO2_AXES = TableAxes(
+    reflector_km=Axis(np.array([0.0, 2.2, 6.0, 11.0, 15.0]), _log_plus(30.0), REFLECTOR_LIMITS_KM),
+    # Beyond 85 degrees little light at these wavelengths gets below the ozone layer.
+    solar_zenith_deg=_chebyshev_axis(0.0, 85.0, 11, _mercator),
+    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 6, _mercator),
+    # Crowded towards the short end, where the SO2 bands are.
+    wavelength_nm=Axis(np.array([311.0, 329.0, 380.0]), np.log, WAVELENGTH_LIMITS_NM),
+    ozone_depth=_chebyshev_axis(0.0, MAX_OZONE_DEPTH, 6, _log_plus(0.6)),
+)
+# The far end holds 2,000 DU in the strongest band that is fitted.
+SO2_DEPTH = _chebyshev_axis(0.0, 24.0, 10, _log_plus(0.15))
+# 0 is a layer that rests on the reflector, and 1 is one centred at HIGHEST_LAYER_KM.
+LAYER_POSITION = _chebyshev_axis(0.0, 1.0, 10, lambda position: position)
+_POSITION_OFFSET_KM = 6.0  # spreads the nodes between the boundary layer and the ozone layer
+
+
+def _position_scale(height_km: ArrayLike, reflector_km: ArrayLike) -> Floats:
+    above_km = np.maximum(np.subtract(height_km, reflector_km), LAYER_THICKNESS_KM / 2)
+    lowest_km = LAYER_THICKNESS_KM / 2
+    return np.asarray(np.log((above_km + _POSITION_OFFSET_KM) / (lowest_km + _POSITION_OFFSET_KM)))
+
+
+def layer_position(height_km: ArrayLike, reflector_km: ArrayLike) -> Floats:
+    """The `LAYER_POSITION` coordinate of a layer centred at `height_km` above sea level."""
+    top = _position_scale(HIGHEST_LAYER_KM, reflector_km)
+    return _position_scale(height_km, reflector_km) / top
+
+
+def layer_height_km(position: float, reflector_km: float) -> float:
+    """The inverse of `layer_position`."""
+    growth = np.exp(position * _position_scale(HIGHEST_LAYER_KM, reflector_km))
+    lowest_km = LAYER_THICKNESS_KM / 2
+    return float(reflector_km + (lowest_km + _POSITION_OFFSET_KM) * growth - _POSITION_OFFSET_KM)
+
+
+def profile_weights(latitude_deg: Floats) -> Floats:
+    """Weights of the tropical, mid-latitude and polar ozone profiles, pixel by profile."""
+    corners = np.eye(len(PROFILE_LATITUDES_DEG))
+    columns = [np.interp(np.abs(latitude_deg), PROFILE_LATITUDES_DEG, row) for row in corners]
+    return np.stack(columns, axis=-1).astype(np.float32)
