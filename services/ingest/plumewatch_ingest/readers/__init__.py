@@ -1,0 +1,1 @@
+"""One module per level-1 format. ``plumewatch_ingest.reading`` lists them."""

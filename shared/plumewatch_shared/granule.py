@@ -1,0 +1,182 @@
+"""The granule model, into which every reader turns its format.
+
+A granule is one or more spectral bands, each on its own grid of scanline by ground pixel. A
+ground pixel is a detector row or a mirror position. A missing number is NaN and a missing time
+is NaT; a gap in a file is a pixel marked `unusable`. A block is a granule that holds only some
+of the rows.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from enum import IntFlag, auto
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plumewatch_shared.arrays import Floats, Integers, Mask, Times
+
+
+class Advisory(IntFlag):
+    """Doubts that a level-1 file raises about a pixel which can still be used."""
+
+    DEGRADED_INSTRUMENT = auto()
+    DEGRADED_PROCESSING = auto()
+    SOUTH_ATLANTIC_ANOMALY = auto()
+    SOLAR_ECLIPSE = auto()
+    OLD_IRRADIANCE = auto()
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Where and when a band was observed. Every array is scanline by ground pixel.
+
+    Angles are at the ground, towards the Sun or the satellite, and azimuths run clockwise from
+    north. Longitudes run from -180 to 180. Bounds add a last axis of four corners. The optional
+    fields are None when the file lacks them, and may have NaN in places when it has them.
+    """
+
+    time: Times
+    latitude_deg: Floats
+    longitude_deg: Floats
+    solar_zenith_deg: Floats
+    solar_azimuth_deg: Floats
+    viewing_zenith_deg: Floats
+    viewing_azimuth_deg: Floats
+    scan_position: Integers
+    unusable: Mask
+    advisories: Integers
+    latitude_bounds_deg: Floats | None = None
+    longitude_bounds_deg: Floats | None = None
+    cloud_fraction: Floats | None = None
+    cloud_pressure_hpa: Floats | None = None
+    surface_altitude_m: Floats | None = None
+    surface_albedo: Floats | None = None
+    ozone_column_du: Floats | None = None
+    land_fraction: Floats | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Scanlines and ground pixels."""
+        return self.latitude_deg.shape[0], self.latitude_deg.shape[1]
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """The fields that are present, by name."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def select(self, index: Any) -> Self:
+        """The pixels that a NumPy index on (scanline, ground pixel) picks."""
+        return replace(self, **{name: value[index] for name, value in self.arrays().items()})
+
+
+@dataclass(frozen=True)
+class UvBand:
+    """Backscattered sunlight. Wavelengths are in vacuum, ascend, and may have gaps.
+
+    `radiance` and its 1-sigma noise are scanline by ground pixel by channel, in the unit of
+    `irradiance` per steradian. The other arrays are ground pixel by channel.
+    """
+
+    name: str
+    pixels: Pixels
+    radiance: Floats
+    wavelength_nm: Floats
+    irradiance: Floats
+    irradiance_wavelength_nm: Floats
+    slit_fwhm_nm: float
+    radiance_noise: Floats | None = None
+
+    def covers(self, low_nm: float, high_nm: float) -> bool:
+        """Whether any row has channels from `low_nm` to `high_nm`."""
+        reaches_down = (self.wavelength_nm <= low_nm).any(axis=1)
+        return bool((reaches_down & (self.wavelength_nm >= high_nm).any(axis=1)).any())
+
+
+@dataclass(frozen=True)
+class InfraredBand:
+    """Thermal emission: scanline by ground pixel by channel, in mW m-2 sr-1 (cm-1)-1."""
+
+    name: str
+    pixels: Pixels
+    radiance: Floats
+    wavenumber_per_cm: Floats
+    radiance_noise: Floats | None = None
+
+
+Band = UvBand | InfraredBand
+SPECTRUM_FIELDS = ("radiance", "radiance_noise")  # scanline by ground pixel by channel
+ROW_FIELDS = ("wavelength_nm", "irradiance", "irradiance_wavelength_nm")  # ground pixel by channel
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a granule is. `id` comes from the content of the file, and `file_name` does not."""
+
+    id: str
+    file_name: str
+    instrument: str
+    platform: str = ""
+    orbit: int | None = None
+    simulated: bool = False
+
+
+@dataclass(frozen=True)
+class Granule:
+    """One or more bands of the same kind. The first is the main one."""
+
+    identity: Identity
+    bands: tuple[Band, ...]
+
+    @property
+    def infrared(self) -> bool:
+        """Whether this is thermal emission rather than sunlight."""
+        return isinstance(self.bands[0], InfraredBand)
+
+    def uv_band(self, low_nm: float, high_nm: float) -> UvBand | None:
+        """The first band that covers a range of wavelengths."""
+        candidates = (band for band in self.bands if isinstance(band, UvBand))
+        return next((band for band in candidates if band.covers(low_nm, high_nm)), None)
+
+    def rows(self, start: int, stop: int) -> Self:
+        """A block of the main band's rows, with the same share of every other band's."""
+        total = self.bands[0].pixels.shape[1]
+
+        def share(band: Band) -> Band:
+            count = band.pixels.shape[1]
+            return _band_rows(band, slice(start * count // total, stop * count // total))
+
+        return replace(self, bands=tuple(share(band) for band in self.bands))
+
+
+def _changed(band: Band, names: Sequence[str], change: Callable[[str], Any]) -> dict[str, Any]:
+    return {name: change(name) for name in names if getattr(band, name, None) is not None}
+
+
+def _band_rows(band: Band, rows: slice) -> Band:
+    return replace(
+        band,
+        pixels=band.pixels.select(np.s_[:, rows]),
+        **_changed(band, SPECTRUM_FIELDS, lambda name: getattr(band, name)[:, rows]),
+        **_changed(band, ROW_FIELDS, lambda name: getattr(band, name)[rows]),
+    )
+
+
+def _join_band(parts: Sequence[Band]) -> Band:
+    first = parts[0]
+    pixels = {
+        name: np.concatenate([getattr(part.pixels, name) for part in parts])
+        for name in first.pixels.arrays()
+    }
+    spectra = _changed(
+        first, SPECTRUM_FIELDS, lambda name: np.concatenate([getattr(p, name) for p in parts])
+    )
+    return replace(first, pixels=Pixels(**pixels), **spectra)
+
+
+def join_scanlines(slabs: Sequence[Granule]) -> Granule:
+    """One granule from consecutive runs of its scanlines."""
+    if len(slabs) == 1:
+        return slabs[0]
+    bands = zip(*(slab.bands for slab in slabs), strict=True)
+    return replace(slabs[0], bands=tuple(_join_band(parts) for parts in bands))

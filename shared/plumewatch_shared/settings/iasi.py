@@ -1,0 +1,7 @@
+"""The ``[iasi]`` section of the settings."""
+
+from plumewatch_shared.settings.base import Section
+
+
+class IasiSettings(Section):
+    """Settings of the iasi service."""
