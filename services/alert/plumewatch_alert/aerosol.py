@@ -1,0 +1,157 @@
+"""Whether an SO2 plume holds ash, and where there is absorbing aerosol without SO2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plumewatch_alert.detection import EDGE_SIGMA
+from plumewatch_alert.neighbours import label_touching, members, thinned
+from plumewatch_alert.observation import AerosolField, So2Field
+from plumewatch_alert.swath import search_tree
+from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
+from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
+from plumewatch_shared.tables import load_table
+
+SURROUNDINGS_KM = 400.0
+FEWEST_BACKGROUND_PIXELS = 20
+RAISED_SIGMA = 3.0
+FEWEST_RAISED_PIXELS = 3
+LEAST_RAISED_SHARE = 0.01
+LEAST_CONTRAST = 2.0  # how much more often the index is raised in the plume than around it
+LEAST_SHARE_INSIDE = 0.25  # of a cloud that fills under half of the plume, to count as its ash
+
+SMALLEST_CLOUD_KM2 = 10_000.0
+FEWEST_CLOUD_PIXELS = 6
+MOST_CLOUDS = 10
+
+
+@dataclass(frozen=True)
+class AshVerdict:
+    """True or false, or None when the data cannot tell; and the numbers behind it."""
+
+    ash: bool | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class AerosolCloud:
+    """Pixels of the aerosol field with a raised index, and its largest excess."""
+
+    pixels: Integers
+    peak_excess: float
+
+
+def so2_residue(slant_column_du: Floats, wavelengths_nm: tuple[float, float]) -> Floats:
+    """The part of the residue that is absorption by SO2, by the Beer-Lambert law."""
+    spectra = load_table("spectra")
+    short_cm2, long_cm2 = (
+        spectra["so2_cm2"][0, np.abs(spectra["wavelength_nm"] - centre_nm) <= 0.5].mean()
+        for centre_nm in wavelengths_nm
+    )
+    optical_depth = (short_cm2 - long_cm2) * MOLECULES_PER_CM2_PER_DU * slant_column_du
+    return 100 * np.log10(np.e) * np.maximum(optical_depth, 0)
+
+
+def _usable(aerosol: AerosolField) -> Mask:
+    return np.isfinite(aerosol.index) & ~aerosol.glint
+
+
+def _background(aerosol: AerosolField, values: Floats) -> tuple[float, float]:
+    """The usual index and the excess that counts as raised. Aerosol leaves the lower half alone."""
+    if len(values) < FEWEST_BACKGROUND_PIXELS:
+        return 0.0, aerosol.raised_by
+    quartile, median = np.quantile(values, [0.25, 0.5])
+    scatter = SIGMA_PER_MEDIAN_DEVIATION * float(median - quartile)
+    return float(median), max(aerosol.raised_by, RAISED_SIGMA * scatter)
+
+
+def _inside_and_around(
+    aerosol: AerosolField, so2: So2Field, pixels: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """Aerosol pixels in the plume, the SO2 pixel of each, and usable ones around the plume."""
+    plume_km = so2.swath.position_km[pixels]
+    low_km, high_km = plume_km.min(axis=0) - SURROUNDINGS_KM, plume_km.max(axis=0) + SURROUNDINGS_KM
+    position_km = aerosol.swath.position_km
+    near = np.flatnonzero(((position_km >= low_km) & (position_km <= high_km)).all(axis=1))
+    partner = near if aerosol.swath is so2.swath else so2.swath.pixel_at(position_km[near])
+    inside = np.isin(partner, pixels)
+    around = near[~inside & _usable(aerosol)[near]]
+    tree = search_tree(so2.swath.position_km[thinned(pixels, 5000)])
+    distance_km = tree.query(position_km[around], distance_upper_bound=SURROUNDINGS_KM)[0]
+    return near[inside], partner[inside], around[np.isfinite(distance_km)]
+
+
+def _so2_part(
+    aerosol: AerosolField, so2: So2Field, pixels: Integers, column_du: Floats
+) -> Floats | float:
+    if not aerosol.wavelengths_nm:
+        return 0.0
+    # The fitted slant column saturates; the geometric light path through the column does not.
+    path = sum(
+        1 / np.cos(np.radians(so2.swath.take(so2.product[name], pixels)))
+        for name in ("solar_zenith_angle", "viewing_zenith_angle")
+    )
+    return so2_residue(np.nan_to_num(path * column_du), aerosol.wavelengths_nm)
+
+
+def _share_inside(aerosol: AerosolField, inside: Integers, around: Integers) -> float:
+    """How much of the clouds that hold the pixels `inside` those pixels are."""
+    labels = label_touching(aerosol.swath, np.concatenate([inside, around]))
+    return len(inside) / int(np.isin(labels, labels[: len(inside)]).sum())
+
+
+def judge_ash(
+    aerosol: AerosolField | None, so2: So2Field, pixels: Integers, column_du: Floats
+) -> AshVerdict:
+    """Whether the index is raised in the plume, which has `column_du` at its sorted `pixels`."""
+    if aerosol is None:
+        return AshVerdict(None, "There is no aerosol index.")
+    inside, partner, around = _inside_and_around(aerosol, so2, pixels)
+    thick = so2.sigma[partner] >= np.minimum(EDGE_SIGMA, np.median(so2.sigma[pixels]))
+    seen = thick & _usable(aerosol)[inside]
+    if not seen.any():
+        return AshVerdict(None, f"The {aerosol.name} is missing or in sun glint over the plume.")
+    inside, partner = inside[seen], partner[seen]
+    level, threshold = _background(aerosol, aerosol.index[around])
+    from_so2 = _so2_part(aerosol, so2, partner, column_du[np.searchsorted(pixels, partner)])
+    excess = aerosol.index[inside] - level - from_so2
+    raised = (excess >= threshold) & aerosol.beyond_so2[inside]
+    numbers = (
+        f"Beyond what SO2 explains, the {aerosol.name} is {threshold:.1f}{aerosol.unit} or more "
+        f"above its background of {level:.1f}{aerosol.unit} in {raised.sum()} of {raised.size} pixels"
+    )
+    needed = max(min(FEWEST_RAISED_PIXELS, raised.size / 2), LEAST_RAISED_SHARE * raised.size)
+    if raised.sum() >= needed:
+        numbers += f", by up to {excess[raised].max():.1f}{aerosol.unit}"
+        raised_around = around[aerosol.index[around] - level >= threshold]
+        stands_out = raised.mean() * around.size >= LEAST_CONTRAST * raised_around.size
+        if stands_out and (
+            raised.mean() >= 0.5
+            or _share_inside(aerosol, inside[raised], raised_around) >= LEAST_SHARE_INSIDE
+        ):
+            return AshVerdict(True, f"{numbers}.")
+        return AshVerdict(None, f"{numbers}, but as part of a wider cloud that may be dust.")
+    if seen.sum() < thick.sum() / 2:
+        return AshVerdict(None, f"{numbers}, but is missing or in glint over most of the plume.")
+    usual, raised_by = _background(aerosol, aerosol.index[_usable(aerosol)])
+    if level - usual >= raised_by:
+        return AshVerdict(None, f"{numbers}, but aerosol all around could hide ash.")
+    return AshVerdict(False, f"{numbers}.")
+
+
+def find_aerosol_clouds(aerosol: AerosolField) -> list[AerosolCloud]:
+    """The largest areas where the index stands above the granule's own background."""
+    usable = _usable(aerosol)
+    level, threshold = _background(aerosol, aerosol.index[usable])
+    pixels = np.flatnonzero(usable & (aerosol.index >= level + threshold))
+    if not pixels.size:
+        return []
+    labels = label_touching(aerosol.swath, pixels)
+    area_km2 = np.bincount(labels, aerosol.swath.area_km2[pixels])
+    large = (area_km2 >= SMALLEST_CLOUD_KM2) & (np.bincount(labels) >= FEWEST_CLOUD_PIXELS)
+    order = np.argsort(-area_km2, kind="stable")
+    return [
+        AerosolCloud(pixels[at], float(aerosol.index[pixels[at]].max()) - level)
+        for at in members(labels, order[large[order]][:MOST_CLOUDS])
+    ]

@@ -1,0 +1,135 @@
+"""How much SO2 a plume holds, and how high it is."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from plumewatch_alert.detection import PIXEL_CAP_SIGMA
+from plumewatch_alert.observation import So2Field
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
+from plumewatch_shared.height_bound import lower_bound_km
+
+HeightSource = Literal["retrieved", "lower_bound", "assumed"]
+
+USUAL_HEIGHT_KM = 10.0  # stated when nothing is known and the product assumes no single height
+FEWEST_PIXELS_FOR_BOUND = 3
+LEAST_RETRIEVED_SHARE = 0.25  # of the signal, for the retrieved heights to speak for the plume
+LOW_LAYER_AIR_MASS_FACTOR = 0.8  # typical of a layer 1 to 2 km above dark ground
+KM_PER_FLIGHT_LEVEL = 0.03048
+
+
+@dataclass(frozen=True)
+class Amount:
+    """The SO2 in a plume.
+
+    Attributes
+    ----------
+    column_du
+        At each of the plume's pixels, for a layer at `mass_height_km`; NaN where there is none.
+    mass_height_km
+        None when the product has itself weighed the heights against each other, as IASI's does.
+    unmeasured_share
+        The share of the plume's signal that lies in pixels without a column.
+    mass_by_height_kt
+        The mass at each of the product's heights that has a column for nearly all the plume.
+    mass_if_low_kt
+        The mass if the SO2 were near the ground, as that from industry is.
+    """
+
+    column_du: Floats
+    mass_kt: float | None
+    peak_du: float | None
+    height_km: float
+    height_source: HeightSource
+    mass_height_km: float | None
+    unmeasured_share: float
+    mass_by_height_kt: dict[float, float]
+    mass_if_low_kt: float
+
+
+def flight_level(height_km: float) -> int:
+    """Pressure altitude in the standard atmosphere, in hundreds of feet, to the nearest ten."""
+    geopotential_km = height_km / (1 + height_km / EARTH_RADIUS_KM)
+    return 10 * round(geopotential_km / KM_PER_FLIGHT_LEVEL / 10)
+
+
+def _column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Floats:
+    """Columns (height by pixel) interpolated to one height; NaN outside the heights."""
+    place = np.interp(height_km, heights_km, np.arange(len(heights_km)), np.nan, np.nan)
+    if np.isnan(place):
+        return np.full(columns_du.shape[1], np.nan)
+    below, above = columns_du[int(np.floor(place))], columns_du[int(np.ceil(place))]
+    return below + place % 1 * (above - below)
+
+
+def _retrieved_height_km(pixel_height_km: Floats, signal: Floats) -> float | None:
+    known = np.isfinite(pixel_height_km)
+    if signal[known].sum() <= LEAST_RETRIEVED_SHARE * signal.sum():
+        return None
+    weights = signal[known]
+    return float(np.quantile(pixel_height_km[known], 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _lower_bound_km(field: So2Field, pixels: Integers, heights_km: Floats) -> float | None:
+    clear = pixels[field.sigma[pixels] >= PIXEL_CAP_SIGMA]
+    if clear.size < FEWEST_PIXELS_FOR_BOUND:
+        return None
+    impossible = field.swath.take(field.product["impossible_height"], clear) == 1
+    return lower_bound_km(heights_km, impossible.mean(axis=1))
+
+
+def measure(field: So2Field, pixels: Integers) -> Amount:
+    """Mass, peak and height of the plume in `pixels`.
+
+    Without a measured height the mass is the product's best estimate. In the ultraviolet that is
+    for 10 km, from where upwards the sensitivity changes little: it suits any cruising level.
+    """
+    product, swath = field.product, field.swath
+    kt_per_du = SO2_KT_PER_DU_KM2 * swath.area_km2[pixels].astype(float)
+    signal = np.maximum(field.sigma[pixels], 0) * kt_per_du
+    heights_km = product["plume_height"].to_numpy()
+    columns_du = swath.take(product["so2_vertical_column"], pixels)
+    column_du = swath.take(product["so2_column"], pixels)
+    assumed_km = product["so2_column"].attrs.get("assumed_height_km")
+    mass_height_km = None if assumed_km is None else float(assumed_km)
+    height_km = mass_height_km or USUAL_HEIGHT_KM
+    source: HeightSource = "assumed"
+    if field.infrared:
+        if (bound_km := _lower_bound_km(field, pixels, heights_km)) is not None:
+            height_km, source = bound_km, "lower_bound"
+    elif "so2_layer_height" in product:
+        pixel_height_km = swath.take(product["so2_layer_height"], pixels)
+        if (retrieved_km := _retrieved_height_km(pixel_height_km, signal)) is not None:
+            height_km, mass_height_km, source = retrieved_km, retrieved_km, "retrieved"
+            at_height_du = _column_at(heights_km, columns_du, retrieved_km)
+            replaced = np.isnan(pixel_height_km) & np.isfinite(at_height_du)
+            column_du = np.where(replaced, at_height_du, column_du)
+
+    def mass_kt(values_du: Floats) -> float:
+        return max(float(np.nansum(values_du * kt_per_du)), 0.0)
+
+    def unmeasured(values_du: Floats) -> float:
+        return float(signal[np.isnan(values_du)].sum() / signal.sum())
+
+    measured = bool(np.isfinite(column_du).any())
+    if field.infrared:
+        low_du = column_du
+    else:
+        low_du = swath.take(product["so2_slant_column"], pixels) / LOW_LAYER_AIR_MASS_FACTOR
+    return Amount(
+        column_du=column_du,
+        mass_kt=mass_kt(column_du) if measured else None,
+        peak_du=float(np.nanmax(column_du)) if measured else None,
+        height_km=height_km,
+        height_source=source,
+        mass_height_km=mass_height_km,
+        unmeasured_share=unmeasured(column_du),
+        mass_by_height_kt={
+            float(height): mass_kt(values)
+            for height, values in zip(heights_km, columns_du, strict=True)
+            if unmeasured(values) < 0.05
+        },
+        mass_if_low_kt=mass_kt(low_du),
+    )

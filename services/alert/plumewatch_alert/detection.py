@@ -1,0 +1,128 @@
+"""Patches of SO2 that stand out from the noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plumewatch_alert.neighbours import connected, label_touching, local_mean, members, thinned
+from plumewatch_alert.observation import So2Field
+from plumewatch_alert.swath import length, search_tree
+from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.constants import EARTH_RADIUS_KM
+
+EDGE_SIGMA = 3.0  # a pixel, or the mean around it, belongs to a patch from here on
+FAINTEST_MEAN_SIGMA = 0.6  # a mean below this may be bias, however many pixels have it
+FINE_CELL_KM = 16.0
+COARSE_CELL_PIXELS = 2.5
+# No pixel counts for more than this, so that a particle hit or two cannot make a plume.
+PIXEL_CAP_SIGMA = 4.0
+SUSPECT_CAP_SIGMA = 2.5
+BRIGHT_PIXEL_SIGMA = 10.0  # one such pixel is worth a look for a volcano beneath it
+
+NEAR_KM = 60.0  # patches this close are one plume
+FRINGE_SHARE = 0.3  # a faint patch joins a plume within this share of the plume's size
+WIDEST_GAP_KM = 800.0  # of unobserved ground; OMI's row anomaly hides about 600 km
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Pixels of the swath that hold one plume, and how many sigma they are above the noise."""
+
+    pixels: Integers
+    significance: float
+
+
+def _capped(field: So2Field) -> Floats:
+    cap = np.where(field.suspect, np.float32(SUSPECT_CAP_SIGMA), np.float32(PIXEL_CAP_SIGMA))
+    return np.clip(field.sigma, -cap, cap)
+
+
+def _raised_on_average(field: So2Field, sigma: Floats, cell_km: float) -> Mask:
+    mean, count = local_mean(field.swath, sigma, cell_km)
+    return (mean * np.sqrt(count) >= EDGE_SIGMA) & (mean >= FAINTEST_MEAN_SIGMA)
+
+
+def _extents(field: So2Field) -> list[Mask]:
+    """Three nested masks: pixels raised by themselves, over a few neighbours, and over many."""
+    strong = field.sigma >= EDGE_SIGMA
+    sigma = np.clip(_capped(field), -EDGE_SIGMA, EDGE_SIGMA)
+    fine = strong | _raised_on_average(field, sigma, FINE_CELL_KM)
+    # What is found already counts for little, or a thick plume would be smeared over clean sky.
+    sigma[fine] = np.minimum(sigma[fine], 1.0)
+    pixel_km = float(np.sqrt(np.median(field.swath.area_km2)))
+    cell_km = COARSE_CELL_PIXELS * max(pixel_km, FINE_CELL_KM)
+    return [strong, fine, fine | _raised_on_average(field, sigma, cell_km)]
+
+
+def _label_significance(field: So2Field, pixels: Integers, labels: Integers) -> Floats:
+    """Each group's summed signal over the error of that sum, independent and shared."""
+    shared = np.bincount(labels, field.shared_error[pixels])
+    return np.bincount(labels, _capped(field)[pixels]) / np.sqrt(np.bincount(labels) + shared**2)
+
+
+def _unobserved_between(field: So2Field, start_km: Floats, end_km: Floats) -> bool:
+    path_km = np.linspace(start_km, end_km, 22)[1:-1]
+    pixel = field.swath.pixel_at(path_km * (EARTH_RADIUS_KM / length(path_km))[:, None])
+    unobserved = (pixel < 0) | np.isnan(field.sigma[pixel])
+    seen_km = float(length(end_km - start_km) * (1 - unobserved.mean()))
+    return bool(unobserved.any()) and seen_km <= NEAR_KM + field.swath.diagonal_km[pixel].max()
+
+
+def _one_plume(field: So2Field, larger: Patch, smaller: Patch, tree: Any) -> bool:
+    """Whether only a small distance, or ground that is not observed, parts two patches."""
+    swath, sample = field.swath, thinned(smaller.pixels, 2000)
+    gaps_km, nearest = tree.query(swath.position_km[sample])
+    closest = gaps_km.argmin()
+    gap_km, ends = gaps_km[closest], [sample[closest], larger.pixels[nearest[closest]]]
+    if gap_km <= max(NEAR_KM, 1.6 * swath.diagonal_km[ends].max()):
+        return True
+    faint = np.sort(field.sigma[smaller.pixels])[-3:].mean() < 2 * EDGE_SIGMA
+    if faint and gap_km <= FRINGE_SHARE * np.sqrt(swath.area_km2[larger.pixels].sum()):
+        return True
+    return bool(gap_km <= WIDEST_GAP_KM) and _unobserved_between(field, *swath.position_km[ends])
+
+
+def _joined(field: So2Field, patches: list[Patch]) -> list[Patch]:
+    patches = sorted(patches, key=lambda patch: -len(patch.pixels))
+    positions = [field.swath.position_km[patch.pixels] for patch in patches]
+    low_km = np.array([position.min(axis=0) for position in positions])
+    high_km = np.array([position.max(axis=0) for position in positions])
+    pairs = [(0, 0)]
+    for first, larger in enumerate(patches):
+        apart_km = np.maximum(low_km - high_km[first], low_km[first] - high_km).max(axis=1)
+        tree = search_tree(positions[first])
+        pairs += [
+            (first, second)
+            for second in np.flatnonzero(apart_km <= WIDEST_GAP_KM).tolist()
+            if second > first and _one_plume(field, larger, patches[second], tree)
+        ]
+    labels = connected(len(patches), *np.transpose(pairs))
+    return [
+        Patch(
+            np.sort(np.concatenate([patches[number].pixels for number in group])),
+            max(patches[number].significance for number in group),
+        )
+        for group in members(labels, np.unique(labels))
+    ]
+
+
+def find_patches(field: So2Field, least_significance: float) -> list[Patch]:
+    """Every patch that reaches a significance or has a bright pixel with a clean spectrum.
+
+    A patch is as significant as the best of its parts at three scales, so that neither a faint
+    fringe dilutes a compact core nor a broad, faint plume needs one.
+    """
+    if not np.isfinite(field.sigma).any():
+        return []
+    best = np.zeros(len(field.sigma))
+    for extent in _extents(field):
+        pixels = np.flatnonzero(extent)
+        labels = label_touching(field.swath, pixels)
+        if pixels.size:
+            significance = _label_significance(field, pixels, labels)
+            best[pixels] = np.maximum(best[pixels], significance[labels])
+    bright = (field.sigma[pixels] >= BRIGHT_PIXEL_SIGMA) & ~field.suspect[pixels]
+    kept = np.unique(labels[(best[pixels] >= least_significance) | bright])
+    patches = [Patch(pixels[at], float(best[pixels[at]].max())) for at in members(labels, kept)]
+    return _joined(field, patches) if patches else []

@@ -1,0 +1,79 @@
+"""Averaging and grouping pixels by distance, which holds on any scan pattern and at any place."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from plumewatch_alert.swath import Swath, search_tree
+from plumewatch_shared.arrays import Floats, Integers
+
+AVERAGED_CELLS = 9
+LINKED_NEIGHBOURS = 14
+LINK_DIAGONALS = 1.1
+QUERY_SIZE = 50_000  # points per search, which bounds the memory
+
+
+def local_mean(swath: Swath, values: Floats, cell_km: float) -> tuple[Floats, Floats]:
+    """The mean of the finite values around each pixel, and how many went into it.
+
+    Pixels are pooled in cubes of side `cell_km`, and each cube with its eight nearest. Pixels
+    larger than the cubes are thus averaged in nines. Both results are 0 at a NaN.
+    """
+    mean, count = np.zeros((2, len(values)), np.float32)
+    finite = np.flatnonzero(np.isfinite(values))
+    if not finite.size:
+        return mean, count
+    position_km = swath.position_km[finite]
+    key = np.zeros(finite.size, np.int64)
+    for coordinate_km in position_km.T:
+        key = key * 2**20 + np.floor(coordinate_km / cell_km).astype(np.int64)
+    cell = np.unique(key, return_inverse=True)[1]
+    # The search answers with one past the last cell where it finds no neighbour.
+    pixels = np.append(np.bincount(cell), 0)
+    sums = np.append(np.bincount(cell, values[finite]), 0)
+    centre_km = np.stack([np.bincount(cell, part) / pixels[:-1] for part in position_km.T], -1)
+    tree = search_tree(centre_km)
+    reach_km = 2 * max(cell_km, float(swath.diagonal_km.max()))
+    total, number = np.empty((2, len(centre_km)))
+    for start in range(0, len(centre_km), QUERY_SIZE):
+        part = slice(start, start + QUERY_SIZE)
+        nearest = tree.query(centre_km[part], AVERAGED_CELLS, distance_upper_bound=reach_km)[1]
+        total[part], number[part] = sums[nearest].sum(axis=1), pixels[nearest].sum(axis=1)
+    mean[finite], count[finite] = (total / number)[cell], number[cell]
+    return mean, count
+
+
+def connected(count: int, first: Integers, second: Integers) -> Integers:
+    """A group number for each of `count` things, given the pairs that belong together."""
+    graph = coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def label_touching(swath: Swath, pixels: Integers) -> Integers:
+    """A group number for each of `pixels`, the same for those that touch."""
+    if not pixels.size:
+        return np.empty(0, int)
+    position_km, reach_km = swath.position_km[pixels], LINK_DIAGONALS * swath.diagonal_km[pixels]
+    tree, pairs = search_tree(position_km), []
+    for start in range(0, len(pixels), QUERY_SIZE):
+        part = slice(start, start + QUERY_SIZE)
+        distance_km, nearest = tree.query(
+            position_km[part], LINKED_NEIGHBOURS, distance_upper_bound=float(reach_km.max())
+        )
+        near = distance_km <= reach_km[part, None]
+        pairs.append(np.array([start + np.nonzero(near)[0], nearest[near]], np.int32))
+    return connected(len(pixels), *np.concatenate(pairs, axis=1))
+
+
+def members(labels: Integers, wanted: Integers) -> list[Integers]:
+    """For each wanted label, the places in `labels` that have it."""
+    order = np.argsort(labels, kind="stable")
+    starts, stops = (np.searchsorted(labels[order], wanted, side) for side in ("left", "right"))
+    return [order[start:stop] for start, stop in zip(starts, stops, strict=True)]
+
+
+def thinned(pixels: Integers, most: int) -> Integers:
+    """At most `most` of the pixels, spread over all of them and the same every time."""
+    if len(pixels) <= most:
+        return pixels
+    return np.sort(np.random.default_rng(0).choice(pixels, most, replace=False))

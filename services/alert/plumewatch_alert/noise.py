@@ -1,0 +1,52 @@
+"""The SO2 signal of each pixel in units of the local noise."""
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_median
+
+TILE = (32, 16)  # scanlines and ground pixels over which the noise is measured
+FEWEST_SAMPLES = 30
+LOW_SUN_DEG = (70.0, 80.0)  # ozone's interference grows from slight to full over these angles
+LOW_SUN_BAND_DEG = 2.0
+LARGEST_LOW_SUN_BIAS = 3.0  # in sigma; more than that is left in, as it may be a plume
+
+
+def low_sun_weight(solar_zenith_deg: Floats) -> Floats:
+    """0 under a high or unknown Sun, rising to 1 under a low one."""
+    start_deg, full_deg = LOW_SUN_DEG
+    return np.clip((np.nan_to_num(solar_zenith_deg) - start_deg) / (full_deg - start_deg), 0, 1)
+
+
+def without_low_sun_bias(ratio: Floats, solar_zenith_deg: Floats, latitude_deg: Floats) -> Floats:
+    """Signal-to-noise ratios less what all pixels at the same low Sun and hemisphere share."""
+    low = (solar_zenith_deg > LOW_SUN_DEG[0]) & np.isfinite(ratio)
+    band = np.floor(solar_zenith_deg[low] / LOW_SUN_BAND_DEG) * np.where(
+        latitude_deg[low] < 0, -1, 1
+    )
+    values = ratio[low]
+    for number in np.unique(band):
+        members = band == number
+        if members.sum() >= FEWEST_SAMPLES:
+            values[members] -= np.clip(np.median(values[members]), 0, LARGEST_LOW_SUN_BIAS)
+    corrected = ratio.copy()
+    corrected[low] = values
+    return corrected
+
+
+def noise_inflation(ratio: Floats) -> Floats:
+    """How many times noisier than stated the pixels are, tile by tile; at least 1.
+
+    `ratio` is signal over stated precision, scanline by ground pixel. SO2 only ever adds to the
+    signal, so the negative values show the noise alone, however much of a tile is plume.
+    """
+    lines, rows = (-(-size // step) for size, step in zip(ratio.shape, TILE, strict=True))
+    below = np.full((lines * TILE[0], rows * TILE[1]), np.nan, np.float32)
+    below[: ratio.shape[0], : ratio.shape[1]] = np.where(ratio < 0, -ratio, np.nan)
+    blocks = below.reshape(lines, TILE[0], rows, TILE[1]).swapaxes(1, 2)
+    tiles = blocks.reshape(lines, rows, TILE[0] * TILE[1])
+    sigma = SIGMA_PER_MEDIAN_DEVIATION * finite_median(tiles)
+    enough = np.isfinite(tiles).sum(axis=-1) >= FEWEST_SAMPLES
+    overall = finite_median(sigma[enough]) if enough.any() else 1.0
+    inflation = np.maximum(np.where(enough, sigma, overall), 1.0)
+    return inflation.repeat(TILE[0], 0).repeat(TILE[1], 1)[: ratio.shape[0], : ratio.shape[1]]

@@ -1,0 +1,152 @@
+"""From an observation to its plumes. Nothing here draws or writes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plumewatch_alert.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
+from plumewatch_alert.amount import Amount, measure
+from plumewatch_alert.decision import CORROBORATION_SIGMA, Decision, Evidence, decide
+from plumewatch_alert.detection import BRIGHT_PIXEL_SIGMA, EDGE_SIGMA, Patch, find_patches
+from plumewatch_alert.observation import AerosolField, Observation, So2Field
+from plumewatch_alert.outline import outline_of
+from plumewatch_alert.sources import Candidate, PlumeShape, candidate_volcanoes, industry_at
+from plumewatch_shared.arrays import Integers
+from plumewatch_shared.settings.alert import AlertSettings
+
+SHORTEST_STRIPE_PIXELS = 8
+
+
+@dataclass(frozen=True)
+class Plume:
+    """A plume in one granule.
+
+    `pixels` index the SO2 field's swath, or the aerosol field's when `amount` is None.
+    `outline` is a shapely shape in longitude and latitude.
+    """
+
+    pixels: Integers
+    outline: Any
+    area_km2: float
+    time: np.datetime64 | None
+    decision: Decision
+    reason: str
+    amount: Amount | None = None
+    ash: bool | None = None
+    volcano: Candidate | None = None
+    candidates: tuple[Candidate, ...] = ()
+
+
+def _in_one_row(field: So2Field, pixels: Integers) -> bool:
+    strong = pixels[field.sigma[pixels] >= EDGE_SIGMA]
+    if len(strong) < SHORTEST_STRIPE_PIXELS or field.swath.shape[1] == 1:
+        return False
+    rows = field.swath.index[strong] % field.swath.shape[1]
+    return bool(np.bincount(rows).max() >= 0.85 * len(strong))
+
+
+def _is_cut_off(field: So2Field, pixels: Integers) -> bool:
+    """Whether clear SO2 borders on the edge of the granule or on pixels without data."""
+    lines, rows = field.swath.shape
+    observed = np.zeros(lines * rows, bool)
+    observed[field.swath.index] = np.isfinite(field.sigma)
+    padded = np.pad(observed.reshape(lines, rows), 1)
+    line, row = np.divmod(field.swath.index[pixels[field.sigma[pixels] >= EDGE_SIGMA]], rows)
+    return not all(padded[line + i, row + j].all() for i, j in ((0, 1), (2, 1), (1, 0), (1, 2)))
+
+
+def _mass_sentence(amount: Amount, cut_off: bool) -> str:
+    if amount.mass_kt is None:
+        return "No pixel has a column, so the mass is unknown."
+    sentence = "The mass is for the layer that best fits the spectra"
+    if amount.mass_height_km is not None:
+        sentence = f"The mass is for a layer at {amount.mass_height_km:.3g} km"
+    others = sorted(amount.mass_by_height_kt.items())
+    if others and amount.height_source != "retrieved":
+        ends = dict([others[0], others[-1]])
+        sentence += " (" + ", ".join(f"{kt:,.1f} kt at {km:g} km" for km, kt in ends.items()) + ")"
+    if amount.unmeasured_share >= 0.01:
+        sentence += f"; it lacks the {amount.unmeasured_share:.0%} of the signal that has no column"
+    return sentence + ("; part of the plume may be unobserved." if cut_off else ".")
+
+
+def _start(observation: Observation) -> np.datetime64 | None:
+    return observation.period[0] if observation.period else None
+
+
+def _so2_plume(
+    observation: Observation, field: So2Field, patch: Patch, settings: AlertSettings
+) -> Plume | None:
+    pixels, sigma = patch.pixels, field.sigma[patch.pixels]
+    amount = measure(field, pixels)
+    shape = PlumeShape(field, pixels, amount.peak_du)
+    candidates = candidate_volcanoes(shape)
+    volcano = candidates[0] if candidates and candidates[0].convincing else None
+    if volcano is None and patch.significance < settings.plume_sigma:
+        return None  # only a volcano can corroborate so weak a patch
+    verdict = judge_ash(observation.aerosol, field, pixels, amount.column_du)
+    evidence = Evidence(
+        significance=patch.significance,
+        peak_sigma=float(sigma.max()),
+        bright=bool((sigma[~field.suspect[pixels]] >= BRIGHT_PIXEL_SIGMA).any()),
+        in_one_row=_in_one_row(field, pixels),
+        amount=amount,
+        ash=verdict.ash,
+        volcano=volcano,
+        industry=industry_at(shape),
+    )
+    decision = decide(evidence, settings)
+    if decision is None:
+        return None
+    time = field.swath.take(field.product["time"], pixels)[sigma.argmax()]
+    extent = f"It covers {len(pixels):,} pixels, the strongest at {sigma.max():.0f} sigma."
+    mass = _mass_sentence(amount, _is_cut_off(field, pixels))
+    return Plume(
+        pixels=pixels,
+        outline=outline_of(field.swath, pixels),
+        area_km2=float(field.swath.area_km2[pixels].sum(dtype=float)),
+        time=_start(observation) if np.isnat(time) else time,
+        decision=decision,
+        reason=" ".join([decision.reason, extent, mass, verdict.reason]),
+        amount=amount,
+        ash=verdict.ash,
+        volcano=volcano if decision.kind == "volcanic" else None,
+        candidates=tuple(candidates),
+    )
+
+
+def _aerosol_plume(observation: Observation, aerosol: AerosolField, cloud: AerosolCloud) -> Plume:
+    reason = (
+        f"The {aerosol.name} is up to {cloud.peak_excess:.1f}{aerosol.unit} above the granule's "
+        f"background over {len(cloud.pixels):,} pixels. Aerosol alone raises no alert."
+    )
+    return Plume(
+        pixels=cloud.pixels,
+        outline=outline_of(aerosol.swath, cloud.pixels),
+        area_km2=float(aerosol.swath.area_km2[cloud.pixels].sum(dtype=float)),
+        time=_start(observation),
+        decision=Decision("aerosol", False, "low", reason),
+        reason=reason,
+    )
+
+
+def _importance(plume: Plume) -> tuple[bool, float]:
+    return plume.decision.alert, (plume.amount.mass_kt if plume.amount else None) or 0.0
+
+
+def find_plumes(observation: Observation, settings: AlertSettings) -> list[Plume]:
+    """All the plumes in a granule: alerts first, heaviest first, and aerosol clouds last."""
+    plumes: list[Plume] = []
+    if field := observation.so2:
+        patches = find_patches(field, settings.plume_sigma - 2 * CORROBORATION_SIGMA)
+        found = (_so2_plume(observation, field, patch, settings) for patch in patches)
+        plumes = sorted(filter(None, found), key=_importance, reverse=True)
+    if aerosol := observation.aerosol:
+        ashy = [plume.outline for plume in plumes if plume.ash]
+        for cloud in find_aerosol_clouds(aerosol):
+            plume = _aerosol_plume(observation, aerosol, cloud)
+            inside = sum(outline.intersection(plume.outline).area for outline in ashy)
+            if inside < plume.outline.area / 2:
+                plumes.append(plume)
+    return plumes

@@ -1,0 +1,164 @@
+"""Which volcano, or which industry, a plume's shape points to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from plumewatch_alert.detection import EDGE_SIGMA
+from plumewatch_alert.neighbours import thinned
+from plumewatch_alert.observation import So2Field
+from plumewatch_alert.swath import length, positions_km, search_tree
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.tables import load_table
+
+MOST_CANDIDATES = 5
+CANDIDATE_RANGE_KM = 500.0
+INDUSTRY_RANGE_KM = 100.0  # from the edge of the plume
+INDUSTRY_PEAK_RANGE_KM = 500.0  # from its peak: a cloud that only drifts over a stack is not its
+
+# Each of these costs a source one unit of fit, which is a factor e in likelihood.
+GAP_KM = 50.0
+FAN_DEG = 20.0
+WIDTH_KM = 50.0
+UPWIND_KM = 40.0
+AGED_BREADTH_KM = 80.0  # of a thin cloud; the cost grows as the square
+POOREST_FIT = -4.5  # a volcano that fits worse is a candidate, but is not named as the source
+POOREST_SCORE = -7.0  # likewise with its record of activity counted in
+
+THICK_DU = 20.0  # a broad cloud that is this thick may still be spreading over its vent
+UNDATED_REPOSE_YEARS = 5000.0
+ACTIVE_REPOSE_YEARS = 100.0
+DEEP_VENT_M = -500  # from below this, SO2 hardly reaches the air
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A volcano that may be the source. `distance_km` is to the nearest thick pixel's centre."""
+
+    name: str
+    number: int
+    latitude_deg: float
+    longitude_deg: float
+    distance_km: float
+    fit: float
+    score: float
+    active: bool
+    beneath: bool
+
+    @property
+    def convincing(self) -> bool:
+        """Whether the plume's shape and the volcano's record are enough to name it."""
+        return self.fit >= POOREST_FIT and self.score >= POOREST_SCORE
+
+
+@dataclass(frozen=True)
+class Industry:
+    """The industrial sources at a plume: the one that fits best, and what they all emit."""
+
+    name: str
+    distance_km: float
+    fit: float
+    emission_kt_per_day: float
+
+
+class PlumeShape:
+    """The thick part of a plume, against which possible sources are tried."""
+
+    def __init__(self, field: So2Field, pixels: Integers, peak_du: float | None) -> None:
+        swath, sigma = field.swath, field.sigma[pixels]
+        thick = pixels[sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))]
+        sample = thinned(thick, 1500)
+        self._tree = search_tree(swath.position_km[thick])
+        self._position_km = swath.position_km[sample].astype(float)
+        weight = np.maximum(field.sigma[sample], 0.1) * swath.area_km2[sample]
+        self._weight = weight.astype(float) / weight.sum(dtype=float)
+        self.peak_km = swath.position_km[pixels[sigma.argmax()]].astype(float)
+        self.half_pixel_km = float(np.median(swath.diagonal_km[sample])) / 2
+        offset_km = self._position_km - self._weight @ self._position_km
+        variances = np.linalg.eigvalsh((offset_km.T * self._weight) @ offset_km)[1:]
+        short_km, long_km = np.sqrt(variances + self.half_pixel_km**2 / 3)
+        self._elongation = float(long_km / short_km)
+        thin = (peak_du or 0.0) < THICK_DU
+        self._age_cost = (self._beyond_pixel(short_km) / AGED_BREADTH_KM) ** 2 if thin else 0.0
+
+    def distance_km(self, source_km: Floats) -> Floats:
+        """From each source to the nearest thick pixel."""
+        return self._tree.query(source_km)[0]
+
+    def _beyond_pixel(self, distance_km: float) -> float:
+        return max(float(distance_km) - self.half_pixel_km, 0.0)
+
+    def _quantile(self, values: Floats, mass_share: float) -> float:
+        return float(np.quantile(values, mass_share, weights=self._weight, method="inverted_cdf"))
+
+    def _fit_as_apex(self, source_km: Floats) -> float:
+        """A wind draws a plume out into a fan, which starts narrow and at the source."""
+        offset_km = self._position_km - source_km
+        range_km = length(offset_km)
+        mean = self._weight @ (offset_km / np.maximum(range_km, 1e-3)[:, None])
+        agreement = float(np.clip(length(mean), 1e-6, 1.0))
+        fan_deg = np.degrees(np.sqrt(-2 * np.log(agreement)))  # circular standard deviation
+        near = range_km <= self._quantile(range_km, 0.1)
+        axis = self._weight[near] @ offset_km[near]
+        axis /= max(float(length(axis)), 1e-9)
+        aside_km = length(np.cross(offset_km[near], axis))
+        width_km = np.sqrt(np.average(aside_km**2, weights=self._weight[near]))
+        upwind_km = -self._quantile(offset_km @ axis, 0.005)
+        return -float(
+            self._beyond_pixel(float(self.distance_km(source_km))) / GAP_KM
+            + fan_deg / FAN_DEG
+            + self._beyond_pixel(width_km) / WIDTH_KM
+            + min(max(upwind_km, 0.0) / UPWIND_KM, 2.0)
+        )
+
+    def _fit_as_centre(self, source_km: Floats) -> float:
+        """In calm air, or in the first hour, a plume is round and thickest over the source."""
+        gap_km = self._beyond_pixel(float(length(self.peak_km - source_km)))
+        return -1 - gap_km / GAP_KM - 3 * (self._elongation - 1)
+
+    def fit(self, source_km: Floats) -> float:
+        """How well a source explains the shape, as a log-likelihood: 0 is perfect."""
+        return max(self._fit_as_apex(source_km), self._fit_as_centre(source_km)) - self._age_cost
+
+
+def candidate_volcanoes(shape: PlumeShape) -> list[Candidate]:
+    """The likeliest volcanoes, best first, by the plume's shape and the time since they erupted."""
+    table = load_table("volcanoes")
+    source_km = positions_km(table["latitude_deg"], table["longitude_deg"])
+    distance_km = shape.distance_km(source_km)
+    repose_years = table["catalogue_year"] - table["last_eruption_year"]
+    repose_years = np.nan_to_num(repose_years, nan=UNDATED_REPOSE_YEARS)
+    log_prior = -0.9 * np.log1p(repose_years / 30) - 3.0 * (table["elevation_m"] < DEEP_VENT_M)
+    candidates = []
+    for row in np.flatnonzero(distance_km <= CANDIDATE_RANGE_KM):
+        fit = shape.fit(source_km[row])
+        candidates.append(
+            Candidate(
+                name=str(table["volcano_name"][row]),
+                number=int(table["number"][row]),
+                latitude_deg=float(table["latitude_deg"][row]),
+                longitude_deg=float(table["longitude_deg"][row]),
+                distance_km=float(distance_km[row]),
+                fit=fit,
+                score=fit + float(log_prior[row]),
+                active=bool(repose_years[row] <= ACTIVE_REPOSE_YEARS),
+                beneath=bool(distance_km[row] <= 2 * shape.half_pixel_km),
+            )
+        )
+    candidates.sort(key=lambda candidate: (not candidate.convincing, -candidate.score))
+    return candidates[:MOST_CANDIDATES]
+
+
+def industry_at(shape: PlumeShape) -> Industry | None:
+    """The industrial sources that can have fed the plume, if there are any."""
+    table = load_table("industrial_sources")
+    source_km = positions_km(table["latitude_deg"], table["longitude_deg"])
+    distance_km = shape.distance_km(source_km)
+    rows = np.flatnonzero(distance_km <= INDUSTRY_RANGE_KM + shape.half_pixel_km)
+    if not (length(source_km[rows] - shape.peak_km) <= INDUSTRY_PEAK_RANGE_KM).any():
+        return None
+    fits = np.array([shape.fit(source_km[row]) for row in rows])
+    emission = table["emission_kt_per_year"][rows] / 365.25
+    best = rows[(fits + np.log(emission)).argmax()]
+    name = str(table["source_name"][best])
+    return Industry(name, float(distance_km[best]), float(fits.max()), float(emission.sum()))

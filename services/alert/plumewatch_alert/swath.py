@@ -1,0 +1,152 @@
+"""Where a product's pixels lie, and how much ground each stands for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.geometry import unit_vectors
+from plumewatch_shared.products import PIXEL
+from plumewatch_shared.statistics import finite_median
+
+CLUSTER_PIXELS = 4  # IASI's footprints come in fours; a span of four is even for any instrument
+LONE_PIXEL_KM = 25.0  # the side of a pixel that has neither a neighbour nor corners
+LARGEST_SPACING_KM = 400.0  # anything wider is a gap; GOME-2's backscan pixels are 240 km wide
+
+
+@dataclass(frozen=True)
+class Swath:
+    """The pixels of a product that have a position, as flat arrays.
+
+    Attributes
+    ----------
+    shape
+        Scanlines and ground pixels of the product.
+    index
+        Each pixel's place in the product's flattened grid.
+    position_km
+        Earth-centred position, pixel by 3. Distances between neighbours are chords.
+    area_km2
+        The ground that a pixel stands for, the gaps between footprints included.
+    diagonal_km
+        The diagonal of that ground, which is as far as a neighbour can be.
+    """
+
+    shape: tuple[int, int]
+    index: Integers
+    position_km: Floats
+    area_km2: Floats
+    diagonal_km: Floats
+
+    @cached_property
+    def tree(self) -> Any:
+        """A search tree of all the positions."""
+        return search_tree(self.position_km)
+
+    def take(self, variable: xr.DataArray, pixels: Integers | None = None) -> NDArray[Any]:
+        """A variable of the product at all or some pixels, which become its last axis."""
+        grid = variable.transpose(..., *PIXEL).to_numpy()
+        flat = grid.reshape(*grid.shape[:-2], self.shape[0] * self.shape[1])
+        return flat[..., self.index if pixels is None else self.index[pixels]]
+
+    def pixel_at(self, position_km: Floats) -> Integers:
+        """The pixel that stands for each position; -1 outside the swath and in its gaps."""
+        if not self.index.size:
+            return np.full(position_km.shape[:-1], -1)
+        furthest_km = 0.55 * float(self.diagonal_km.max())
+        distance_km, nearest = self.tree.query(position_km, distance_upper_bound=furthest_km)
+        nearest = np.minimum(nearest, self.index.size - 1)
+        return np.where(distance_km <= 0.55 * self.diagonal_km[nearest], nearest, -1)
+
+
+def search_tree(position_km: Floats) -> Any:
+    """A k-d tree with the options that build fastest on millions of points."""
+    return KDTree(position_km, leafsize=32, balanced_tree=False, compact_nodes=False)
+
+
+def positions_km(latitude_deg: Any, longitude_deg: Any) -> Floats:
+    """Earth-centred positions on the ground, along a new last axis."""
+    return EARTH_RADIUS_KM * unit_vectors(latitude_deg, longitude_deg)
+
+
+def length(vectors: Floats) -> Floats:
+    """The length of vectors that lie along the last axis."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def _along_track_step_km(position_km: Floats) -> Floats:
+    """The shorter of the steps to the scanlines before and after, so that a gap is not ground."""
+    padded = np.pad(np.diff(position_km, axis=0), ((1, 1), (0, 0), (0, 0)), constant_values=np.nan)
+    size_km = length(padded)
+    size_km[~((size_km > 0) & (size_km < LARGEST_SPACING_KM))] = np.inf
+    padded[np.isinf(size_km)] = np.nan
+    return np.where((size_km[:-1] <= size_km[1:])[..., None], padded[:-1], padded[1:])
+
+
+def _across_track_step_km(position_km: Floats) -> Floats:
+    """The mean step between a scanline's pixels around each one, in whatever order they come."""
+    lines = np.arange(len(position_km))[:, None]
+    located = np.isfinite(position_km[..., 0])
+    offset_km = position_km - position_km[lines, located.argmax(axis=1)[:, None]]
+    furthest = np.nan_to_num(length(offset_km)).argmax(axis=1)
+    order = np.einsum("lpi,li->lp", offset_km, offset_km[lines[:, 0], furthest]).argsort(axis=1)
+    last = np.maximum(located.sum(axis=1, keepdims=True) - 1, 0)
+    span = np.minimum(CLUSTER_PIXELS, last)
+    start = np.clip(order.argsort(axis=1) - span // 2, 0, last - span)
+    step_km = position_km[lines, order[lines, start + span]]
+    step_km -= position_km[lines, order[lines, start]]
+    step_km /= np.where(span > 0, span, np.nan)[..., None]
+    size_km = length(step_km)
+    step_km[~((size_km > 0) & (size_km < LARGEST_SPACING_KM))] = np.nan
+    return step_km
+
+
+def _corner_area_km2(product: xr.Dataset, index: Integers) -> Floats:
+    if "latitude_bounds" not in product or "longitude_bounds" not in product:
+        return np.full(index.shape, np.nan)
+    latitude, longitude = (
+        product[name].transpose(*PIXEL, ...).to_numpy().reshape(-1, 4)[index]
+        for name in ("latitude_bounds", "longitude_bounds")
+    )
+    corner = positions_km(latitude, longitude)
+    area_km2 = length(np.cross(corner[:, 2] - corner[:, 0], corner[:, 3] - corner[:, 1])) / 2
+    return np.where(area_km2 > 0, area_km2, np.nan)
+
+
+def swath_of(product: xr.Dataset) -> Swath:
+    """The geometry of a product.
+
+    Area comes from the spacing of the centres, so footprints that overlap or leave gaps still
+    count each square kilometre once. Where the spacing is unknown (a single scanline), it comes
+    from the corners, then from the other pixels, and at last from taking the pixel as square.
+    """
+    latitude, longitude = (
+        product[name].transpose(*PIXEL).to_numpy() for name in ("latitude", "longitude")
+    )
+    located = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360)
+    shape, index = (located.shape[0], located.shape[1]), np.flatnonzero(located)
+    if not index.size:
+        return Swath(shape, index, np.empty((0, 3)), np.empty(0), np.empty(0))
+    grid_km = positions_km(*np.where(located, [latitude, longitude], np.nan)).astype(np.float32)
+    along, across = (
+        step(grid_km).reshape(-1, 3)[index]
+        for step in (_along_track_step_km, _across_track_step_km)
+    )
+    side_km = np.fmax(length(along), length(across))
+    area_km2 = length(np.cross(along, across))
+    unknown = np.flatnonzero(~(area_km2 > 0))
+    if unknown.size:
+        usual_km2 = finite_median(np.where(area_km2 > 0, area_km2, np.nan))
+        square_km2 = np.nan_to_num(side_km[unknown], nan=LONE_PIXEL_KM) ** 2
+        guess_km2 = usual_km2 if np.isfinite(usual_km2) else square_km2
+        corner_km2 = _corner_area_km2(product, index[unknown])
+        area_km2[unknown] = np.where(np.isfinite(corner_km2), corner_km2, guess_km2)
+    side_km = np.fmax(side_km, np.sqrt(area_km2))
+    diagonal_km = np.hypot(side_km, area_km2 / side_km)
+    return Swath(shape, index, grid_km.reshape(-1, 3)[index], area_km2, diagonal_km)

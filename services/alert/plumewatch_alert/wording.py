@@ -1,0 +1,65 @@
+"""An alert in plain words."""
+
+from typing import Any
+
+from plumewatch_alert.features import Feature
+
+ASH_WORDS = {True: "ash detected", False: "no ash detected", None: "ash not observed"}
+HEIGHT_WORDS = {
+    "retrieved": "height {}, retrieved",
+    "lower_bound": "height at least {}, a lower bound",
+    "assumed": "height {} assumed, not measured",
+}
+
+
+def spoken_name(catalogue_name: str) -> str:
+    """A volcano's name as it is said: the catalogue files El Chichon as "Chichon, El"."""
+    name, _, prefix = catalogue_name.partition(", ")
+    return f"{prefix} {name}".strip()
+
+
+def source_words(properties: dict[str, Any]) -> str:
+    """The volcano, or that it is unknown."""
+    return spoken_name(properties["volcano"]) if properties["volcano"] else "Source unknown"
+
+
+def time_words(time: str | None) -> str:
+    """An ISO 8601 time in UTC, to the minute."""
+    return f"{time[:10]} {time[11:16]} UTC" if time else "time unknown"
+
+
+def amount_words(properties: dict[str, Any]) -> str:
+    """Mass and peak column."""
+    if properties["so2_mass_kt"] is None:
+        return "SO2 detected, amount unknown"
+    return f"{properties['so2_mass_kt']:,g} kt of SO2, peak {properties['so2_peak_du']:,g} DU"
+
+
+def height_words(properties: dict[str, Any]) -> str:
+    """Height, flight level, and how they are known."""
+    height = f"{properties['height_km']:g} km (FL{properties['flight_level']:03d})"
+    return HEIGHT_WORDS[properties["height_source"]].format(height)
+
+
+def candidate_words(properties: dict[str, Any]) -> str:
+    """The likeliest volcanoes after the one named; empty when there are none."""
+    others = [
+        f"{spoken_name(candidate['volcano'])} ({candidate['distance_km']} km)"
+        for candidate in properties["candidates"]
+        if candidate["volcano_number"] != properties["volcano_number"]
+    ]
+    label = "other candidates" if properties["volcano"] else "volcanoes near the plume"
+    return f"{label}: {', '.join(others)}" if others else ""
+
+
+def describe_alert(feature: Feature) -> str:
+    """A few plain lines on an alert, for a terminal."""
+    said = feature["properties"]
+    lines = [
+        f"{'SIMULATED ' if said['simulated'] else ''}ALERT  {source_words(said)}, "
+        f"{time_words(said['time'])}, {said['instrument']}",
+        f"{amount_words(said)}, over {said['area_km2']:,.0f} km2",
+        height_words(said),
+        f"{ASH_WORDS[said['ash']]}; confidence {said['confidence']}",
+    ]
+    return "\n  ".join(filter(None, [*lines, candidate_words(said)]))
