@@ -40,8 +40,9 @@ WEAK_CHANNELS = ChannelSet(1, (1384.75, 1385.0), (1407.5, 1408.0), 0.2)
 CHANNEL_SETS = (STRONG_CHANNELS, WEAK_CHANNELS)
 ASH_ABSORBING_PER_CM = 1168.0
 ASH_BASELINE_PER_CM = 1231.5
-# SO2's ν1 band reaches the ash channel.
-SO2_IN_ASH_CHANNEL_PER_DU = 4e-4
+# Optical depth of SO2's ν1 band at 1168 cm-1, from HITRAN2016 lines by the method of the packaged
+# coefficients. It holds within 10 % up to 300 DU and 100 hPa; at 1231.5 cm-1 it is 80 times less.
+SO2_IN_ASH_CHANNEL_PER_DU = 1.2e-3
 
 # Noise of one channel, from EUMETSAT's noise spectrum for principal-component compression.
 _NOISE_WAVENUMBER_PER_CM = (1168.0, 1231.5, 1371.5, 1408.75)

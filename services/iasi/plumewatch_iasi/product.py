@@ -15,6 +15,8 @@ from plumewatch_shared.products import PIXEL, field, height_coordinate, new_prod
 from plumewatch_shared.settings.iasi import IasiSettings
 
 HEIGHT = "plume_height"
+# Noise alone passes 4 sigma at about three pixels in an orbit, and those must bound nothing.
+FEWEST_PIXELS_FOR_BOUND = 10
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,17 @@ def spread(values: NDArray[Any], where: Mask) -> NDArray[Any]:
 
 
 def _height_variables(results: Results) -> dict[str, xr.Variable]:
-    fraction = results.impossible.sum(axis=(1, 2)) / max(results.so2_detected.sum(), 1)
-    bound_km = lower_bound_km(results.heights_km, fraction)
+    detected = results.so2_detected.sum()
+    fraction = results.impossible.sum(axis=(1, 2)) / max(detected, 1)
+    evidence = fraction * (detected >= FEWEST_PIXELS_FOR_BOUND)
+    bound_km = lower_bound_km(results.heights_km, evidence)
     return {
         "impossible_height": xr.Variable(
             (HEIGHT, *PIXEL),
             results.impossible.astype(np.int8),
             {
                 "long_name": "the detected SO2 cannot be at this height",
-                "flag_values": np.int8([0, 1]),
+                "flag_values": np.array([0, 1], np.int8),
                 "flag_meanings": "no yes",
             },
         ),
@@ -62,7 +66,7 @@ def _height_variables(results: Results) -> dict[str, xr.Variable]:
         ),
         "height_verdict": xr.Variable(
             HEIGHT,
-            height_verdicts(fraction),
+            height_verdicts(evidence),
             {
                 "long_name": "whether 10 % (unlikely) or 50 % (impossible) rule out this height",
                 "flag_values": np.array(list(HeightVerdict), np.int8),
@@ -108,7 +112,10 @@ def build_product(granule: Granule, results: Results, settings: IasiSettings) ->
         **_height_variables(results),
         "ash_index": field(results.ash.index_k, "ash index, as measured", "K"),
         "ash_index_anomaly": field(
-            results.ash.anomaly_k, "ash index less that of clean sky and of the detected SO2", "K"
+            results.ash.anomaly_k,
+            "ash index less that of clean sky",
+            "K",
+            comment="includes the part that SO2 adds, which ash_detected allows for",
         ),
         "ash_detected": yes_no_field(results.ash.detected, "ash is detected, together with SO2"),
     }
