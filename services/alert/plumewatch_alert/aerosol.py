@@ -15,6 +15,7 @@ from plumewatch_shared.tables import load_table
 
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20
+FEWEST_ROW_PIXELS = 8
 RAISED_SIGMA = 3.0
 FEWEST_RAISED_PIXELS = 3
 LEAST_RAISED_SHARE = 0.01
@@ -28,10 +29,14 @@ MOST_CLOUDS = 10
 
 @dataclass(frozen=True)
 class AshVerdict:
-    """True or false, or None when the data cannot tell; and the numbers behind it."""
+    """True or false, or None when the data cannot tell; and the numbers behind it.
+
+    `firm` says that the index is raised by more than the SO2 itself could cause.
+    """
 
     ash: bool | None
     reason: str
+    firm: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,6 +100,16 @@ def _so2_part(
     return so2_residue(np.nan_to_num(path * column_du), aerosol.wavelengths_nm)
 
 
+def _stripes(aerosol: AerosolField, inside: Integers, around: Integers, level: float) -> Floats:
+    """How far the detector row of each pixel `inside` reads high around the plume."""
+    rows = aerosol.swath.shape[1]
+    stripe = np.zeros(rows)
+    for row, at in enumerate(members(aerosol.swath.index[around] % rows, np.arange(rows))):
+        if len(at) >= FEWEST_ROW_PIXELS:
+            stripe[row] = max(float(np.median(aerosol.index[around[at]])) - level, 0.0)
+    return stripe[aerosol.swath.index[inside] % rows]
+
+
 def _share_inside(aerosol: AerosolField, inside: Integers, around: Integers) -> float:
     """How much of the clouds that hold the pixels `inside` those pixels are."""
     labels = label_touching(aerosol.swath, np.concatenate([inside, around]))
@@ -116,27 +131,32 @@ def judge_ash(
     level, threshold = _background(aerosol, aerosol.index[around])
     from_so2 = _so2_part(aerosol, so2, partner, column_du[np.searchsorted(pixels, partner)])
     excess = aerosol.index[inside] - level - from_so2
-    raised = (excess >= threshold) & aerosol.beyond_so2[inside]
+    raised = excess >= threshold
+    less = ", less the part that SO2 causes," if aerosol.wavelengths_nm else ""
     numbers = (
-        f"Beyond what SO2 explains, the {aerosol.name} is {threshold:.1f}{aerosol.unit} or more "
-        f"above its background of {level:.1f}{aerosol.unit} in {raised.sum()} of {raised.size} pixels"
+        f"The {aerosol.name}{less} is {threshold:.1f}{aerosol.unit} or more above its background "
+        f"of {level:.1f}{aerosol.unit} in {raised.sum()} of {raised.size} pixels"
     )
     needed = max(min(FEWEST_RAISED_PIXELS, raised.size / 2), LEAST_RAISED_SHARE * raised.size)
     if raised.sum() >= needed:
         numbers += f", by up to {excess[raised].max():.1f}{aerosol.unit}"
+        raised &= excess - _stripes(aerosol, inside, around, level) >= threshold
         raised_around = around[aerosol.index[around] - level >= threshold]
         stands_out = raised.mean() * around.size >= LEAST_CONTRAST * raised_around.size
+        stands_out &= raised.sum() >= needed
         if stands_out and (
             raised.mean() >= 0.5
             or _share_inside(aerosol, inside[raised], raised_around) >= LEAST_SHARE_INSIDE
         ):
-            return AshVerdict(True, f"{numbers}.")
-        return AshVerdict(None, f"{numbers}, but as part of a wider cloud that may be dust.")
+            firm = bool(aerosol.beyond_so2[inside[raised]].sum() >= needed)
+            doubt = "" if firm else "; so much SO2 could also cause that without ash"
+            return AshVerdict(True, f"{numbers}{doubt}.", firm)
+        return AshVerdict(None, f"{numbers}, but no less so nearby, as with dust or a stripe.")
     if seen.sum() < thick.sum() / 2:
         return AshVerdict(None, f"{numbers}, but is missing or in glint over most of the plume.")
-    usual, raised_by = _background(aerosol, aerosol.index[_usable(aerosol)])
-    if level - usual >= raised_by:
-        return AshVerdict(None, f"{numbers}, but aerosol all around could hide ash.")
+    usual, _ = _background(aerosol, aerosol.index[_usable(aerosol)])
+    if level - usual >= aerosol.raised_by or threshold > 2 * aerosol.raised_by:
+        return AshVerdict(None, f"{numbers}, but the aerosol or noise around it could hide ash.")
     return AshVerdict(False, f"{numbers}.")
 
 

@@ -10,7 +10,7 @@ from plumewatch_shared.settings.alert import AlertSettings
 Kind = Literal["volcanic", "industrial", "aerosol"]
 Confidence = Literal["high", "medium", "low"]
 
-# An active volcano beneath a patch, and ash in it, each lower the significance that it needs.
+# With a volcano beneath a patch, its being active and ash each lower the significance needed.
 CORROBORATION_SIGMA = 1.0
 # How many days of its output a plume may hold and still be put down to industry. SO2 near the
 # ground lasts about a day; the allowance is tighter where a volcano could be the source.
@@ -30,7 +30,7 @@ class Evidence:
     bright: bool
     in_one_row: bool
     amount: Amount
-    ash: bool | None
+    ash: bool
     volcano: Candidate | None
     industry: Industry | None
 
@@ -93,7 +93,7 @@ def decide(evidence: Evidence, settings: AlertSettings) -> Decision | None:
     """The verdict on a patch; None when it cannot be told from noise."""
     volcano = evidence.volcano
     at_vent = volcano is not None and volcano.beneath and volcano.active
-    with_ash = volcano is not None and evidence.ash is True
+    with_ash = volcano is not None and volcano.beneath and evidence.ash
     needed = settings.plume_sigma - CORROBORATION_SIGMA * (at_vent + with_ash)
     if evidence.significance >= needed:
         reason = f"SO2 is {evidence.significance:.1f} sigma above the noise ({needed:g} needed)."

@@ -39,6 +39,7 @@ class Plume:
 
 
 def _in_one_row(field: So2Field, pixels: Integers) -> bool:
+    """Whether the strong pixels are a stripe along one detector row."""
     strong = pixels[field.sigma[pixels] >= EDGE_SIGMA]
     if len(strong) < SHORTEST_STRIPE_PIXELS or field.swath.shape[1] == 1:
         return False
@@ -63,9 +64,9 @@ def _mass_sentence(amount: Amount, cut_off: bool) -> str:
     if amount.mass_height_km is not None:
         sentence = f"The mass is for a layer at {amount.mass_height_km:.3g} km"
     others = sorted(amount.mass_by_height_kt.items())
-    if others and amount.height_source != "retrieved":
-        ends = dict([others[0], others[-1]])
-        sentence += " (" + ", ".join(f"{kt:,.1f} kt at {km:g} km" for km, kt in ends.items()) + ")"
+    if len(others) > 1 and amount.height_source != "retrieved":
+        ends = others[0], others[-1]
+        sentence += " (" + ", ".join(f"{kt:,.1f} kt at {km:g} km" for km, kt in ends) + ")"
     if amount.unmeasured_share >= 0.01:
         sentence += f"; it lacks the {amount.unmeasured_share:.0%} of the signal that has no column"
     return sentence + ("; part of the plume may be unobserved." if cut_off else ".")
@@ -92,7 +93,7 @@ def _so2_plume(
         bright=bool((sigma[~field.suspect[pixels]] >= BRIGHT_PIXEL_SIGMA).any()),
         in_one_row=_in_one_row(field, pixels),
         amount=amount,
-        ash=verdict.ash,
+        ash=verdict.firm,
         volcano=volcano,
         industry=industry_at(shape),
     )
@@ -102,6 +103,8 @@ def _so2_plume(
     time = field.swath.take(field.product["time"], pixels)[sigma.argmax()]
     extent = f"It covers {len(pixels):,} pixels, the strongest at {sigma.max():.0f} sigma."
     mass = _mass_sentence(amount, _is_cut_off(field, pixels))
+    if field.swath.area_guessed:
+        mass += " The size of the pixels along the track is a guess, and so are area and mass."
     return Plume(
         pixels=pixels,
         outline=outline_of(field.swath, pixels),

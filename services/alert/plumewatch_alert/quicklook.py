@@ -158,9 +158,8 @@ def _draw_frame(figure: Figure, observation: Observation, alerts: int) -> None:
     period = "time unknown"
     if observation.period:
         start, end = (str(np.datetime_as_string(time, "m")) for time in observation.period)
-        period = f"{start} to {end[11:] if end[:10] == start[:10] else end} UTC".replace(
-            "T", " ", 1
-        )
+        until = "" if end == start else f" to {end.removeprefix(start[:11])}"
+        period = f"{start}{until}".replace("T", " ") + " UTC"
     _write(figure, MAP_LEFT[0], top, f"{observation.instrument[:30]}, {period}", 15, weight="bold")
     count = f"{alerts} alert{'' if alerts == 1 else 's'}"
     count += f"; the {MOST_ROWS} heaviest are shown" if alerts > MOST_ROWS else ""

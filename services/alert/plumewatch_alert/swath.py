@@ -36,6 +36,8 @@ class Swath:
         The ground that a pixel stands for, the gaps between footprints included.
     diagonal_km
         The diagonal of that ground, which is as far as a neighbour can be.
+    area_guessed
+        Whether the areas rest on nothing better than taking the pixels as square.
     """
 
     shape: tuple[int, int]
@@ -43,6 +45,7 @@ class Swath:
     position_km: Floats
     area_km2: Floats
     diagonal_km: Floats
+    area_guessed: bool = False
 
     @cached_property
     def tree(self) -> Any:
@@ -89,21 +92,43 @@ def _along_track_step_km(position_km: Floats) -> Floats:
     return np.where((size_km[:-1] <= size_km[1:])[..., None], padded[:-1], padded[1:])
 
 
+def _across_track_order(position_km: Floats) -> Integers:
+    """Each scanline's pixels from one edge to the other. Unlocated ones stay among their peers."""
+    lines, rows = np.arange(len(position_km))[:, None], np.arange(position_km.shape[1])
+    located = np.isfinite(position_km[..., 0])
+    first = located.argmax(axis=1)[:, None]
+    last = rows[-1] - located[:, ::-1].argmax(axis=1)[:, None]
+    offset_km = position_km - position_km[lines, first]
+    furthest = np.nan_to_num(length(offset_km)).argmax(axis=1)
+    place = np.einsum("lpi,li->lp", offset_km, offset_km[lines[:, 0], furthest])
+    before = np.maximum.accumulate(np.where(located, rows, first), axis=1)
+    after = np.minimum.accumulate(np.where(located, rows, last)[:, ::-1], axis=1)[:, ::-1]
+    return (place[lines, before] + place[lines, after]).argsort(axis=1, kind="stable")
+
+
 def _across_track_step_km(position_km: Floats) -> Floats:
     """The mean step between a scanline's pixels around each one, in whatever order they come."""
-    lines = np.arange(len(position_km))[:, None]
-    located = np.isfinite(position_km[..., 0])
-    offset_km = position_km - position_km[lines, located.argmax(axis=1)[:, None]]
-    furthest = np.nan_to_num(length(offset_km)).argmax(axis=1)
-    order = np.einsum("lpi,li->lp", offset_km, offset_km[lines[:, 0], furthest]).argsort(axis=1)
-    last = np.maximum(located.sum(axis=1, keepdims=True) - 1, 0)
-    span = np.minimum(CLUSTER_PIXELS, last)
-    start = np.clip(order.argsort(axis=1) - span // 2, 0, last - span)
-    step_km = position_km[lines, order[lines, start + span]]
-    step_km -= position_km[lines, order[lines, start]]
-    step_km /= np.where(span > 0, span, np.nan)[..., None]
-    size_km = length(step_km)
-    step_km[~((size_km > 0) & (size_km < LARGEST_SPACING_KM))] = np.nan
+    lines, rows = np.arange(len(position_km))[:, None], np.arange(position_km.shape[1])
+    order = _across_track_order(position_km)
+    ordered_km = position_km[lines, order]
+    step_km = np.full_like(position_km, np.nan)
+    # Centred where possible; beside a gap, to one side of the pixel and then over fewer steps.
+    for span, back in (
+        (CLUSTER_PIXELS, 0.5),
+        (CLUSTER_PIXELS, 0),
+        (CLUSTER_PIXELS, 1),
+        (1, 0),
+        (1, 1),
+    ):
+        if span < len(rows):
+            start = np.clip(rows - int(back * span), 0, rows[-1] - span)
+            open_lines = np.isnan(step_km[..., 0]).any(axis=1)
+            line_km = ordered_km[open_lines]
+            trial_km = (line_km[:, start + span] - line_km[:, start]) / span
+            trial_km[~((length(trial_km) > 0) & (length(trial_km) < LARGEST_SPACING_KM))] = np.nan
+            known_km = step_km[open_lines]
+            step_km[open_lines] = np.where(np.isnan(known_km), trial_km, known_km)
+    step_km[lines, order] = step_km.copy()
     return step_km
 
 
@@ -141,12 +166,14 @@ def swath_of(product: xr.Dataset) -> Swath:
     side_km = np.fmax(length(along), length(across))
     area_km2 = length(np.cross(along, across))
     unknown = np.flatnonzero(~(area_km2 > 0))
+    guessed = False
     if unknown.size:
         usual_km2 = finite_median(np.where(area_km2 > 0, area_km2, np.nan))
         square_km2 = np.nan_to_num(side_km[unknown], nan=LONE_PIXEL_KM) ** 2
         guess_km2 = usual_km2 if np.isfinite(usual_km2) else square_km2
         corner_km2 = _corner_area_km2(product, index[unknown])
         area_km2[unknown] = np.where(np.isfinite(corner_km2), corner_km2, guess_km2)
+        guessed = bool(np.isnan(usual_km2) and np.isnan(corner_km2).any())
     side_km = np.fmax(side_km, np.sqrt(area_km2))
     diagonal_km = np.hypot(side_km, area_km2 / side_km)
-    return Swath(shape, index, grid_km.reshape(-1, 3)[index], area_km2, diagonal_km)
+    return Swath(shape, index, grid_km.reshape(-1, 3)[index], area_km2, diagonal_km, guessed)

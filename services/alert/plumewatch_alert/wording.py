@@ -4,7 +4,7 @@ from typing import Any
 
 from plumewatch_alert.features import Feature
 
-ASH_WORDS = {True: "ash detected", False: "no ash detected", None: "ash not observed"}
+ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}
 HEIGHT_WORDS = {
     "retrieved": "height {}, retrieved",
     "lower_bound": "height at least {}, a lower bound",

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+from plumewatch_alert.amount import flight_level
+from tests.alert.scenery import ETNA, alerts_in, clusters, grid, plumes_in
+
+SCENE = grid(ETNA)
+COLUMN = SCENE.fan(15, 500)
+ASH = SCENE.fan(3, 350)
+
+
+def ash_verdict(aai, column=COLUMN):
+    (alert,) = alerts_in(so2=SCENE.so2(column), aai=aai)
+    return alert["ash"]
+
+
+@pytest.mark.parametrize("drift", [-3.0, 0.0, 2.0])
+def test_ash_is_judged_against_the_background_whatever_the_calibration(drift):
+    assert ash_verdict(SCENE.aai(drift + ASH)) is True
+    assert ash_verdict(SCENE.aai(drift)) is False
+
+
+def test_glint_over_the_plume_leaves_ash_unknown():
+    assert ash_verdict(SCENE.aai(ASH, glint=COLUMN > 0.1)) is None
+
+
+def test_glint_at_the_edge_of_the_plume_is_not_ash():
+    glint = SCENE.x > 450
+    assert ash_verdict(SCENE.aai(3.0 * glint, glint=glint)) is False
+
+
+@pytest.mark.parametrize("dust", [SCENE.blob(4, 250, x=300, y=-450), SCENE.blob(4, 500, x=250)])
+def test_a_dust_cloud_across_the_plume_leaves_ash_unknown(dust):
+    assert ash_verdict(SCENE.aai(dust)) is None
+
+
+def test_a_stripe_in_the_aerosol_index_is_not_ash():
+    assert ash_verdict(SCENE.aai(2.5 * (SCENE.x == 280)), SCENE.fan(15, 700)) is None
+
+
+def test_the_residue_that_so2_itself_causes_is_not_ash():
+    column = SCENE.fan(2000, 500)
+    # About 3e-22 cm2 at 340 nm (Bogumil et al. 2003), along a path of 2.3 columns.
+    residue = 100 * np.log10(np.e) * 3e-22 * 2.69e16 * 2.3 * column
+    assert ash_verdict(SCENE.aai(residue), column) is False
+    assert ash_verdict(SCENE.aai(residue)) is True
+
+
+def test_the_aerosol_index_may_be_on_another_grid():
+    finer = grid(ETNA, 120, 160, along_km=20.0, across_km=10.0)
+    assert ash_verdict(finer.aai(finer.fan(3, 350))) is True
+    assert ash_verdict(finer.aai(finer.blob(3, 80, x=-500))) is False
+
+
+def test_without_an_aerosol_index_ash_is_null_and_confidence_no_higher():
+    column = SCENE.fan(3, 500)
+    (alone,) = alerts_in(so2=SCENE.so2(column))
+    (both,) = alerts_in(so2=SCENE.so2(column), aai=SCENE.aai(ASH))
+    assert (alone["ash"], alone["confidence"], both["confidence"]) == (None, "medium", "high")
+
+
+def test_dust_alone_is_listed_and_raises_no_alert():
+    plumes = plumes_in(so2=SCENE.so2(), aai=SCENE.aai(SCENE.blob(4, 150)))
+    assert [(plume["kind"], plume["alert"]) for plume in plumes] == [("aerosol", False)]
+
+
+def test_the_infrared_ash_index_says_when_so2_could_explain_it():
+    scene = clusters(ETNA)
+    column, index_k = scene.fan(100, 500), scene.fan(6, 400)
+    (clean,) = alerts_in(iasi=scene.iasi(column))
+    (firm,) = alerts_in(iasi=scene.iasi(column, ash_k=index_k))
+    (doubtful,) = alerts_in(iasi=scene.iasi(column, ash_from_so2_k=index_k))
+    assert (clean["ash"], firm["ash"], doubtful["ash"]) == (False, True, True)
+    assert "without ash" in doubtful["reason"]
+    assert "without ash" not in firm["reason"]
+
+
+def test_an_assumed_height_is_stated_and_does_not_depend_on_the_chosen_heights():
+    product = SCENE.so2(COLUMN)
+    (alert,) = alerts_in(so2=product)
+    (other,) = alerts_in(so2=product.isel(plume_height=[0]))
+    assert (alert["height_km"], alert["height_source"]) == (10, "assumed")
+    assert other["so2_mass_kt"] == alert["so2_mass_kt"]
+    assert alert["so2_peak_du"] == pytest.approx(COLUMN.max(), abs=0.8)  # three times the noise
+
+
+def test_a_retrieved_height_also_serves_the_pixels_too_thin_to_have_one():
+    height_km = np.where(COLUMN > 8, 2.5, np.nan)
+    (alert,) = alerts_in(so2=SCENE.so2(COLUMN, air_mass_factor=0.8, height_km=height_km))
+    assert (alert["height_km"], alert["height_source"]) == (2.5, "retrieved")
+    assert alert["so2_mass_kt"] == pytest.approx(SCENE.mass_kt(COLUMN), rel=0.05)
+
+
+def test_impossible_heights_give_a_lower_bound():
+    scene = clusters(ETNA)
+    (alert,) = alerts_in(iasi=scene.iasi(scene.fan(100, 500), impossible_to_km=7))
+    assert (alert["height_km"], alert["height_source"]) == (7, "lower_bound")
+
+
+def test_a_plume_without_columns_alerts_with_no_mass():
+    product = SCENE.so2(COLUMN)
+    product["so2_column"] *= np.nan
+    (alert,) = alerts_in(so2=product)
+    assert (alert["so2_mass_kt"], alert["so2_peak_du"]) == (None, None)
+
+
+@pytest.mark.parametrize(("height_km", "level"), [(0, 0), (3.05, 100), (10.68, 350), (18.34, 600)])
+def test_flight_levels_are_those_of_the_standard_atmosphere(height_km, level):
+    assert flight_level(height_km) == level
