@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from plumewatch_alert.amount import flight_level
+from plumewatch_shared.quality import Quality
 from tests.alert.scenery import ETNA, alerts_in, clusters, grid, plumes_in
 
 SCENE = grid(ETNA)
@@ -26,12 +27,23 @@ def test_glint_over_the_plume_leaves_ash_unknown():
 
 def test_glint_at_the_edge_of_the_plume_is_not_ash():
     glint = SCENE.x > 450
-    assert ash_verdict(SCENE.aai(3.0 * glint, glint=glint)) is False
+    assert ash_verdict(SCENE.aai(np.where(glint, 3, 1.6 * (SCENE.x > 380)), glint=glint)) is False
 
 
 @pytest.mark.parametrize("dust", [SCENE.blob(4, 250, x=300, y=-450), SCENE.blob(4, 500, x=250)])
 def test_a_dust_cloud_across_the_plume_leaves_ash_unknown(dust):
     assert ash_verdict(SCENE.aai(dust)) is None
+
+
+def test_broken_cloud_around_the_plume_does_not_hide_ash():
+    cloudy = np.random.default_rng(5).random(COLUMN.shape) < 0.4
+    assert ash_verdict(SCENE.aai(0.8 * ASH - 1.0 * cloudy)) is True
+
+
+def test_saturation_is_stated():
+    column = 10 * COLUMN
+    (alert,) = alerts_in(so2=SCENE.so2(column, flags=(column > 100) * Quality.SATURATED))
+    assert f"{(column > 100).sum()} of the pixels are saturated" in alert["reason"]
 
 
 def test_a_stripe_in_the_aerosol_index_is_not_ash():

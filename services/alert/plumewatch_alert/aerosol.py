@@ -22,6 +22,11 @@ LEAST_RAISED_SHARE = 0.01
 LEAST_CONTRAST = 2.0  # how much more often the index is raised in the plume than around it
 LEAST_SHARE_INSIDE = 0.25  # of a cloud that fills under half of the plume, to count as its ash
 
+# Glint does not end where its flag does. It is allowed this much residue beside a flagged pixel,
+# and less and less out to this distance, over which the glint angle changes by 7 degrees or more.
+GLINT_SKIRT_RESIDUE = 1.0
+GLINT_SKIRT_KM = 800.0
+
 SMALLEST_CLOUD_KM2 = 10_000.0
 FEWEST_CLOUD_PIXELS = 6
 MOST_CLOUDS = 10
@@ -62,12 +67,22 @@ def _usable(aerosol: AerosolField) -> Mask:
     return np.isfinite(aerosol.index) & ~aerosol.glint
 
 
+def _glint_skirt(aerosol: AerosolField, pixels: Integers) -> Floats:
+    position_km = aerosol.swath.position_km
+    tree = search_tree(position_km[thinned(np.flatnonzero(aerosol.glint), 5000)])
+    distance_km = tree.query(position_km[pixels], distance_upper_bound=GLINT_SKIRT_KM)[0]
+    return GLINT_SKIRT_RESIDUE * np.maximum(1 - distance_km / GLINT_SKIRT_KM, 0)
+
+
 def _background(aerosol: AerosolField, values: Floats) -> tuple[float, float]:
-    """The usual index and the excess that counts as raised. Aerosol leaves the lower half alone."""
+    """The usual index and the excess that counts as raised.
+
+    Clouds widen the lower half of the values and aerosol the upper; noise widens both.
+    """
     if len(values) < FEWEST_BACKGROUND_PIXELS:
         return 0.0, aerosol.raised_by
-    quartile, median = np.quantile(values, [0.25, 0.5])
-    scatter = SIGMA_PER_MEDIAN_DEVIATION * float(median - quartile)
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
+    scatter = SIGMA_PER_MEDIAN_DEVIATION * float(min(median - lower, upper - median))
     return float(median), max(aerosol.raised_by, RAISED_SIGMA * scatter)
 
 
@@ -130,9 +145,9 @@ def judge_ash(
     inside, partner = inside[seen], partner[seen]
     level, threshold = _background(aerosol, aerosol.index[around])
     from_so2 = _so2_part(aerosol, so2, partner, column_du[np.searchsorted(pixels, partner)])
-    excess = aerosol.index[inside] - level - from_so2
+    excess = aerosol.index[inside] - level - from_so2 - _glint_skirt(aerosol, inside)
     raised = excess >= threshold
-    less = ", less the part that SO2 causes," if aerosol.wavelengths_nm else ""
+    less = ", less the parts of SO2 and glint," if aerosol.wavelengths_nm else ""
     numbers = (
         f"The {aerosol.name}{less} is {threshold:.1f}{aerosol.unit} or more above its background "
         f"of {level:.1f}{aerosol.unit} in {raised.sum()} of {raised.size} pixels"
@@ -165,6 +180,7 @@ def find_aerosol_clouds(aerosol: AerosolField) -> list[AerosolCloud]:
     usable = _usable(aerosol)
     level, threshold = _background(aerosol, aerosol.index[usable])
     pixels = np.flatnonzero(usable & (aerosol.index >= level + threshold))
+    pixels = pixels[aerosol.index[pixels] - _glint_skirt(aerosol, pixels) >= level + threshold]
     if not pixels.size:
         return []
     labels = label_touching(aerosol.swath, pixels)

@@ -13,9 +13,11 @@ from plumewatch_alert.observation import AerosolField, Observation, So2Field
 from plumewatch_alert.outline import outline_of
 from plumewatch_alert.sources import Candidate, PlumeShape, candidate_volcanoes, industry_at
 from plumewatch_shared.arrays import Integers
+from plumewatch_shared.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings
 
 SHORTEST_STRIPE_PIXELS = 8
+SATURATING_DU = 30.0
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def _so2_plume(
 ) -> Plume | None:
     pixels, sigma = patch.pixels, field.sigma[patch.pixels]
     amount = measure(field, pixels)
-    shape = PlumeShape(field, pixels, amount.peak_du)
+    shape = PlumeShape(field, pixels, amount.column_du)
     candidates = candidate_volcanoes(shape)
     volcano = candidates[0] if candidates and candidates[0].convincing else None
     if volcano is None and patch.significance < settings.plume_sigma:
@@ -103,6 +105,10 @@ def _so2_plume(
     time = field.swath.take(field.product["time"], pixels)[sigma.argmax()]
     extent = f"It covers {len(pixels):,} pixels, the strongest at {sigma.max():.0f} sigma."
     mass = _mass_sentence(amount, _is_cut_off(field, pixels))
+    flags = field.swath.take(field.product["quality_flags"], pixels)
+    # The flag holds for any of the heights, and so is also set on thin plumes for the lowest.
+    if saturated := (has_flag(flags, Quality.SATURATED) & (amount.column_du > SATURATING_DU)).sum():
+        mass += f" {saturated:,} of the pixels are saturated, so peak and mass may be low."
     if field.swath.area_guessed:
         mass += " The size of the pixels along the track is a guess, and so are area and mass."
     return Plume(

@@ -18,13 +18,15 @@ INDUSTRY_PEAK_RANGE_KM = 500.0  # from its peak: a cloud that only drifts over a
 
 # Each of these costs a source one unit of fit, which is a factor e in likelihood.
 GAP_KM = 50.0
-FAN_DEG = 20.0
+FAN_DEG = 20.0  # beyond the usual spread
+USUAL_FAN_DEG = 15.0
 WIDTH_KM = 50.0
 UPWIND_KM = 40.0
 AGED_BREADTH_KM = 80.0  # of a thin cloud; the cost grows as the square
 POOREST_FIT = -4.5  # a volcano that fits worse is a candidate, but is not named as the source
 POOREST_SCORE = -7.0  # likewise with its record of activity counted in
 
+FRINGE_SHARE = 0.03  # of the peak; what is thinner than this does not shape the plume
 THICK_DU = 20.0  # a broad cloud that is this thick may still be spreading over its vent
 UNDATED_REPOSE_YEARS = 5000.0
 ACTIVE_REPOSE_YEARS = 100.0
@@ -64,21 +66,24 @@ class Industry:
 class PlumeShape:
     """The thick part of a plume, against which possible sources are tried."""
 
-    def __init__(self, field: So2Field, pixels: Integers, peak_du: float | None) -> None:
+    def __init__(self, field: So2Field, pixels: Integers, column_du: Floats) -> None:
         swath, sigma = field.swath, field.sigma[pixels]
-        thick = pixels[sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))]
-        sample = thinned(thick, 1500)
-        self._tree = search_tree(swath.position_km[thick])
+        load = np.maximum(column_du if np.isfinite(column_du).all() else sigma, 1e-3)
+        clear = sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))
+        thick = np.flatnonzero(clear & (load >= FRINGE_SHARE * load[clear].max()))
+        chosen = thinned(thick, 1500)
+        sample = pixels[chosen]
+        self._tree = search_tree(swath.position_km[pixels[thick]])
         self._position_km = swath.position_km[sample].astype(float)
-        weight = np.maximum(field.sigma[sample], 0.1) * swath.area_km2[sample]
-        self._weight = weight.astype(float) / weight.sum(dtype=float)
-        self.peak_km = swath.position_km[pixels[sigma.argmax()]].astype(float)
+        weight = load[chosen].astype(float) * swath.area_km2[sample]
+        self._weight = weight / weight.sum()
+        self.peak_km = swath.position_km[pixels[thick[load[thick].argmax()]]].astype(float)
         self.half_pixel_km = float(np.median(swath.diagonal_km[sample])) / 2
         offset_km = self._position_km - self._weight @ self._position_km
         variances = np.linalg.eigvalsh((offset_km.T * self._weight) @ offset_km)[1:]
         short_km, long_km = np.sqrt(variances + self.half_pixel_km**2 / 3)
         self._elongation = float(long_km / short_km)
-        thin = (peak_du or 0.0) < THICK_DU
+        thin = not (column_du >= THICK_DU).any()
         self._age_cost = (self._beyond_pixel(short_km) / AGED_BREADTH_KM) ** 2 if thin else 0.0
 
     def distance_km(self, source_km: Floats) -> Floats:
@@ -106,7 +111,7 @@ class PlumeShape:
         upwind_km = -self._quantile(offset_km @ axis, 0.005)
         return -float(
             self._beyond_pixel(float(self.distance_km(source_km))) / GAP_KM
-            + fan_deg / FAN_DEG
+            + max(fan_deg - USUAL_FAN_DEG, 0.0) / FAN_DEG
             + self._beyond_pixel(width_km) / WIDTH_KM
             + min(max(upwind_km, 0.0) / UPWIND_KM, 2.0)
         )
