@@ -16,6 +16,7 @@ from plumewatch_shared.tables import load_table
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20
 FEWEST_ROW_PIXELS = 8
+BACKGROUND_SAMPLE = 50_000
 RAISED_SIGMA = 3.0
 FEWEST_RAISED_PIXELS = 3
 LEAST_RAISED_SHARE = 0.01
@@ -86,6 +87,12 @@ def _background(aerosol: AerosolField, values: Floats) -> tuple[float, float]:
     return float(median), max(aerosol.raised_by, RAISED_SIGMA * scatter)
 
 
+def _granule_background(aerosol: AerosolField) -> tuple[float, float]:
+    sample = slice(None, None, len(aerosol.index) // BACKGROUND_SAMPLE + 1)
+    values = aerosol.index[sample]
+    return _background(aerosol, values[np.isfinite(values) & ~aerosol.glint[sample]])
+
+
 def _inside_and_around(
     aerosol: AerosolField, so2: So2Field, pixels: Integers
 ) -> tuple[Integers, Integers, Integers]:
@@ -93,7 +100,8 @@ def _inside_and_around(
     plume_km = so2.swath.position_km[pixels]
     low_km, high_km = plume_km.min(axis=0) - SURROUNDINGS_KM, plume_km.max(axis=0) + SURROUNDINGS_KM
     position_km = aerosol.swath.position_km
-    near = np.flatnonzero(((position_km >= low_km) & (position_km <= high_km)).all(axis=1))
+    near = np.flatnonzero((position_km[:, 2] >= low_km[2]) & (position_km[:, 2] <= high_km[2]))
+    near = near[((position_km[near] >= low_km) & (position_km[near] <= high_km)).all(axis=1)]
     partner = near if aerosol.swath is so2.swath else so2.swath.pixel_at(position_km[near])
     inside = np.isin(partner, pixels)
     around = near[~inside & _usable(aerosol)[near]]
@@ -169,7 +177,7 @@ def judge_ash(
         return AshVerdict(None, f"{numbers}, but no less so nearby, as with dust or a stripe.")
     if seen.sum() < thick.sum() / 2:
         return AshVerdict(None, f"{numbers}, but is missing or in glint over most of the plume.")
-    usual, _ = _background(aerosol, aerosol.index[_usable(aerosol)])
+    usual, _ = _granule_background(aerosol)
     if level - usual >= aerosol.raised_by or threshold > 2 * aerosol.raised_by:
         return AshVerdict(None, f"{numbers}, but the aerosol or noise around it could hide ash.")
     return AshVerdict(False, f"{numbers}.")
@@ -178,7 +186,7 @@ def judge_ash(
 def find_aerosol_clouds(aerosol: AerosolField) -> list[AerosolCloud]:
     """The largest areas where the index stands above the granule's own background."""
     usable = _usable(aerosol)
-    level, threshold = _background(aerosol, aerosol.index[usable])
+    level, threshold = _granule_background(aerosol)
     pixels = np.flatnonzero(usable & (aerosol.index >= level + threshold))
     pixels = pixels[aerosol.index[pixels] - _glint_skirt(aerosol, pixels) >= level + threshold]
     if not pixels.size:

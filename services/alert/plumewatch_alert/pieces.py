@@ -14,6 +14,7 @@ from plumewatch_shared.arrays import Floats
 SAME_PASS_S = 15 * 60
 NEXT_ORBIT_S = 2 * 3600
 NEAR_KM = 150.0
+AT_PLUME_KM = 100.0
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,14 @@ def _cut_by_granule_edge(first: _Piece, second: _Piece, gap_km: float) -> bool:
 
 
 def _rival_sources(group: Sequence[_Piece]) -> bool:
-    """Whether pieces name their volcanoes, and no volcano is a candidate for them all."""
+    """Whether pieces name their volcanoes, and none of those volcanoes lies at them all."""
     named = [
-        {candidate["volcano_number"] for candidate in piece.properties["candidates"]}
+        {piece.properties["volcano_number"]}
+        | {
+            c["volcano_number"]
+            for c in piece.properties["candidates"]
+            if c["distance_km"] <= AT_PLUME_KM
+        }
         for piece in group
         if piece.properties["volcano_number"] is not None
     ]

@@ -17,15 +17,18 @@ INDUSTRY_RANGE_KM = 100.0  # from the edge of the plume
 INDUSTRY_PEAK_RANGE_KM = 500.0  # from its peak: a cloud that only drifts over a stack is not its
 
 # Each of these costs a source one unit of fit, which is a factor e in likelihood.
-GAP_KM = 50.0
+GAP_KM = 25.0
 FAN_DEG = 20.0  # beyond the usual spread
 USUAL_FAN_DEG = 15.0
 WIDTH_KM = 50.0
+WIDENING = 1.15  # from the narrow end of the plume to the source
+MOST_WIDENING_COST = 3.0  # wind shear can also draw out the far end
 UPWIND_KM = 40.0
 AGED_BREADTH_KM = 80.0  # of a thin cloud; the cost grows as the square
-POOREST_FIT = -4.5  # a volcano that fits worse is a candidate, but is not named as the source
-POOREST_SCORE = -7.0  # likewise with its record of activity counted in
+POOREST_FIT = -5.0  # a volcano that fits worse is a candidate, but is not named as the source
+POOREST_SCORE = -8.0  # likewise with its record of activity counted in
 
+DRAWN_OUT = 1.4  # length over width; a rounder plume has no end to speak of
 FRINGE_SHARE = 0.03  # of the peak; what is thinner than this does not shape the plume
 THICK_DU = 20.0  # a broad cloud that is this thick may still be spreading over its vent
 UNDATED_REPOSE_YEARS = 5000.0
@@ -80,8 +83,11 @@ class PlumeShape:
         self.peak_km = swath.position_km[pixels[thick[load[thick].argmax()]]].astype(float)
         self.half_pixel_km = float(np.median(swath.diagonal_km[sample])) / 2
         offset_km = self._position_km - self._weight @ self._position_km
-        variances = np.linalg.eigvalsh((offset_km.T * self._weight) @ offset_km)[1:]
-        short_km, long_km = np.sqrt(variances + self.half_pixel_km**2 / 3)
+        variances, directions = np.linalg.eigh((offset_km.T * self._weight) @ offset_km)
+        along_km = offset_km @ directions[:, 2]
+        ends_km = self._position_km[[along_km.argmin(), along_km.argmax()]]
+        self._narrowest_km = min(self._start(end_km)[1] for end_km in ends_km)
+        short_km, long_km = np.sqrt(variances[1:] + self.half_pixel_km**2 / 3)
         self._elongation = float(long_km / short_km)
         thin = not (column_du >= THICK_DU).any()
         self._age_cost = (self._beyond_pixel(short_km) / AGED_BREADTH_KM) ** 2 if thin else 0.0
@@ -96,30 +102,39 @@ class PlumeShape:
     def _quantile(self, values: Floats, mass_share: float) -> float:
         return float(np.quantile(values, mass_share, weights=self._weight, method="inverted_cdf"))
 
-    def _fit_as_apex(self, source_km: Floats) -> float:
-        """A wind draws a plume out into a fan, which starts narrow and at the source."""
+    def _start(self, source_km: Floats) -> tuple[Floats, float]:
+        """The direction and the half-width of the tenth of the mass that is nearest a source."""
         offset_km = self._position_km - source_km
         range_km = length(offset_km)
-        mean = self._weight @ (offset_km / np.maximum(range_km, 1e-3)[:, None])
-        agreement = float(np.clip(length(mean), 1e-6, 1.0))
-        fan_deg = np.degrees(np.sqrt(-2 * np.log(agreement)))  # circular standard deviation
         near = range_km <= self._quantile(range_km, 0.1)
         axis = self._weight[near] @ offset_km[near]
         axis /= max(float(length(axis)), 1e-9)
         aside_km = length(np.cross(offset_km[near], axis))
-        width_km = np.sqrt(np.average(aside_km**2, weights=self._weight[near]))
+        variance_km2 = np.average(aside_km**2, weights=self._weight[near])
+        return axis, float(np.sqrt(variance_km2 + self.half_pixel_km**2 / 4))
+
+    def _fit_as_apex(self, source_km: Floats) -> float:
+        """A wind draws a plume out into a fan, which starts narrow and at the source."""
+        offset_km = self._position_km - source_km
+        mean = self._weight @ (offset_km / np.maximum(length(offset_km), 1e-3)[:, None])
+        agreement = float(np.clip(length(mean), 1e-6, 1.0))
+        fan_deg = np.degrees(np.sqrt(-2 * np.log(agreement)))  # circular standard deviation
+        axis, width_km = self._start(source_km)
+        widening = np.log(width_km / self._narrowest_km) / np.log(WIDENING)
         upwind_km = -self._quantile(offset_km @ axis, 0.005)
         return -float(
             self._beyond_pixel(float(self.distance_km(source_km))) / GAP_KM
             + max(fan_deg - USUAL_FAN_DEG, 0.0) / FAN_DEG
             + self._beyond_pixel(width_km) / WIDTH_KM
-            + min(max(upwind_km, 0.0) / UPWIND_KM, 2.0)
+            + np.clip(widening, 0.0, MOST_WIDENING_COST)
+            + np.clip(upwind_km / UPWIND_KM, 0.0, 2.0)
+            + 6 * max(DRAWN_OUT - self._elongation, 0.0)
         )
 
     def _fit_as_centre(self, source_km: Floats) -> float:
         """In calm air, or in the first hour, a plume is round and thickest over the source."""
         gap_km = self._beyond_pixel(float(length(self.peak_km - source_km)))
-        return -1 - gap_km / GAP_KM - 3 * (self._elongation - 1)
+        return -1.5 - gap_km / GAP_KM - 3 * (self._elongation - 1)
 
     def fit(self, source_km: Floats) -> float:
         """How well a source explains the shape, as a log-likelihood: 0 is perfect."""
