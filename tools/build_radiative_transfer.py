@@ -10,7 +10,6 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 
 import numpy as np
-from scipy.fft import dctn
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.forward import axes
@@ -19,8 +18,7 @@ from tools.table_file import Source, write_table
 
 THIN_SO2_DEPTH = 2e-4  # stands in for the node at zero
 THIN_O2O2_DEPTH = 3e-3  # about the strongest band
-# Rounding each cosine coefficient to this step leaves an r.m.s. error below 0.01 %.
-SO2_COEFFICIENT_STEP = 2e-4
+COMPRESSION_ERROR = 5e-4  # r.m.s., in the logarithm of the air mass factor
 PROBE_ALBEDOS = (1.0, 0.5)
 
 SOURCES = [
@@ -148,23 +146,33 @@ def build_clear() -> None:
     )
 
 
-def build_so2() -> None:
-    """Write the table of profile, reflector, sun, view, position, surface, and three depths."""
-    reflectors, positions = axes.SO2_AXES.reflector_km.nodes, axes.LAYER_POSITION.nodes
-    values = tabulate(so2_slice, axes.PROFILE_LATITUDES_DEG, reflectors, positions)
-    values = values.transpose(0, 1, 3, 4, 2, 8, 5, 6, 7)
-    # A smooth table has few cosine coefficients that do not round to zero, so it packs well.
-    coefficients = np.round(dctn(values, norm="ortho") / SO2_COEFFICIENT_STEP).astype(np.int32)
+def write_so2(values: Floats) -> None:
+    """Write the SO2 table, given as state by position, reference, SO2 depth and spectral node.
+
+    It is stored as its leading singular vectors, which is both smaller and quicker to evaluate.
+    """
+    matrix = values.reshape(len(values), -1)
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)
+    left_out = np.sqrt(np.cumsum(singular[::-1] ** 2)[::-1] / matrix.size)
+    rank = int(np.argmax(left_out < COMPRESSION_ERROR))
     write_table(
         "so2_layer",
         "tools/build_radiative_transfer.py",
         SOURCES,
-        cosine_coefficients=coefficients,
-        coefficient_step=SO2_COEFFICIENT_STEP,
+        state_loadings=(left[:, :rank] * singular[:rank]).astype(np.float32),
+        modes=right[:rank].reshape(rank, *values.shape[1:]).astype(np.float32),
         so2_depth=axes.SO2_DEPTH.nodes,
-        layer_position=positions,
+        layer_position=axes.LAYER_POSITION.nodes,
         **node_arrays(axes.SO2_AXES),
     )
+
+
+def build_so2() -> None:
+    """Compute and write the SO2 table. Its state is profile, reflector, sun and view."""
+    reflectors, positions = axes.SO2_AXES.reflector_km.nodes, axes.LAYER_POSITION.nodes
+    values = tabulate(so2_slice, axes.PROFILE_LATITUDES_DEG, reflectors, positions)
+    values = np.einsum("prlsvwodt->prsvltdwo", values)
+    write_so2(values.reshape(-1, *values.shape[4:7], values.shape[7] * values.shape[8]))
 
 
 def main() -> None:

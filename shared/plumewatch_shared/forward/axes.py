@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.chebyshev import chebval, chebvander
 from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats
@@ -31,10 +31,12 @@ class Axis:
     transform: Transform
     limits: tuple[float, float]
 
+    def _scaled(self, values: Floats) -> Floats:
+        low, high = self.transform(np.array(self.limits)).tolist()
+        return (2 * self.transform(np.clip(values, *self.limits)) - (low + high)) / (high - low)
+
     def _basis(self, values: Floats) -> Floats:
-        low, high = self.transform(np.array(self.limits))
-        scaled = (2 * self.transform(values) - low - high) / (high - low)
-        return np.asarray(chebvander(scaled, len(self.nodes) - 1))
+        return chebvander(self._scaled(values), len(self.nodes) - 1)
 
     @cached_property
     def _nodes_to_coefficients(self) -> Floats:
@@ -42,9 +44,14 @@ class Axis:
 
     def weights(self, values: ArrayLike) -> Floats:
         """Weight of each node, along a new last axis. Values beyond the limits are held there."""
-        held = np.clip(np.asarray(values, float), *self.limits)
+        held = np.asarray(values, float)
         weights = self._basis(held.ravel()) @ self._nodes_to_coefficients
         return weights.reshape(*held.shape, len(self.nodes)).astype(np.float32)
+
+    def interpolate(self, at_nodes: Floats, values: Floats) -> Floats:
+        """From (..., node, sample) to (..., sample), at one value on this axis per sample."""
+        coefficients = np.moveaxis(self._nodes_to_coefficients.astype(np.float32) @ at_nodes, -2, 0)
+        return chebval(self._scaled(values.astype(np.float32)), coefficients, tensor=False)
 
 
 def _chebyshev_axis(low: float, high: float, count: int, transform: Transform) -> Axis:
@@ -97,6 +104,8 @@ SO2_AXES = TableAxes(
     wavelength_nm=Axis(np.array([311.0, 329.0, 380.0]), np.log, WAVELENGTH_LIMITS_NM),
     ozone_depth=_chebyshev_axis(0.0, MAX_OZONE_DEPTH, 6, _log_plus(0.6)),
 )
+# Not an axis of a table: spectra are worked out at these columns, and interpolated between them.
+OZONE_COLUMN_DU = _chebyshev_axis(50.0, 650.0, 6, _log_plus(600.0))
 # The far end holds 2,000 DU in the strongest band that is fitted.
 SO2_DEPTH = _chebyshev_axis(0.0, 24.0, 10, _log_plus(0.15))
 # 0 is a layer that rests on the reflector, and 1 is one centred at HIGHEST_LAYER_KM.

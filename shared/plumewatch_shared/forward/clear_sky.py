@@ -1,0 +1,97 @@
+"""Reflectance of air, ozone and O2-O2 over a Lambertian reflector.
+
+Reflectance is pi L / (mu0 E). Over albedo A it is R0 + A T / (1 - A S) (Chandrasekhar 1960).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.forward.axes import CLEAR_AXES
+from plumewatch_shared.forward.interpolation import (
+    SpectralGrid,
+    azimuth_weights,
+    outer_weights,
+    state_weights,
+)
+from plumewatch_shared.forward.scene import Scene
+from plumewatch_shared.tables import load_table
+
+TERMS = 5  # ln R0 at three azimuths, ln T and S
+
+
+@dataclass(frozen=True)
+class ClearSky:
+    """R0, T and S, each pixel by wavelength."""
+
+    path_reflectance: Floats
+    transmission: Floats
+    spherical_albedo: Floats
+
+    def reflectance(self, albedo: Floats) -> Floats:
+        """Reflectance over one albedo per pixel."""
+        albedo = albedo[:, None]
+        from_ground = albedo * self.transmission / (1 - albedo * self.spherical_albedo)
+        return self.path_reflectance + from_ground
+
+    def albedo(self, reflectance: Floats) -> Floats:
+        """The albedo that explains each reflectance. It is negative under absorbing aerosol."""
+        excess = reflectance - self.path_reflectance
+        return excess / (self.transmission + self.spherical_albedo * excess)
+
+
+@cache
+def _matrix(name: str) -> Floats:
+    """A table as (state nodes) by (term, spectral nodes)."""
+    table = load_table("clear_sky")[name]
+    spectral_axes = 2 if name == "terms" else 1
+    states = int(np.prod(table.shape[: -1 - spectral_axes]))
+    return np.moveaxis(table, -1, -1 - spectral_axes).reshape(states, -1)
+
+
+def _o2o2_change(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> Floats:
+    weights = outer_weights(
+        CLEAR_AXES.reflector_km.weights(reflector_km),
+        CLEAR_AXES.solar_zenith_deg.weights(scene.solar_zenith_deg),
+        CLEAR_AXES.viewing_zenith_deg.weights(scene.viewing_zenith_deg),
+    )
+    spectral = CLEAR_AXES.wavelength_nm.weights(grid.wavelength_nm).T * np.float32(grid.o2o2_depth)
+    slopes = (weights @ _matrix("o2o2_slopes")).reshape(-1, len(spectral))
+    return (slopes @ spectral).reshape(len(scene), TERMS, len(grid.wavelength_nm))
+
+
+def clear_sky(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
+    """The atmosphere above a reflector at each pixel's `reflector_km`, from 305 to 400 nm."""
+    table = _matrix("terms")
+    nodes = state_weights(CLEAR_AXES, scene, reflector_km) @ table
+    nodes = nodes.reshape(len(scene), TERMS, table.shape[1] // TERMS)
+    terms = grid.expand(CLEAR_AXES, nodes, scene.ozone_column_du)
+    if grid.o2o2_depth.any():
+        terms += _o2o2_change(scene, reflector_km, grid)
+    path = np.einsum("pa,paw->pw", azimuth_weights(scene.azimuth_cosine), np.exp(terms[:, :3]))
+    return ClearSky(path, np.exp(terms[:, 3]), terms[:, 4])
+
+
+def scene_reflectance(scene: Scene, grid: SpectralGrid) -> Floats:
+    """Pixel by wavelength, with ground and cloud as independent parts of the pixel."""
+    ground = clear_sky(scene, scene.surface_km, grid).reflectance(scene.surface_albedo)
+    cloud = clear_sky(scene, scene.cloud_km, grid).reflectance(scene.cloud_albedo)
+    return ground + scene.cloud_fraction[:, None] * (cloud - ground)
+
+
+def with_derived_cloud(scene: Scene, reflectance: Floats, grid: SpectralGrid) -> Scene:
+    """Fill NaN cloud fractions with those that explain `reflectance` at the grid's one wavelength.
+
+    Snow that the surface albedo does not include is taken for cloud, which has much the same
+    effect on a plume above it. Without a reflectance the pixel is taken as clear.
+    """
+    unknown = np.isnan(scene.cloud_fraction)
+    part = scene.select(unknown)
+    ground = clear_sky(part, part.surface_km, grid).reflectance(part.surface_albedo)[:, 0]
+    cloud = clear_sky(part, part.cloud_km, grid).reflectance(part.cloud_albedo)[:, 0]
+    share = (reflectance[unknown] - ground) / np.maximum(cloud - ground, 1e-3)
+    fraction = scene.cloud_fraction.copy()
+    fraction[unknown] = np.clip(np.nan_to_num(share), 0, 1)
+    return replace(scene, cloud_fraction=fraction)

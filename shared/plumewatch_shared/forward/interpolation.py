@@ -1,0 +1,63 @@
+"""From the nodes of a table to pixels and to wavelengths, as matrix products."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.forward import axes
+from plumewatch_shared.forward.scene import Scene
+
+
+def outer_weights(*weights: Floats) -> Floats:
+    """Each pixel's weights on several axes as weights on their flattened product."""
+    product = weights[-1]
+    for outer in weights[-2::-1]:
+        size = outer.shape[1] * product.shape[1]
+        product = (outer[:, :, None] * product[:, None, :]).reshape(len(product), size)
+    return product
+
+
+def state_weights(grid: axes.TableAxes, scene: Scene, reflector_km: Floats) -> Floats:
+    """Pixel by (profile, reflector, sun, view): the leading axes of both tables."""
+    return outer_weights(
+        axes.profile_weights(scene.latitude_deg),
+        grid.reflector_km.weights(reflector_km),
+        grid.solar_zenith_deg.weights(scene.solar_zenith_deg),
+        grid.viewing_zenith_deg.weights(scene.viewing_zenith_deg),
+    )
+
+
+def azimuth_weights(cosine: Floats) -> Floats:
+    """Weights of the three azimuth nodes. Rayleigh reflectance is a parabola in the cosine."""
+    parts = [cosine * (cosine + 1) / 2, 1 - cosine**2, cosine * (cosine - 1) / 2]
+    return np.stack(parts, axis=-1).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralGrid:
+    """Wavelengths, with the optical depths there of 1 DU of ozone and of all O2-O2."""
+
+    wavelength_nm: Floats
+    ozone_depth_per_du: Floats
+    o2o2_depth: Floats
+    _matrices: dict[axes.TableAxes, Floats] = field(default_factory=dict, repr=False)
+
+    def _matrix(self, grid: axes.TableAxes) -> Floats:
+        """(ozone column node, wavelength node, ozone depth node) by wavelength."""
+        if grid not in self._matrices:
+            depth = np.outer(axes.OZONE_COLUMN_DU.nodes, self.ozone_depth_per_du)
+            matrix = np.einsum(
+                "wi,cwj->cijw",
+                grid.wavelength_nm.weights(self.wavelength_nm),
+                grid.ozone_depth.weights(depth),
+            )
+            self._matrices[grid] = matrix.reshape(-1, len(self.wavelength_nm))
+        return self._matrices[grid]
+
+    def expand(self, grid: axes.TableAxes, nodes: Floats, ozone_column_du: Floats) -> Floats:
+        """Pixel by term by (wavelength node, ozone node), to pixel by term by wavelength."""
+        matrix = self._matrix(grid)
+        column = axes.OZONE_COLUMN_DU.weights(ozone_column_du)
+        spread = (column[:, None, :, None] * nodes[:, :, None, :]).reshape(-1, len(matrix))
+        return (spread @ matrix).reshape(*nodes.shape[:2], len(self.wavelength_nm))

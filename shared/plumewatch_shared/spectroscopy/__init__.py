@@ -1,0 +1,1 @@
+"""Ultraviolet spectra at high resolution, and what an instrument makes of them."""
