@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 from plumewatch_shared.files import replacing
 from plumewatch_shared.granule import Identity, Pixels
 from plumewatch_shared.quality import Quality
@@ -18,7 +18,6 @@ from plumewatch_shared.version import __version__
 PRODUCT_FORMAT_VERSION = 1
 PIXEL = ("scanline", "ground_pixel")
 NOT_AN_ADVISORY = "Automatic satellite retrieval. Not an official advisory."
-TIME_ENCODING = {"units": "milliseconds since 2000-01-01", "calendar": "standard", "dtype": "f8"}
 
 
 def field(
@@ -32,7 +31,7 @@ def field(
 
 def yes_no_field(values: Mask, long_name: str) -> xr.Variable:
     """A variable that is 1 where `values` holds, and 0 elsewhere."""
-    meanings = {"flag_values": np.int8([0, 1]), "flag_meanings": "no yes"}
+    meanings = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "no yes"}
     return xr.Variable(PIXEL, values.astype(np.int8), {"long_name": long_name, **meanings})
 
 
@@ -40,10 +39,7 @@ def height_coordinate(heights_km: Sequence[float] | Floats) -> xr.Variable:
     """The ``plume_height`` coordinate."""
     attributes = {
         "long_name": "assumed height of the centre of the SO2 layer above sea level",
-        "standard_name": "altitude",
         "units": "km",
-        "positive": "up",
-        "axis": "Z",
     }
     return xr.Variable("plume_height", np.asarray(heights_km, float), attributes)
 
@@ -72,13 +68,13 @@ def _position(pixels: Pixels) -> tuple[dict[str, xr.Variable], dict[str, xr.Vari
     return coordinates, variables
 
 
-def _flag_field(flags: Integers) -> xr.Variable:
-    attributes = {
+def flag_attributes() -> dict[str, Any]:
+    """The CF description of ``quality_flags``."""
+    return {
         "long_name": "why a value is missing or in doubt",
         "flag_masks": np.array([flag.value for flag in Quality], np.int32),
         "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
     }
-    return xr.Variable(PIXEL, flags.astype(np.int32), attributes)
 
 
 def new_product(
@@ -108,7 +104,8 @@ def new_product(
         "format_version": np.int32(PRODUCT_FORMAT_VERSION),
         "settings": json.dumps(settings, sort_keys=True),
     }
-    everything = {**variables, **position, "quality_flags": _flag_field(flags)}
+    quality = xr.Variable(PIXEL, flags.astype(np.int32), flag_attributes())
+    everything = {**variables, **position, "quality_flags": quality}
     return xr.Dataset(everything, coordinates, attributes)
 
 
@@ -119,14 +116,25 @@ def join_blocks(blocks: Sequence[xr.Dataset]) -> xr.Dataset:
     )
 
 
+def time_encoding(time: Times) -> dict[str, str]:
+    """CF 1.8 has no 64-bit integers. Floats counted from the first day still decode exactly."""
+    known = time[~np.isnat(time)]
+    day = known.min().astype("datetime64[D]") if known.size else "2000-01-01"
+    return {"units": f"milliseconds since {day}", "calendar": "standard", "dtype": "f8"}
+
+
 def write_product(product: xr.Dataset, path: Path) -> None:
     """Write compressed netCDF-4, whole or not at all."""
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in product.variables.items():
-        packed = {"zlib": True, "complevel": 1, "shuffle": True} if variable.ndim > 1 else {}
+        packed: dict[str, Any] = (
+            {"zlib": True, "complevel": 1, "shuffle": True} if variable.ndim > 1 else {}
+        )
         # CF allows no fill value on a coordinate variable or on bounds.
         unfilled = name in product.dims or "corner" in variable.dims
+        if variable.dtype.kind in "OU":
+            packed = {"dtype": "S1"}  # CF has labels as characters; its checker fails on strings
         encoding[name] = {**packed, **({"_FillValue": None} if unfilled else {})}
-    encoding["time"].update(TIME_ENCODING)
+    encoding["time"].update(time_encoding(product["time"].values))
     with replacing(path) as partial:
         product.to_netcdf(partial, engine="netcdf4", encoding=encoding)

@@ -36,7 +36,7 @@ class Quality(IntFlag):
     SURFACE_ESTIMATED = 1 << 19
 
 
-def flag_where(condition: Mask, flag: Quality) -> Integers:
+def flag_where(condition: Mask | np.bool_, flag: Quality) -> Integers:
     """`flag` where `condition` holds and 0 elsewhere, to be combined with ``|``."""
     return np.where(condition, np.int32(flag), np.int32(0))
 

@@ -1,33 +1,42 @@
 """All the settings, as one model."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 from pydantic_settings import NoDecode
 
 from plumewatch_shared.forward.axes import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
+from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.alert import AlertSettings
+from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.settings.base import Section
 from plumewatch_shared.settings.iasi import IasiSettings
-from plumewatch_shared.settings.ultraviolet import AaiSettings, So2Settings
+from plumewatch_shared.settings.ingest import IngestSettings
+from plumewatch_shared.settings.notify import NotifySettings
+from plumewatch_shared.settings.service import ServiceSettings
+from plumewatch_shared.settings.ultraviolet import So2Settings
 
-Method = Literal["doas"]
 _Height = Annotated[float, Field(ge=LAYER_THICKNESS_KM / 2, le=HIGHEST_LAYER_KM)]
 
 
 class Settings(Section):
     """Everything that can be set. ``docs/settings.md`` explains each key."""
 
-    method: Method = "doas"
+    method: str = "doas"  # checked against the methods that the uv-so2 service has
     heights: Annotated[Annotated[tuple[_Height, ...], Field(min_length=1)] | None, NoDecode] = None
     irradiance: Path | None = None
+    state: Path | None = None
     workers: int | None = Field(None, ge=1, le=256)
     rows_per_block: int = Field(16, ge=1)
+    ingest: IngestSettings = IngestSettings()
     so2: So2Settings = So2Settings()
     aai: AaiSettings = AaiSettings()
     iasi: IasiSettings = IasiSettings()
     alert: AlertSettings = AlertSettings()
+    notify: NotifySettings = NotifySettings()
+    archive: ArchiveSettings = ArchiveSettings()
+    service: ServiceSettings = ServiceSettings()
 
     @field_validator("heights", mode="before")
     @classmethod

@@ -1,0 +1,1 @@
+"""The object store: one small interface, in `base`, and its back ends."""
