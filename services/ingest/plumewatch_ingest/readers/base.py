@@ -15,12 +15,14 @@ class Request:
     """A file to read, and the identity to give its granule.
 
     `uv_ranges_nm` names the wavelengths that are needed; None asks for them all.
+    `irradiance` is a file whose solar spectrum replaces the granule's.
     """
 
     path: Path
     granule_id: str
     file_name: str
     uv_ranges_nm: tuple[tuple[float, float], ...] | None = None
+    irradiance: Path | None = None
 
 
 class Reader(Protocol):
