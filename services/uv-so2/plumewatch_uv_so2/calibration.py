@@ -1,0 +1,150 @@
+"""True wavelengths and slit function of a spectrum, by a fit to the solar atlas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.spectroscopy.slit import Convolution, Slit
+from plumewatch_uv_so2 import absorbers
+
+SEARCH_NM = 0.6  # twice the largest error seen in real wavelength scales
+LEAST_CHANNELS = 20
+# A real spectrum leaves 1 to 20 % of the depth of the solar lines unexplained.
+MOST_UNEXPLAINED = 0.5
+_OUTLIER_SIGMA = 8.0
+# Shift (nm), stretch, ln(width / nominal), exponent, widening (per nm): start, bounds and scale.
+_START = np.array([0.0, 0.0, 0.0, 2.2, 0.0])
+_LOWER = np.array([-SEARCH_NM - 0.2, -0.03, -0.9, 1.3, -0.03])
+_UPPER = np.array([SEARCH_NM + 0.2, 0.03, 0.9, 6.0, 0.03])
+_SCALE = np.array([0.01, 0.001, 0.02, 0.2, 0.002])
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """True wavelength = label + shift + stretch x (label - centre of the slit's range)."""
+
+    shift_nm: float
+    stretch: float
+    slit: Slit
+
+    def true_nm(self, label_nm: Floats) -> Floats:
+        """Vacuum wavelengths of channels with these labels."""
+        return label_nm + self.shift_nm + self.stretch * (label_nm - self.slit.centre_nm)
+
+    def convolution(self, label_nm: Floats) -> Convolution:
+        """How the channels with these labels see the atlas."""
+        return self.slit.at(self.true_nm(label_nm))
+
+
+def _smooth_terms(label_nm: Floats, calibration: Calibration, *, sky: bool) -> Floats:
+    """What a spectrum may hold besides the solar lines; term by channel."""
+    polynomial = absorbers.polynomial_terms(label_nm, 4)
+    if not sky:
+        return polynomial
+    convolution = calibration.convolution(label_nm)
+    ozone = absorbers.ozone_terms(convolution)
+    so2 = absorbers.weak_absorber(convolution, atlas.so2_depth_per_du(243.0))
+    slope = ozone[0] * absorbers.across_window(label_nm)
+    return np.vstack([polynomial, ozone, slope, so2, absorbers.ring_terms(convolution)])
+
+
+def _without(terms: Floats, values: Floats) -> Floats:
+    basis = np.linalg.qr(terms.T)[0]
+    return values - values @ basis @ basis.T
+
+
+def _log_sun(convolution: Convolution) -> Floats:
+    return np.log(convolution(atlas.solar_irradiance()))
+
+
+def find_shift_nm(
+    label_nm: Floats, log_spectra: Floats, calibration: Calibration, reach_nm: float, *, sky: bool
+) -> Floats:
+    """For each spectrum, the further shift that best lines it up with the atlas.
+
+    This is a search on a grid of a tenth of the slit's width, which cannot be caught by the
+    wrong solar line as a local fit can. `log_spectra` is spectrum by channel, and finite.
+    """
+    step_nm = calibration.slit.fwhm_nm / 10
+    shifts = np.arange(-np.ceil(reach_nm / step_nm), np.ceil(reach_nm / step_nm) + 1) * step_nm
+    true_nm = calibration.true_nm(label_nm)
+    dense_nm = np.arange(true_nm[0] + shifts[0], true_nm[-1] + shifts[-1] + step_nm, 2 * step_nm)
+    shifted = np.interp(
+        true_nm + shifts[:, None], dense_nm, _log_sun(calibration.slit.at(dense_nm))
+    )
+    models = _without(_smooth_terms(label_nm, calibration, sky=sky), shifted)
+    misfit = (models**2).sum(axis=1) - 2 * log_spectra @ models.T
+    return shifts[np.argmin(misfit, axis=1)]
+
+
+def _refine(
+    label_nm: Floats, log_spectrum: Floats, start: Floats, nominal: Slit, *, sky: bool
+) -> tuple[Floats, Floats]:
+    """The parameters that fit best near `start`, and the residual."""
+    basis = np.linalg.qr(_smooth_terms(label_nm, _calibration(start, nominal), sky=sky).T)[0]
+
+    def residual(parameters: Floats) -> Floats:
+        misfit = log_spectrum - _log_sun(_calibration(parameters, nominal).convolution(label_nm))
+        return misfit - basis @ (misfit @ basis)
+
+    fit = least_squares(
+        residual, start, bounds=(_LOWER, _UPPER), x_scale=_SCALE, ftol=1e-4, max_nfev=30
+    )
+    return fit.x, fit.fun
+
+
+def _calibration(parameters: Floats, nominal: Slit) -> Calibration:
+    shift, stretch, log_width, exponent, widening = parameters.tolist()
+    slit = Slit(nominal.fwhm_nm * float(np.exp(log_width)), exponent, widening, nominal.centre_nm)
+    return Calibration(shift, stretch, slit)
+
+
+def _outliers(residual: Floats) -> Mask:
+    return np.abs(residual) > max(_OUTLIER_SIGMA * np.median(np.abs(residual)) * 1.5, 0.01)
+
+
+def calibrate(
+    label_nm: Floats,
+    spectrum: Floats,
+    slit_fwhm_nm: float,
+    window_nm: tuple[float, float],
+    *,
+    sky: bool,
+) -> Calibration | None:
+    """Fit shift, stretch, and the slit's width, shape and widening over a window.
+
+    Parameters
+    ----------
+    spectrum
+        Direct sunlight; or, with `sky`, scattered light, which also holds ozone, SO2 and the Ring
+        effect. Channels without a positive value, and spikes, are left out.
+
+    Returns
+    -------
+    Calibration or None
+        None when the spectrum does not show the solar lines.
+    """
+    chosen = (label_nm >= window_nm[0]) & (label_nm <= window_nm[1])
+    chosen &= np.isfinite(spectrum) & (spectrum > 0)
+    if len(np.unique(label_nm[chosen])) < LEAST_CHANNELS:
+        return None
+    label_nm, log_spectrum = label_nm[chosen], np.log(spectrum[chosen].astype(float))
+    nominal = Slit(slit_fwhm_nm, centre_nm=sum(window_nm) / 2)
+    parameters = _START.copy()
+    first = _calibration(parameters, nominal)
+    parameters[0] = find_shift_nm(label_nm, log_spectrum[None], first, SEARCH_NM, sky=sky)[0]
+    for round_number in range(3):
+        parameters, residual = _refine(label_nm, log_spectrum, parameters, nominal, sky=sky)
+        keep = ~_outliers(residual)
+        # In sky light the absorbers' terms were made with the slit of the round before.
+        if keep.all() and (round_number > 0 or not sky):
+            break
+        label_nm, log_spectrum, residual = label_nm[keep], log_spectrum[keep], residual[keep]
+    found = _calibration(parameters, nominal)
+    lines = _without(absorbers.polynomial_terms(label_nm, 4), _log_sun(found.convolution(label_nm)))
+    # The Ring term can stand in for solar lines that are not there, so check their depth too.
+    depth = log_spectrum @ lines / (lines @ lines)
+    return found if depth > 0.5 and residual.std() < MOST_UNEXPLAINED * lines.std() else None

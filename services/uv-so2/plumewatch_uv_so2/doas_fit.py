@@ -1,0 +1,208 @@
+"""The DOAS fit: ln(I0 / I) as a sum of cross sections, Ring terms and a polynomial.
+
+A small shift of a spectrum is one more linear term, so all spectra of a row are fitted in one
+matrix product. Spectra that have drifted further are sorted into groups, and each group gets a
+design matrix on its own wavelengths. No spectrum is ever resampled.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.spectroscopy.slit import Convolution
+from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2 import absorbers
+from plumewatch_uv_so2.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm
+from plumewatch_uv_so2.least_squares import LinearModel
+from plumewatch_uv_so2.reference import Reference
+
+# The linear shift term holds to 0.01 % of the signal over a twentieth of the slit's width.
+LINEAR_SHIFT_IN_WIDTHS = 0.04
+_MOST_ROUNDS = 5
+_LEAST_FOR_PATTERN = 50
+SO2, OZONE, SHIFT, STRETCH = range(4)  # the first terms of the design matrix
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The window, and which terms are fitted in it."""
+
+    window_nm: tuple[float, float]
+    so2_temperature_k: float = 243.0
+    polynomial_degree: int = 3
+    no2: bool = True
+    nonlinear_ozone: bool = True
+    remove_spikes: bool = True
+    # Whether the residual that a row's spectra share is kept out of precisions and spike tests.
+    remove_fixed_pattern: bool = False
+
+
+@dataclass(frozen=True)
+class SlantColumns:
+    """One value per spectrum, relative to the reference; NaN where the fit is impossible."""
+
+    so2_du: Floats
+    so2_precision_du: Floats
+    ozone_du: Floats
+    shift_nm: Floats
+    residual_rms: Floats
+    weighted_variance: Floats  # of the residual over the noise of the row, per degree of freedom
+    spike_count: Floats
+
+
+@dataclass(frozen=True)
+class Window:
+    """The fit at one wavelength scale."""
+
+    channels: Integers
+    convolution: Convolution
+    log_reference: Floats
+    model: LinearModel
+
+    def optical_depth(self, spectra: Floats) -> Floats:
+        """ln(I0 / I), spectrum by channel of the window; NaN where I is not positive."""
+        light = spectra[:, self.channels].astype(float)
+        return self.log_reference - np.log(np.where((light > 0) & (light < np.inf), light, np.nan))
+
+    def without_fixed_pattern(self, spectra: Floats) -> "Window":
+        """With the median residual moved into the reference, which changes no column."""
+        if len(spectra) < _LEAST_FOR_PATTERN:
+            return self
+        sample = self.optical_depth(spectra[:: max(len(spectra) // 128, 1)])
+        median = finite_median(self.model.fit(sample, remove_spikes=False).residual, axis=0)
+        pattern = self.model.fit(np.nan_to_num(median)[None], remove_spikes=False).residual[0]
+        return replace(self, log_reference=self.log_reference - pattern)
+
+    def so2_gain(self, grid_nm: Floats) -> Floats:
+        """The SO2 slant column that the fit makes of a small optical depth at each grid point."""
+        seen = self.convolution.weighted_by(absorbers.typical_light()).from_grid(grid_nm)
+        return seen @ self.model.gain[:, SO2]
+
+
+def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
+    """Channel by term, starting with `SO2`, `OZONE`, `SHIFT` and `STRETCH`."""
+    position = absorbers.across_window(true_nm)
+    so2 = absorbers.weak_absorber(convolution, atlas.so2_depth_per_du(settings.so2_temperature_k))
+    cold, warm = absorbers.ozone_terms(convolution)
+    ozone = (cold + warm) / 2
+    solar_ring, ozone_ring = absorbers.ring_terms(convolution)
+    light = absorbers.typical_light()
+    seen = convolution(light)
+    slope = -convolution(np.gradient(light, atlas.STEP_NM)) / seen
+    polynomial = absorbers.polynomial_terms(true_nm, settings.polynomial_degree)
+    main = np.vstack([so2, ozone, slope, slope * position, solar_ring, polynomial]).T
+    minor = [warm - cold, ozone_ring, seen.mean() / seen]  # the last is an offset in intensity
+    if settings.nonlinear_ozone:
+        # The light path shortens with wavelength and with ozone's own absorption (Puķīte et al.
+        # 2010), and the share of Raman light changes along with it.
+        minor += [ozone * position, ozone**2, solar_ring * position]
+    if settings.no2:
+        minor.append(absorbers.weak_absorber(convolution, atlas.no2_depth_per_du()))
+    # The minor terms look partly like ozone. Taking that part out of them changes no other
+    # column, and leaves the whole ozone slant column in one well determined coefficient.
+    like_ozone = np.linalg.lstsq(main, np.transpose(minor))[0][OZONE]
+    return np.hstack([main, np.transpose(minor) - np.outer(ozone, like_ozone)])
+
+
+@dataclass(frozen=True)
+class DoasFit:
+    """The fit of one detector row.
+
+    `label_nm` is the wavelength scale of its spectra, and `relative_noise` their typical noise
+    over signal in each channel, or None to weigh all channels alike.
+    """
+
+    label_nm: Floats
+    reference: Reference
+    settings: FitSettings
+    relative_noise: Floats | None = None
+
+    def window(self, shift_nm: float, stretch: float = 0.0) -> Window | None:
+        """The fit for spectra shifted from the reference; None if too few channels are left."""
+        calibration = self.reference.calibration
+        true_nm = calibration.true_nm(self.label_nm)
+        low, high = self.settings.window_nm
+        inside = (true_nm >= low) & (true_nm <= high)
+        noise = np.ones(len(true_nm)) if self.relative_noise is None else self.relative_noise
+        channels = np.flatnonzero(inside & (noise > 0))
+        if len(channels) < LEAST_CHANNELS:
+            return None
+        true_nm = true_nm[channels] + shift_nm + stretch * (true_nm[channels] - (low + high) / 2)
+        convolution = calibration.slit.at(true_nm)
+        log_reference = self.reference.log_at(true_nm, convolution(atlas.solar_irradiance()))
+        known = np.isfinite(log_reference)
+        if known.sum() < max(LEAST_CHANNELS, 0.7 * inside.sum()):
+            return None
+        convolution = Convolution(convolution.indices[known], convolution.weights[known])
+        design = _design(true_nm[known], convolution, self.settings)
+        model = LinearModel(design, 1 / noise[channels[known]])
+        return Window(channels[known], convolution, log_reference[known], model)
+
+    def central_window(self, spectra: Floats) -> tuple[Window, float, float] | None:
+        """The window at the shift and stretch of the typical spectrum, with those two."""
+        window = self.window(0.0)
+        if window is None:
+            return None
+        sample = window.optical_depth(spectra[:: max(len(spectra) // 64, 1)])
+        typical = finite_median(sample - finite_median(sample)[:, None], axis=0)
+        known = np.isfinite(typical)
+        if known.sum() < LEAST_CHANNELS:
+            return None
+        light = np.full((1, len(self.label_nm)), np.nan)
+        light[0, window.channels] = np.exp(window.log_reference - typical)
+        channels = window.channels[known]
+        search = self.label_nm[channels], np.log(light[:, channels]), self.reference.calibration
+        shift, stretch = float(find_shift_nm(*search, SEARCH_NM, sky=True)[0]), 0.0
+        half_width = float(np.ptp(self.label_nm[window.channels])) / 2
+        for _ in range(_MOST_ROUNDS):
+            if (window := self.window(shift, stretch)) is None:
+                return None
+            step = window.model.fit(window.optical_depth(light)).coefficients[0]
+            if not 1e-3 < abs(step[SHIFT]) + abs(step[STRETCH]) < SEARCH_NM:
+                break
+            shift, stretch = shift + step[SHIFT], stretch + step[STRETCH] / half_width
+        return window, shift, stretch
+
+    def fit(self, spectra: Floats) -> tuple[SlantColumns, Window | None]:
+        """Fit spectrum by channel. Also gives the window that suits the typical spectrum."""
+        results = np.full((len(fields(SlantColumns)), len(spectra)), np.nan)
+        if (central := self.central_window(spectra)) is None:
+            return SlantColumns(*results), None
+        central_window, central_nm, stretch = central
+        if self.settings.remove_fixed_pattern:
+            central_window = central_window.without_fixed_pattern(spectra)
+        windows: dict[int, Window | None] = {0: central_window}
+        spacing_nm = LINEAR_SHIFT_IN_WIDTHS * self.reference.calibration.slit.fwhm_nm
+        group, pending = np.zeros(len(spectra), int), np.arange(len(spectra))
+        for _ in range(_MOST_ROUNDS):
+            for number in np.unique(group[pending]).tolist():
+                shift_nm = central_nm + number * spacing_nm
+                if number not in windows:
+                    windows[number] = self.window(shift_nm, stretch)
+                members = pending[group[pending] == number]
+                results[:, members] = self._fit_group(windows[number], spectra[members], shift_nm)
+            place = (SlantColumns(*results).shift_nm[pending] - central_nm) / spacing_nm
+            moved = (np.abs(place - group[pending]) > 1) & (np.abs(place) * spacing_nm < SEARCH_NM)
+            pending = pending[moved]
+            group[pending] = np.round(place[moved])
+        return SlantColumns(*results), central_window
+
+    def _fit_group(self, window: Window | None, spectra: Floats, shift_nm: float) -> Floats | float:
+        if window is None:
+            return np.nan
+        depth = window.optical_depth(spectra)
+        solution = window.model.fit(depth, remove_spikes=self.settings.remove_spikes)
+        used = np.maximum(np.isfinite(solution.residual).sum(axis=1), 1)
+        rms = np.sqrt(np.nansum(solution.residual**2, axis=1) / used)
+        columns = SlantColumns(
+            so2_du=solution.coefficients[:, SO2],
+            so2_precision_du=solution.first_precision,
+            ozone_du=solution.coefficients[:, OZONE],
+            shift_nm=shift_nm + solution.coefficients[:, SHIFT],
+            residual_rms=np.where(np.isfinite(solution.first_precision), rms, np.nan),
+            weighted_variance=solution.weighted_variance,
+            spike_count=solution.spikes.sum(axis=1).astype(float),
+        )
+        return np.array(list(vars(columns).values()))

@@ -1,0 +1,67 @@
+"""The reference spectrum I0, and spectra lined up against it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
+
+MARGIN_NM = 1.0  # beyond the window: room for shifts, and more lines to calibrate on
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A measured spectrum at its true wavelengths. Channels without a value are left out."""
+
+    true_nm: Floats
+    values: Floats
+    calibration: Calibration
+    channel_step_nm: float
+
+    @cached_property
+    def _log_ratio_to_atlas(self) -> CubicSpline:
+        modelled = self.calibration.slit.at(self.true_nm)(atlas.solar_irradiance())
+        return CubicSpline(self.true_nm, np.log(self.values / modelled))
+
+    def log_at(self, true_nm: Floats, atlas_seen: Floats) -> Floats:
+        """ln I0 at other wavelengths, given the convolved atlas there; NaN far from any channel.
+
+        Channels are too far apart to interpolate solar lines between them. So only the ratio to
+        the atlas is interpolated, and the lines themselves come from the atlas.
+        """
+        nearest = np.abs(true_nm[:, None] - self.true_nm).min(axis=1)
+        values = self._log_ratio_to_atlas(true_nm) + np.log(atlas_seen)
+        return np.where(nearest <= 0.75 * self.channel_step_nm, values, np.nan)
+
+
+def reference_at(
+    label_nm: Floats, spectrum: Floats, calibration: Calibration, span_nm: tuple[float, float]
+) -> Reference:
+    """The part of a spectrum within a span of labels, given its calibration."""
+    sound = (
+        (label_nm >= span_nm[0]) & (label_nm <= span_nm[1]) & (spectrum > 0) & (spectrum < np.inf)
+    )
+    true_nm, first = np.unique(calibration.true_nm(label_nm[sound]), return_index=True)
+    if len(true_nm) < LEAST_CHANNELS:
+        raise InputError(f"the reference has only {len(true_nm)} positive values in the window")
+    step_nm = float(np.median(np.diff(true_nm)))
+    return Reference(true_nm, spectrum[sound][first].astype(float), calibration, step_nm)
+
+
+def calibrated_reference(
+    label_nm: Floats,
+    spectrum: Floats,
+    slit_fwhm_nm: float,
+    window_nm: tuple[float, float],
+    *,
+    sky: bool,
+) -> Reference | None:
+    """The reference for a window, or None if `spectrum` cannot be calibrated."""
+    span_nm = window_nm[0] - MARGIN_NM, window_nm[1] + MARGIN_NM
+    calibration = calibrate(label_nm, spectrum, slit_fwhm_nm, span_nm, sky=sky)
+    return reference_at(label_nm, spectrum, calibration, span_nm) if calibration else None

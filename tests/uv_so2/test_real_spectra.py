@@ -1,0 +1,59 @@
+import csv
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from plumewatch import fit_slant_columns
+from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
+
+
+@pytest.fixture(scope="module")
+def masaya(test_data):
+    folder = test_data / "real/ground"
+    with (folder / "expected_so2.csv").open() as stream:
+        expected = list(csv.DictReader(stream))
+    wavelength, dark = np.loadtxt(folder / "dark.txt").T
+    spectra = np.array([np.loadtxt(folder / row["file"])[:, 1] - dark for row in expected])
+    spectra -= spectra[:, (wavelength > 280) & (wavelength < 290)].mean(axis=1, keepdims=True)
+    return wavelength, spectra, expected
+
+
+@pytest.mark.parametrize("window", [(310, 320), (312, 326)])
+@pytest.mark.parametrize("options", [{}, {"so2_temperature_k": 293}])
+def test_the_masaya_traverse_agrees_with_qdoas(masaya, window, options):
+    wavelength, spectra, expected = masaya
+    column = "qdoas_{}_{}_so2".format(*window)
+    qdoas = np.array([float(row[column]) for row in expected]) / MOLECULES_PER_CM2_PER_DU
+    reference = spectra[1:11].mean(axis=0)
+    found = fit_slant_columns(
+        wavelength, spectra, reference, slit_fwhm=0.56, window=window, **options
+    )
+    assert np.corrcoef(qdoas, found.so2_slant_column)[0, 1] > 0.99
+    assert np.polyfit(qdoas, found.so2_slant_column, 1)[0] == pytest.approx(1, abs=0.05)
+    # The first spectrum has no plume in it, and is 0.10 nm off the others by iFit.
+    assert found.wavelength_shift[0] == pytest.approx(-0.10, abs=0.01)
+    assert abs(found.so2_slant_column[0]) < 1.5
+
+
+@pytest.fixture(scope="module")
+def tropomi(test_data):
+    return xr.load_dataset(test_data / "real/uv/tropomi_band3_pacific_mean_radiance_20230608.nc")
+
+
+@pytest.mark.parametrize(
+    ("row", "ozone_du"), [(0, 804), (100, 542), (225, 539), (350, 599), (449, 882)]
+)
+def test_real_tropomi_spectra_hold_ozone_and_no_so2(tropomi, row, ozone_du):
+    """Against the atlas, whose own errors are 0.6 %. The ozone values are from a simpler fit."""
+    spectrum = tropomi.reference_wavelength[row], tropomi.reference_radiance[row]
+    found = fit_slant_columns(*spectrum, None, slit_fwhm=0.5).isel(spectrum=0)
+    assert found.ozone_slant_column == pytest.approx(ozone_du, rel=0.15)
+    assert abs(found.so2_slant_column) < min(found.so2_slant_column_precision, 3)
+
+
+def test_the_fitted_slit_is_tropomis_measured_one(tropomi):
+    spectrum = tropomi.reference_wavelength[225], tropomi.reference_radiance[225]
+    found = fit_slant_columns(*spectrum, None, slit_fwhm=0.45)
+    assert found.slit_fwhm_nm == pytest.approx(0.543, rel=0.03)
+    assert found.slit_exponent == pytest.approx(2.26, abs=0.2)
