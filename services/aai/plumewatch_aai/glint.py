@@ -1,0 +1,29 @@
+"""Where sunlight mirrored by water can pass for absorbing aerosol."""
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Mask
+
+# The rules of the GOME-2 aerosol index algorithm document, section 4.3.4.7.
+CORE_ANGLE_DEG = 11.0
+WIDE_ANGLE_DEG = 18.0
+SHIELDING_CLOUD_FRACTION = 0.3
+SHIELDING_HIGH_CLOUD_FRACTION = 0.1
+HIGH_CLOUD_PRESSURE_HPA = 850.0
+LEAST_LAND_FRACTION = 0.9  # a pixel with more water than this leaves can glint
+
+
+def sun_glint(
+    glint_angle_deg: Floats,
+    land_fraction: Floats,
+    cloud_fraction: Floats,
+    cloud_pressure_hpa: Floats,
+) -> Mask:
+    """Water within the core angle, or within the wide one unless cloud is known to shield it.
+
+    A NaN cloud value shields nothing: glint is bright, so brightness cannot rule it out.
+    """
+    high = cloud_pressure_hpa < HIGH_CLOUD_PRESSURE_HPA
+    needed = np.where(high, SHIELDING_HIGH_CLOUD_FRACTION, SHIELDING_CLOUD_FRACTION)
+    limit_deg = np.where(cloud_fraction > needed, CORE_ANGLE_DEG, WIDE_ANGLE_DEG)
+    return (glint_angle_deg < limit_deg) & (land_fraction < LEAST_LAND_FRACTION)
