@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from plumewatch_shared.quality import Quality
 from tests.alert.scenery import ETNA, NOISE_DU, OPEN_OCEAN, alerts_in, clusters, grid, plumes_in
@@ -32,6 +33,15 @@ def test_particle_hits_are_no_plume():
 
 def test_a_bias_below_the_noise_is_no_plume_however_wide():
     assert alerts_in(so2=grid(OPEN_OCEAN, 150, 60).so2(0.25 * NOISE_DU)) == []
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_blotchy_errors_are_no_plume_and_hide_no_eruption(seed):
+    scene = grid(ETNA, 330, 24)
+    blotches = gaussian_filter(scene.noise(1, seed + 100), 3)
+    blotches *= 0.25 * NOISE_DU / blotches.std()  # half the noise, in the slant column
+    alerts = alerts_in(so2=scene.so2(blotches + scene.fan(4, 300), seed=seed))
+    assert [alert["volcano"] for alert in alerts] == ["Etna"]
 
 
 def test_a_bias_at_low_sun_is_no_plume_but_an_eruption_there_is():
@@ -103,6 +113,14 @@ def test_a_thick_plume_alerts_even_if_every_fit_is_poor():
     scene = grid(ETNA)
     column = scene.fan(300, 400)
     assert len(alerts_in(so2=scene.so2(column, flags=(column > 0.1) * Quality.POOR_FIT))) == 1
+
+
+def test_a_single_iasi_scanline_has_the_mass_of_its_strip():
+    scene = clusters(ETNA, lines=1)
+    column = scene.blob(60, 100)
+    (alert,) = alerts_in(iasi=scene.iasi(column))
+    # The scene's scanlines are 50 km apart, and the real ones 53 km.
+    assert alert["so2_mass_kt"] == pytest.approx(scene.mass_kt(column), rel=0.1)
 
 
 def test_iasi_clusters_give_one_plume_with_the_mass_of_the_ground_between_them():

@@ -13,6 +13,7 @@ from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 from plumewatch_shared.tables import load_table
 
+SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20
 FEWEST_ROW_PIXELS = 8
@@ -172,7 +173,7 @@ def judge_ash(
             or _share_inside(aerosol, inside[raised], raised_around) >= LEAST_SHARE_INSIDE
         ):
             firm = bool(aerosol.beyond_so2[inside[raised]].sum() >= needed)
-            doubt = "" if firm else "; so much SO2 could also cause that without ash"
+            doubt = "" if firm else f"; {SO2_COULD_EXPLAIN}"
             return AshVerdict(True, f"{numbers}{doubt}.", firm)
         return AshVerdict(None, f"{numbers}, but no less so nearby, as with dust or a stripe.")
     if seen.sum() < thick.sum() / 2:

@@ -43,6 +43,7 @@ def _edge_ticks(
     """Where an edge of the map crosses the graticule."""
     line = np.floor(np.unwrap(degrees, period=360) / step_deg)
     crossings = np.flatnonzero(np.abs(np.diff(line)) == 1)
+    crossings = crossings[np.diff(crossings, prepend=-len(along)) > len(along) / 12]  # at a pole
     values_deg = step_deg * np.maximum(line[crossings], line[crossings + 1])
     return along[crossings].tolist(), [_degree_label(value, hemispheres) for value in values_deg]
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from plumewatch_alert.neighbours import connected, label_touching, local_mean, members, thinned
+from plumewatch_alert.noise import shared_scatter
 from plumewatch_alert.observation import So2Field
 from plumewatch_alert.swath import length, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
@@ -19,6 +20,10 @@ COARSE_CELL_PIXELS = 2.5
 PIXEL_CAP_SIGMA = 4.0
 SUSPECT_CAP_SIGMA = 2.5
 BRIGHT_PIXEL_SIGMA = 10.0  # one such pixel is worth a look for a volcano beneath it
+# Of the blotches measured in a granule's clean sky, this much is taken as common to a whole patch;
+# but never so much that a thick plume could not reach the threshold.
+SHARE_OF_BLOTCHES = 0.7
+LARGEST_SHARED_ERROR = 0.35
 
 NEAR_KM = 60.0  # patches this close are one plume
 FRINGE_SHARE = 0.3  # a faint patch joins a plume within this share of the plume's size
@@ -38,27 +43,32 @@ def _capped(field: So2Field) -> Floats:
     return np.clip(field.sigma, -cap, cap)
 
 
-def _raised_on_average(field: So2Field, sigma: Floats, cell_km: float) -> Mask:
-    mean, count = local_mean(field.swath, sigma, cell_km)
+def _raised(mean: Floats, count: Floats) -> Mask:
     return (mean * np.sqrt(count) >= EDGE_SIGMA) & (mean >= FAINTEST_MEAN_SIGMA)
 
 
-def _extents(field: So2Field) -> list[Mask]:
-    """Three nested masks: pixels raised by themselves, over a few neighbours, and over many."""
+def _extents(field: So2Field) -> tuple[list[Mask], Floats]:
+    """Three nested masks: pixels raised by themselves, over a few neighbours, and over many.
+
+    With them comes each pixel's shared error, raised if the granule is blotchier than usual.
+    """
     strong = field.sigma >= EDGE_SIGMA
     sigma = np.clip(_capped(field), -EDGE_SIGMA, EDGE_SIGMA)
-    fine = strong | _raised_on_average(field, sigma, FINE_CELL_KM)
+    mean, count = local_mean(field.swath, sigma, FINE_CELL_KM)
+    fine = strong | _raised(mean, count)
+    measured = min(SHARE_OF_BLOTCHES * shared_scatter(mean, count), LARGEST_SHARED_ERROR)
     # What is found already counts for little, or a thick plume would be smeared over clean sky.
     sigma[fine] = np.minimum(sigma[fine], 1.0)
     pixel_km = float(np.sqrt(np.median(field.swath.area_km2)))
     cell_km = COARSE_CELL_PIXELS * max(pixel_km, FINE_CELL_KM)
-    return [strong, fine, fine | _raised_on_average(field, sigma, cell_km)]
+    coarse = fine | _raised(*local_mean(field.swath, sigma, cell_km))
+    return [strong, fine, coarse], np.maximum(field.shared_error, measured)
 
 
-def _label_significance(field: So2Field, pixels: Integers, labels: Integers) -> Floats:
+def _label_significance(sigma: Floats, shared_error: Floats, labels: Integers) -> Floats:
     """Each group's summed signal over the error of that sum, independent and shared."""
-    shared = np.bincount(labels, field.shared_error[pixels])
-    return np.bincount(labels, _capped(field)[pixels]) / np.sqrt(np.bincount(labels) + shared**2)
+    shared = np.bincount(labels, shared_error)
+    return np.bincount(labels, sigma) / np.sqrt(np.bincount(labels) + shared**2)
 
 
 def _unobserved_between(field: So2Field, start_km: Floats, end_km: Floats) -> bool:
@@ -116,11 +126,12 @@ def find_patches(field: So2Field, least_significance: float) -> list[Patch]:
     if not np.isfinite(field.sigma).any():
         return []
     best = np.zeros(len(field.sigma))
-    for extent in _extents(field):
+    (extents, shared_error), sigma = _extents(field), _capped(field)
+    for extent in extents:
         pixels = np.flatnonzero(extent)
         labels = label_touching(field.swath, pixels)
         if pixels.size:
-            significance = _label_significance(field, pixels, labels)
+            significance = _label_significance(sigma[pixels], shared_error[pixels], labels)
             best[pixels] = np.maximum(best[pixels], significance[labels])
     bright = (field.sigma[pixels] >= BRIGHT_PIXEL_SIGMA) & ~field.suspect[pixels]
     kept = np.unique(labels[(best[pixels] >= least_significance) | bright])

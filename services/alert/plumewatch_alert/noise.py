@@ -7,6 +7,7 @@ from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_medi
 
 TILE = (32, 16)  # scanlines and ground pixels over which the noise is measured
 FEWEST_SAMPLES = 30
+FEWEST_MEANS = 500  # neighbouring means are not independent
 LOW_SUN_DEG = (70.0, 80.0)  # ozone's interference grows from slight to full over these angles
 LOW_SUN_BAND_DEG = 2.0
 LARGEST_LOW_SUN_BIAS = 3.0  # in sigma; more than that is left in, as it may be a plume
@@ -32,6 +33,18 @@ def without_low_sun_bias(ratio: Floats, solar_zenith_deg: Floats, latitude_deg: 
     corrected = ratio.copy()
     corrected[low] = values
     return corrected
+
+
+def shared_scatter(mean: Floats, count: Floats) -> float:
+    """The scatter of local means of `count` ratios beyond that of independent noise.
+
+    As in `noise_inflation`, only the negative means are used.
+    """
+    below = mean < 0
+    if below.sum() < FEWEST_MEANS:
+        return 0.0
+    sigma = SIGMA_PER_MEDIAN_DEVIATION * np.median(mean[below])
+    return float(np.sqrt(np.maximum(sigma**2 - np.mean(1 / count[below]), 0.0)))
 
 
 def noise_inflation(ratio: Floats) -> Floats:

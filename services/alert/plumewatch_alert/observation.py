@@ -24,6 +24,8 @@ SHARED_ERROR_INFRARED = 0.25
 RAISED_RESIDUE = 1.2
 RAISED_ASH_INDEX_K = 1.5
 
+IASI_SCANLINE_KM = 53.0  # 8 s at a ground speed of 6.6 km/s
+
 
 @dataclass(frozen=True)
 class So2Field:
@@ -84,7 +86,7 @@ def _grid(product: xr.Dataset, name: str) -> Floats:
 
 
 def _so2_field(product: xr.Dataset, infrared: bool) -> So2Field:
-    swath = swath_of(product)
+    swath = swath_of(product, IASI_SCANLINE_KM if infrared else None)
     signal = _grid(product, "so2_index_anomaly" if infrared else "so2_slant_column")
     precision = _grid(product, "so2_index_precision" if infrared else "so2_slant_column_precision")
     flags = product["quality_flags"].transpose(*PIXEL).to_numpy()

@@ -131,7 +131,7 @@ def _alert_row(observation: Observation, field: So2Field, plume: Plume) -> tuple
     caption = (
         f"{wording.source_words(said)}, {wording.time_words(said['time'])}: "
         f"{wording.amount_words(said)}\n{wording.height_words(said)}; "
-        f"{wording.ASH_WORDS[said['ash']]}; confidence {said['confidence']}\n"
+        f"{wording.ash_words(said)}; confidence {said['confidence']}\n"
         f"{wording.candidate_words(said)}"
     )
     return view_of(position_km, margin=1.45), caption.strip()

@@ -37,7 +37,7 @@ class Swath:
     diagonal_km
         The diagonal of that ground, which is as far as a neighbour can be.
     area_guessed
-        Whether the areas rest on nothing better than taking the pixels as square.
+        Whether the areas rest on an assumed size along the track.
     """
 
     shape: tuple[int, int]
@@ -144,12 +144,13 @@ def _corner_area_km2(product: xr.Dataset, index: Integers) -> Floats:
     return np.where(area_km2 > 0, area_km2, np.nan)
 
 
-def swath_of(product: xr.Dataset) -> Swath:
+def swath_of(product: xr.Dataset, usual_scanline_km: float | None = None) -> Swath:
     """The geometry of a product.
 
     Area comes from the spacing of the centres, so footprints that overlap or leave gaps still
     count each square kilometre once. Where the spacing is unknown (a single scanline), it comes
-    from the corners, then from the other pixels, and at last from taking the pixel as square.
+    from the corners, then from the other pixels, and at last from the instrument's usual distance
+    between scanlines or from taking the pixel as square.
     """
     latitude, longitude = (
         product[name].transpose(*PIXEL).to_numpy() for name in ("latitude", "longitude")
@@ -169,11 +170,12 @@ def swath_of(product: xr.Dataset) -> Swath:
     guessed = False
     if unknown.size:
         usual_km2 = finite_median(np.where(area_km2 > 0, area_km2, np.nan))
-        square_km2 = np.nan_to_num(side_km[unknown], nan=LONE_PIXEL_KM) ** 2
-        guess_km2 = usual_km2 if np.isfinite(usual_km2) else square_km2
+        width_km = np.nan_to_num(side_km[unknown], nan=LONE_PIXEL_KM)
+        assumed_km2 = width_km * (usual_scanline_km or width_km)
+        guess_km2 = usual_km2 if np.isfinite(usual_km2) else assumed_km2
         corner_km2 = _corner_area_km2(product, index[unknown])
         area_km2[unknown] = np.where(np.isfinite(corner_km2), corner_km2, guess_km2)
         guessed = bool(np.isnan(usual_km2) and np.isnan(corner_km2).any())
-    side_km = np.fmax(side_km, np.sqrt(area_km2))
+    side_km = np.fmax(side_km, np.sqrt(area_km2) * np.isnan(side_km))
     diagonal_km = np.hypot(side_km, area_km2 / side_km)
     return Swath(shape, index, grid_km.reshape(-1, 3)[index], area_km2, diagonal_km, guessed)

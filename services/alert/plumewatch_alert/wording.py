@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from plumewatch_alert.aerosol import SO2_COULD_EXPLAIN
 from plumewatch_alert.features import Feature
 
 ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}
@@ -41,6 +42,13 @@ def height_words(properties: dict[str, Any]) -> str:
     return HEIGHT_WORDS[properties["height_source"]].format(height)
 
 
+def ash_words(properties: dict[str, Any]) -> str:
+    """The verdict on ash, with the one doubt that a reader of "ash" must know of."""
+    if SO2_COULD_EXPLAIN in properties["reason"]:
+        return "ash possible (SO2 alone could give the same signal)"
+    return ASH_WORDS[properties["ash"]]
+
+
 def candidate_words(properties: dict[str, Any]) -> str:
     """The likeliest volcanoes after the one named; empty when there are none."""
     others = [
@@ -60,6 +68,6 @@ def describe_alert(feature: Feature) -> str:
         f"{time_words(said['time'])}, {said['instrument']}",
         f"{amount_words(said)}, over {said['area_km2']:,.0f} km2",
         height_words(said),
-        f"{ASH_WORDS[said['ash']]}; confidence {said['confidence']}",
+        f"{ash_words(said)}; confidence {said['confidence']}",
     ]
     return "\n  ".join(filter(None, [*lines, candidate_words(said)]))

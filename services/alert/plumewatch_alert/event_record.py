@@ -1,0 +1,44 @@
+"""An event as it is served at ``/v1/events`` and handed to the notifier."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel
+
+Confidence = Literal["high", "medium", "low"]
+HeightSource = Literal["retrieved", "lower_bound", "assumed"]
+
+
+class Overpass(BaseModel):
+    """One instrument's view of an event, with its pieces in neighbouring granules added up."""
+
+    time: datetime
+    instrument: str
+    alerts: list[str]
+    granules: list[str]
+    so2_mass_kt: float | None
+    so2_peak_du: float | None
+    area_km2: float
+    height_km: float | None
+    height_source: HeightSource | None
+    ash: bool | None
+    confidence: Confidence
+    reason: str
+    latitude: float  # of the thickest part
+    longitude: float
+    outline: dict[str, object]  # a GeoJSON geometry, cut at the antimeridian
+    quicklook_key: str | None  # in the store: the picture of the heaviest piece
+    routine: bool = False  # degassing at the volcano's own recent level, which notifies nobody
+
+
+class EventRecord(BaseModel):
+    """One eruption, or one spell of degassing. `overpasses` are in order of time."""
+
+    id: str
+    aliases: list[str]  # the ids of events that were merged into this one
+    state: Literal["active", "closed"]
+    volcano: str | None
+    volcano_number: int | None
+    candidates: list[dict[str, object]]
+    simulated: bool
+    overpasses: list[Overpass]
