@@ -1,1 +1,38 @@
-"""Plumewatch."""
+"""Volcanic SO2 columns, aerosol indices and alerts from satellite spectra.
+
+The names in `__all__` are the whole public Python interface. They load on first use, so that the
+command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
+from plumewatch_shared.version import __version__
+
+if TYPE_CHECKING:
+    from plumewatch.api import open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
+    from plumewatch_uv_so2.slant_columns import fit_slant_columns
+
+__all__ = [
+    "InputError",
+    "PlumewatchError",
+    "SettingsError",
+    "__version__",
+    "fit_slant_columns",
+    "open_granule",
+    "retrieve_aai",
+    "retrieve_iasi",
+    "retrieve_so2",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'plumewatch' has no attribute {name!r}")
+    home = "plumewatch_uv_so2.slant_columns" if name == "fit_slant_columns" else "plumewatch.api"
+    return getattr(import_module(home), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,27 @@
+"""``plumewatch demo``."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+SUMMARY = "simulate an eruption, process it and print the alert"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """The command's flags."""
+    parser.add_argument(
+        "-o", "--out", type=Path, default=Path("plumewatch-demo"), help="default: %(default)s"
+    )
+
+
+def execute(arguments: Namespace) -> int:
+    """Run the command."""
+    from plumewatch.demo import write_demo_granules
+    from plumewatch.terminal import run_and_report
+    from plumewatch_shared.settings.loading import load_settings
+
+    settings = load_settings()
+    print("Simulating an eruption. These granules are simulated, not measured.", flush=True)
+    paths, truth = write_demo_granules(arguments.out / "input")
+    status = run_and_report(paths, arguments.out, settings)
+    print(truth)
+    return status

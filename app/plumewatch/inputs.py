@@ -1,0 +1,27 @@
+"""The files that the paths on a command line stand for."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+# What lies beside level-1 files in a download, and is never one itself.
+_COMPANION_SUFFIXES = {
+    *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
+    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256"),
+}
+_PRODUCT_NAMES = {"so2.nc", "aai.nc", "iasi.nc"}
+
+
+def _level1_candidates(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        other = path.suffix.lower() in _COMPANION_SUFFIXES or path.name in _PRODUCT_NAMES
+        if not (hidden or other or path.is_dir()):
+            yield path
+
+
+def expand(paths: Iterable[Path]) -> list[Path]:
+    """Each file that is named, and those under each folder. An empty folder stands for itself."""
+    found: list[Path] = []
+    for path in paths:
+        found += (list(_level1_candidates(path)) if path.is_dir() else []) or [path]
+    return found

@@ -1,0 +1,1 @@
+"""Simulated granules of an eruption, with known truth. For the demo and the tests."""

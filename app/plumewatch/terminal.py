@@ -1,0 +1,81 @@
+"""What a run shows a person: a progress line while it works, and a summary at the end."""
+
+import shutil
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from plumewatch.pipeline import Outcome, run_files
+from plumewatch_alert.report import describe_alert
+from plumewatch_shared.settings.root import Settings
+
+
+def printable(text: str) -> str:
+    """Text from a file or its name, on one line and without control codes."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
+
+
+class ProgressLine:
+    """One line on standard error that rewrites itself; silent unless that is a terminal."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths, self._start = paths, time.monotonic()
+
+    def __call__(self, number: int, share: float) -> None:
+        """Show that `share` of file `number` is done."""
+        done, elapsed = (number + share) / len(self._paths), time.monotonic() - self._start
+        left = f", about {elapsed * (1 - done) / done:.0f} s left" if done and elapsed > 3 else ""
+        name = printable(self._paths[number].name)
+        self._show(f"{done:4.0%}{left}  file {number + 1} of {len(self._paths)}: {name}")
+
+    def clear(self) -> None:
+        """Leave the line empty for what follows."""
+        self._show("")
+
+    @staticmethod
+    def _show(text: str) -> None:
+        if sys.stderr.isatty():
+            width = shutil.get_terminal_size().columns - 1
+            print(f"\r\x1b[K{text[:width]}", end="", file=sys.stderr, flush=True)
+
+
+def _print_summary(
+    outcomes: Sequence[Outcome], alerts: Sequence[dict[str, Any]], out: Path
+) -> None:
+    """Where each file's products are, the alerts, and then one line for each problem."""
+    for outcome in outcomes:
+        if outcome.folder:
+            files = ", ".join(f"{name}.nc" for name in outcome.products)
+            print(printable(f"{outcome.path.name} -> {outcome.folder} ({files})"))
+        for remark in outcome.remarks if not outcome.problems else ():
+            print(printable(f"note: {outcome.path}: {remark}"))
+    for alert in alerts:
+        print(f"\n{describe_alert(alert)}")
+        print(f"  Map: {out / alert['properties']['granule'] / 'quicklook.png'}")
+    failed = [outcome for outcome in outcomes if outcome.problems]
+    done = _counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
+    failures = f", {_counted(len(failed), 'file')} failed" if failed else ""
+    found = _counted(len(alerts), "alert")
+    print(
+        f"\n{done.capitalize()} processed{failures}; {found} in {out / 'alerts.geojson'}",
+        flush=True,
+    )
+    for outcome in failed:
+        print(printable(f"error: {outcome.path}: {'; '.join(outcome.problems)}"), file=sys.stderr)
+
+
+def run_and_report(paths: Sequence[Path], out: Path, settings: Settings) -> int:
+    """Process files in view of a person. The exit status is 1 if any had a problem."""
+    progress = ProgressLine(paths)
+    try:
+        outcomes, alerts = run_files(paths, out, settings, progress)
+    finally:
+        progress.clear()
+    _print_summary(outcomes, alerts, out)
+    return int(any(outcome.problems for outcome in outcomes))

@@ -1,0 +1,105 @@
+"""Run the retrievals on blocks, in this process or in a pool of others."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from itertools import repeat
+from pathlib import Path
+from typing import Self
+
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from plumewatch_aai import retrieval as aai
+from plumewatch_iasi import retrieval as iasi
+from plumewatch_shared.block_file import read_block
+from plumewatch_shared.granule import Granule
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.state_keys import BlockState
+from plumewatch_shared.store.folder import FolderStore
+from plumewatch_uv_so2 import retrieval as so2
+
+Retrieval = Callable[[Granule, Settings], xr.Dataset]
+ULTRAVIOLET: dict[str, Retrieval] = {"so2": so2.retrieve, "aai": aai.retrieve}
+INFRARED: dict[str, Retrieval] = {"iasi": iasi.retrieve}
+BlockProducts = dict[str, xr.Dataset | Exception]
+
+
+def needed_ranges_nm(settings: Settings) -> tuple[tuple[float, float], ...]:
+    """The ultraviolet wavelengths that ingest has to keep."""
+    return so2.needed_ranges_nm(settings) + aai.needed_ranges_nm(settings)
+
+
+def _so2_with_state(block: Granule, settings: Settings, state: BlockState) -> xr.Dataset:
+    if settings.state is None:
+        return so2.retrieve(block, settings)
+    store = FolderStore(settings.state)
+    product, saved = so2.retrieve_with_state(block, settings, [store.get(k) for k in state.read])
+    if saved and state.write:
+        store.put(state.write, saved)
+    return product
+
+
+def retrieve_block(path: Path, state: BlockState, settings: Settings) -> BlockProducts:
+    """Each product of a block, or what went wrong with it: one failure spares the others."""
+    block = read_block(path)
+    products: BlockProducts = {}
+    ultraviolet: dict[str, Retrieval] = {
+        **ULTRAVIOLET,
+        "so2": partial(_so2_with_state, state=state),
+    }
+    # Blocks are the unit of parallel work; BLAS threads on top of them only compete.
+    with threadpool_limits(1):
+        for name, retrieve in (INFRARED if block.infrared else ultraviolet).items():
+            try:
+                products[name] = retrieve(block, settings)
+            except Exception as error:
+                products[name] = error
+    return products
+
+
+def _leave_interrupts_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Workers:
+    """A pool that starts when it is first needed, and again after one of its processes dies."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._count = settings.workers or min(_usable_cores(), 8)
+        self._pool: ProcessPoolExecutor | None = None
+
+    def retrieve(
+        self, blocks: Sequence[Path], states: Sequence[BlockState]
+    ) -> Iterator[BlockProducts]:
+        """The products of each block, in order."""
+        if self._count == 1 or len(blocks) == 1:
+            yield from map(retrieve_block, blocks, states, repeat(self._settings))
+            return
+        if self._pool is None:
+            self._pool = ProcessPoolExecutor(self._count, initializer=_leave_interrupts_to_parent)
+        try:
+            yield from self._pool.map(retrieve_block, blocks, states, repeat(self._settings))
+        except BrokenProcessPool:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Drop the work that has not started, and wait for the rest."""
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
