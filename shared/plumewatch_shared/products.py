@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 from plumewatch_shared.files import replacing
 from plumewatch_shared.granule import Identity, Pixels
+from plumewatch_shared.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.quality import Quality
 from plumewatch_shared.version import __version__
 
@@ -136,5 +137,5 @@ def write_product(product: xr.Dataset, path: Path) -> None:
             packed = {"dtype": "S1"}  # CF has labels as characters; its checker fails on strings
         encoding[name] = {**packed, **({"_FillValue": None} if unfilled else {})}
     encoding["time"].update(time_encoding(product["time"].values))
-    with replacing(path) as partial:
+    with replacing(path) as partial, NETCDF_LOCK:
         product.to_netcdf(partial, engine="netcdf4", encoding=encoding)

@@ -1,0 +1,20 @@
+"""Products in an object store."""
+
+from collections.abc import Collection
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import xarray as xr
+
+from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.store.base import Store
+
+
+def read_product(store: Store, key: str, variables: Collection[str] | None = None) -> xr.Dataset:
+    """A netCDF object in memory: all of it, or those of `variables` that it has."""
+    with TemporaryDirectory(prefix="plumewatch-") as folder:
+        path = Path(folder) / "product.nc"
+        store.get_file(key, path)
+        with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as product:
+            unwanted = () if variables is None else set(product.data_vars) - set(variables)
+            return product.drop_vars(unwanted).load()
