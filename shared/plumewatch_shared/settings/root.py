@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import NoDecode
 
 from plumewatch_shared.forward.axes import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
@@ -29,6 +29,7 @@ class Settings(Section):
     state: Path | None = None
     workers: int | None = Field(None, ge=1, le=256)
     rows_per_block: int = Field(16, ge=1)
+    api_token: SecretStr | None = None
     ingest: IngestSettings = IngestSettings()
     so2: So2Settings = So2Settings()
     aai: AaiSettings = AaiSettings()

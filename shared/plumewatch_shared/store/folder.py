@@ -1,11 +1,20 @@
 """An object store in a folder."""
 
+import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from plumewatch_shared.files import replacing
-from plumewatch_shared.store.base import MissingObjectError, checked_key
+from plumewatch_shared.store.base import MissingObjectError, Store, checked_key
+
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+
+
+def _raise_unless_absent(error: OSError) -> None:
+    if not isinstance(error, _ABSENT):
+        raise error
 
 
 class FolderStore:
@@ -17,28 +26,40 @@ class FolderStore:
     def _path(self, key: str) -> Path:
         return self.root / checked_key(key)
 
+    def _write(self, key: str, write: Callable[[Path], object]) -> None:
+        for tries_left in reversed(range(10)):
+            try:
+                with replacing(self._path(key)) as partial:
+                    write(partial)
+                return
+            except (FileNotFoundError, FileExistsError):  # a delete took the empty folder away
+                if not tries_left:
+                    raise
+
     def put(self, key: str, content: bytes) -> None:
         """Write an object."""
-        with replacing(self._path(key)) as partial:
-            partial.write_bytes(content)
+        self._write(key, lambda partial: partial.write_bytes(content))
 
     def put_file(self, key: str, path: Path) -> None:
         """Write an object from a file."""
-        with replacing(self._path(key)) as partial:
-            shutil.copyfile(path, partial)
+        self._write(key, lambda partial: shutil.copyfile(path, partial))
 
     def get(self, key: str) -> bytes:
         """Read an object."""
         try:
             return self._path(key).read_bytes()
-        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        except _ABSENT:
             raise MissingObjectError(key) from None
+
+    def file(self, key: str) -> Path:
+        """The object's own file, which is only for reading."""
+        if not self.exists(key):
+            raise MissingObjectError(key)
+        return self._path(key)
 
     def get_file(self, key: str, path: Path) -> None:
         """Read an object into a file."""
-        if not self.exists(key):
-            raise MissingObjectError(key)
-        shutil.copyfile(self._path(key), path)
+        shutil.copyfile(self.file(key), path)
 
     def exists(self, key: str) -> bool:
         """Whether the object is there."""
@@ -46,11 +67,26 @@ class FolderStore:
 
     def keys(self, prefix: str) -> Iterator[str]:
         """The keys under a folder, in order."""
-        folder = self._path(prefix.rstrip("/")) if prefix else self.root
-        found = (path.relative_to(self.root) for path in folder.rglob("*") if path.is_file())
-        visible = (path for path in found if not any(p.startswith(".") for p in path.parts))
-        return iter(sorted(path.as_posix() for path in visible))
+        top = self._path(prefix.rstrip("/")) if prefix else self.root
+        found: list[str] = []
+        for folder, folders, names in os.walk(top, onerror=_raise_unless_absent):
+            folders[:] = [name for name in folders if not name.startswith(".")]
+            relative = Path(folder).relative_to(self.root)
+            found += ((relative / name).as_posix() for name in names if not name.startswith("."))
+        return iter(sorted(found))
 
     def delete(self, key: str) -> None:
-        """Remove an object."""
-        self._path(key).unlink(missing_ok=True)
+        """Remove an object, and the folders that this leaves empty."""
+        with suppress(*_ABSENT):
+            self._path(key).unlink()
+        with suppress(OSError):
+            for folder in Path(key).parents[:-1]:
+                (self.root / folder).rmdir()
+
+
+def readable_file(store: Store, key: str, spare: Path) -> Path:
+    """A file with an object's content: a folder store's own, or else a copy at `spare`."""
+    if isinstance(store, FolderStore):
+        return store.file(key)
+    store.get_file(key, spare)
+    return spare
