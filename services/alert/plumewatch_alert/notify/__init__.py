@@ -1,0 +1,1 @@
+"""Telling people and programs of events. `notifier` is the way in."""

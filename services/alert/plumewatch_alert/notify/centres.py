@@ -1,0 +1,59 @@
+"""The areas of the nine volcanic ash advisory centres.
+
+The real limits follow flight information regions (ICAO Doc 9766). These are a few boxes each,
+drawn from general descriptions. They overlap along their edges, so that doubt tells both sides.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import shapely
+
+from plumewatch_alert.notify.shapes import WORLD, box, polygons, united
+from plumewatch_shared.errors import SettingsError
+
+_BOXES = {  # west, south, east, north
+    "Anchorage": [(150, 59, -135, 90), (167, 49, -135, 60), (-172, 45, -145, 50)],
+    "Buenos Aires": [(-90, -90, -10, -9.5)],
+    "Darwin": [(74, -90, 163, 10.5), (82, 10, 100, 20)],
+    "London": [(-30, 45, 0, 90), (0, 54, 32, 90), (32, 70, 90, 90)],
+    "Montreal": [(-141, 48, -29, 90), (-95, 42, -29, 49)],
+    "Tokyo": [(89, 9.5, 156, 28), (89, 27, 166, 44), (89, 43, 169, 61), (89, 60, 151, 90)],
+    "Toulouse": [(-31, -90, 76, 46), (-41, 13, -30, 46), (-9, 45, 90, 71), (75, 4, 92, 46)],
+    "Washington": [
+        (-180, -5, -119, 50),
+        (-121, -10.5, -29, 23),
+        (-130, 22, -39, 49.5),
+        (129, 2, 180, 22),
+        (154, 21, 180, 28),
+        (164, 27, 180, 50),
+    ],
+    "Wellington": [(159, -90, -139, 3), (-140, -90, -119, -4), (-120, -90, -89, -9.5)],
+}
+
+
+def _read_areas(path: Path) -> dict[str, Any]:
+    try:
+        areas: dict[str, Any] = {}
+        for feature in json.loads(path.read_bytes())["features"]:
+            name, area = feature["properties"]["name"].strip(), united([feature["geometry"]])
+            if not polygons(area) or not WORLD.covers(area):
+                raise SettingsError(f"{path}: {name} is not a polygon within ±180° and ±90°")
+            areas[name] = area | areas.get(name, area)
+    except SettingsError:
+        raise
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}") from error
+    except (ValueError, LookupError, TypeError, AttributeError, shapely.errors.ShapelyError):
+        areas = {}
+    if not areas:
+        raise SettingsError(f'{path}: not a GeoJSON collection of polygons that each have a "name"')
+    return areas
+
+
+def centre_areas(path: Path | None = None) -> dict[str, Any]:
+    """Each centre's area by its name: those in the operator's GeoJSON file, or else our own."""
+    if path:
+        return _read_areas(path)
+    return {name: shapely.union_all([box(*b) for b in boxes]) for name, boxes in _BOXES.items()}

@@ -1,0 +1,102 @@
+"""Who is to be told: the subscriptions, turned into one receiver for each address."""
+
+import hashlib
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+from urllib.parse import urlsplit
+
+from plumewatch_alert.notify import webhook
+from plumewatch_alert.notify.delivery import Send, tls_context
+from plumewatch_alert.notify.mail import Mailer
+from plumewatch_alert.notify.message import Channel
+from plumewatch_alert.notify.shapes import box
+from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
+from plumewatch_alert.wording import spoken_name
+from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.settings.notify import NotifySettings, Subscription, webhook_keys
+
+DEFAULT = "default"
+
+
+def folded(name: object) -> str:
+    """A name or number without case, accents, spaces or the catalogue's word order."""
+    letters = unicodedata.normalize("NFKD", spoken_name(str(name))).casefold()
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def matches(wish: Subscription, now: Situation) -> bool:
+    """Whether a situation meets all of a subscription's conditions. An unknown mass does."""
+    sources: list[object] = [now.volcano, now.volcano_number]
+    if wish.include_candidates:
+        sources += [one.get(key) for one in now.candidates for key in ("volcano", "volcano_number")]
+    named = (wish.volcanoes, filter(None, sources)), (wish.centres, now.centres)
+    return (
+        all(not asked or {*map(folded, asked)} & {*map(folded, found)} for asked, found in named)
+        and (wish.region is None or box(*wish.region).intersects(now.ground()))
+        and (now.so2_mass_kt is None or now.so2_mass_kt >= wish.minimum_mass_kt)
+        and CONFIDENCE_RANK[now.confidence] >= CONFIDENCE_RANK[wish.minimum_confidence]
+    )
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """One address. However many subscriptions name it, it gets each message once."""
+
+    channel: Channel
+    key: str  # names it in the journal, so it must not change or hold a secret
+    label: str  # for the operator
+    send: Send = field(repr=False)
+    subscriptions: dict[str, Subscription] = field(default_factory=dict)
+
+    @property
+    def lane(self) -> str:
+        """The server that it is reached through. Each is served by a thread of its own."""
+        return self.key if self.channel == "webhook" else self.channel
+
+    def wanted_by(self, now: Situation) -> str | None:
+        """The first of its subscriptions that the situation meets."""
+        return next((name for name, wish in self.subscriptions.items() if matches(wish, now)), None)
+
+
+def subscriptions_of(settings: NotifySettings) -> dict[str, Subscription]:
+    """All subscriptions by name, the section's own among them."""
+    if DEFAULT in settings.subscriptions:
+        raise SettingsError(f"notify.subscriptions.{DEFAULT}: that name is [notify]'s own")
+    own = Subscription.model_validate(settings.model_dump(include=set(Subscription.model_fields)))
+    return ({} if own == Subscription() else {DEFAULT: own}) | settings.subscriptions
+
+
+def _check(name: str, wish: Subscription, centres: Mapping[str, Any]) -> None:
+    section = "notify" if name == DEFAULT else f"notify.subscriptions.{name}"
+    if (wish.webhook_url is None) != (wish.webhook_secret is None):
+        raise SettingsError(f"{section}: webhook_url and webhook_secret go together")
+    if not wish.email_to and not wish.webhook_url:
+        raise SettingsError(f"{section}: its conditions apply to nobody; set email_to or a webhook")
+    for centre in wish.centres:
+        if folded(centre) not in map(folded, centres):
+            raise SettingsError(f"{section}.centres: {centre!r} is not among {', '.join(centres)}")
+
+
+def subscribers(
+    settings: NotifySettings, centres: Mapping[str, Any], read_map: Callable[[str], bytes | None]
+) -> dict[str, Receiver]:
+    """The mailboxes and webhooks by key, or a `SettingsError` if one could never be told."""
+    tls = cache(partial(tls_context, settings.ca_file))
+    receivers: dict[str, Receiver] = {}
+    for name, wish in subscriptions_of(settings).items():
+        _check(name, wish, centres)
+        named = []
+        for address in wish.email_to:
+            send: Send = partial(Mailer(settings, tls(), read_map).send, address)
+            named.append(Receiver("email", f"email:{address.lower()}", address, send))
+        if wish.webhook_url and wish.webhook_secret:
+            url, keys = wish.webhook_url.get_secret_value(), webhook_keys(wish.webhook_secret)
+            send = partial(webhook.post, url, keys, tls(), settings.timeout_seconds)
+            key = f"webhook:{hashlib.sha256(url.encode()).hexdigest()[:16]}"
+            named.append(Receiver("webhook", key, f"webhook at {urlsplit(url).hostname}", send))
+        for receiver in named:
+            receivers.setdefault(receiver.key, receiver).subscriptions[name] = wish
+    return receivers
