@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from plumewatch_alert.detection.observation import observe
+from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_alert.features import plume_feature
-from plumewatch_alert.observation import observe
-from plumewatch_alert.plumes import find_plumes
 from plumewatch_shared.granule import Identity, Pixels
 from plumewatch_shared.products import PIXEL, field, height_coordinate, new_product, yes_no_field
 from plumewatch_shared.settings.alert import AlertSettings

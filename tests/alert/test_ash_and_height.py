@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plumewatch_alert.amount import flight_level
+from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.report import describe_alert
 from plumewatch_shared.quality import Quality
 from tests.alert.scenery import ETNA, alerts_in, clusters, grid, plumes_in

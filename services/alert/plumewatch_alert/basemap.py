@@ -7,8 +7,8 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
+from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.outline import KM_PER_DEGREE
-from plumewatch_alert.plumes import Plume
 from plumewatch_alert.swath import positions_km
 from plumewatch_alert.views import ASPECT, LocalView, View
 from plumewatch_alert.wording import spoken_name

@@ -29,6 +29,8 @@ class Overpass(BaseModel):
     outline: dict[str, object]  # a GeoJSON geometry, cut at the antimeridian
     quicklook_key: str | None  # in the store: the picture of the heaviest piece
     routine: bool = False  # degassing at the volcano's own recent level, which notifies nobody
+    flight_level: int | None = None
+    ash_doubtful: bool = False  # the index is raised, but by no more than the SO2 could cause
 
 
 class EventRecord(BaseModel):
@@ -42,3 +44,32 @@ class EventRecord(BaseModel):
     candidates: list[dict[str, object]]
     simulated: bool
     overpasses: list[Overpass]
+    latitude: float | None = None  # of the volcano
+    longitude: float | None = None
+    withdrawn: bool = False  # reprocessing left none of its alerts; `overpasses` are as they were
+
+
+class EventSummary(BaseModel):
+    """An event as it is listed. Mass, height and ash are those of its heaviest recent overpass."""
+
+    id: str
+    aliases: list[str]
+    state: Literal["active", "closed"]
+    volcano: str | None
+    volcano_number: int | None
+    simulated: bool
+    withdrawn: bool
+    routine: bool
+    start: datetime
+    end: datetime
+    overpass_count: int
+    instruments: list[str]
+    latitude: float  # of the thickest part
+    longitude: float
+    so2_mass_kt: float | None
+    height_km: float | None
+    height_source: HeightSource | None
+    flight_level: int | None
+    ash: bool | None
+    confidence: Confidence
+    importance: float

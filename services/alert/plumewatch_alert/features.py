@@ -2,49 +2,94 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
-from plumewatch_alert.amount import flight_level
-from plumewatch_alert.observation import Observation
-from plumewatch_alert.plumes import Plume
+from plumewatch_alert.detection.amount import flight_level
+from plumewatch_alert.detection.observation import Observation
+from plumewatch_alert.detection.plumes import Plume
+from plumewatch_alert.detection.sources import Candidate
+from plumewatch_shared.geometry import latitude_longitude_deg
 
 Feature = dict[str, Any]
 GEOJSON_FORMAT_VERSION = 1
 
 
-def _figures(value: float | None) -> float | None:
+def figures(value: float | None) -> float | None:
+    """The value to three significant figures."""
     return None if value is None else float(f"{value:.3g}")
 
 
-def event_id(alert_id: str) -> str:
-    """The id of the event whose first alert has `alert_id`."""
-    return f"event-{alert_id}"
+def geometry_of(shape: Any) -> dict[str, Any]:
+    """A shapely shape as a GeoJSON geometry."""
+    return json.loads(shapely.to_geojson(shape))
 
 
-def alert_feature(observation: Observation, plume: Plume) -> Feature:
-    """A plume with the properties of an alert. Its id comes from its granule and its pixels."""
-    identity = f"{observation.granule} {plume.decision.kind} ".encode()
-    plume_id = hashlib.sha256(identity + plume.pixels.astype("<i8").tobytes()).hexdigest()[:16]
+def digest(*parts: object) -> str:
+    """A short name that is the same whenever the parts are."""
+    return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()[:16]
+
+
+def founded_event_id(properties: Mapping[str, Any]) -> str:
+    """The id of an event that starts with this alert.
+
+    It comes from the volcano and the day, and so is the same whichever instrument reports first.
+    """
+    if properties["volcano_number"] is None or properties["time"] is None:
+        return f"event-{properties['id']}"
+    day = properties["time"][:10]
+    return f"event-{digest(properties['volcano_number'], day, properties['simulated'])}"
+
+
+def _candidate(candidate: Candidate) -> dict[str, Any]:
+    return {
+        "volcano": candidate.name,
+        "volcano_number": candidate.number,
+        "distance_km": round(candidate.distance_km),
+        "latitude": candidate.latitude_deg,
+        "longitude": candidate.longitude_deg,
+        "score": round(candidate.score, 1),
+    }
+
+
+def _evidence(plume: Plume) -> dict[str, Any] | None:
+    if not (evidence := plume.evidence):
+        return None
+    return {
+        "significance_sigma": round(evidence.significance, 1),
+        "needed_sigma": plume.decision.needed_sigma,
+        "peak_sigma": round(evidence.peak_sigma, 1),
+        "pixels": len(plume.pixels),
+        "cut_off": plume.cut_off,
+        "firm_ash": evidence.ash,
+        "firm_source": bool(plume.volcano and plume.volcano.firm),
+        "vent_km": plume.volcano.elevation_km if plume.volcano else None,
+    }
+
+
+def plume_feature(observation: Observation, plume: Plume) -> Feature:
+    """A plume as its granule alone shows it. Its id comes from the granule and its pixels."""
+    pixels = hashlib.sha256(plume.pixels.astype("<i8").tobytes()).hexdigest()
+    plume_id = digest(observation.granule, plume.decision.kind, pixels)
     amount, volcano = plume.amount, plume.volcano
+    latitude, longitude = latitude_longitude_deg(plume.peak_km)
     properties = {
         "id": plume_id,
-        "event": event_id(plume_id) if plume.decision.alert else None,
+        "event": None,
         "time": None if plume.time is None else f"{np.datetime_as_string(plume.time, 's')}Z",
         "instrument": observation.instrument,
         "granule": observation.granule,
         "volcano": volcano.name if volcano else None,
         "volcano_number": volcano.number if volcano else None,
-        "candidates": [
-            {"volcano": c.name, "volcano_number": c.number, "distance_km": round(c.distance_km)}
-            for c in plume.candidates
-        ],
-        "so2_mass_kt": _figures(amount.mass_kt) if amount else None,
-        "so2_peak_du": _figures(amount.peak_du) if amount else None,
-        "area_km2": _figures(plume.area_km2),
+        "candidates": [_candidate(candidate) for candidate in plume.candidates],
+        "latitude": round(float(latitude), 3),
+        "longitude": round(float(longitude), 3),
+        "so2_mass_kt": figures(amount.mass_kt) if amount else None,
+        "so2_peak_du": figures(amount.peak_du) if amount else None,
+        "area_km2": figures(plume.area_km2),
         "height_km": round(amount.height_km, 1) if amount else None,
         "height_source": amount.height_source if amount else None,
         "flight_level": flight_level(amount.height_km) if amount else None,
@@ -52,23 +97,22 @@ def alert_feature(observation: Observation, plume: Plume) -> Feature:
         "confidence": plume.decision.confidence,
         "simulated": observation.simulated,
         "reason": plume.reason,
+        "evidence": _evidence(plume),
+        "kind": plume.decision.kind,
+        "alert": plume.decision.alert,
     }
-    geometry = json.loads(shapely.to_geojson(plume.outline))
+    if plume.decision.alert:
+        properties["event"] = founded_event_id(properties)
+    geometry = geometry_of(plume.outline)
     return {"type": "Feature", "id": plume_id, "geometry": geometry, "properties": properties}
 
 
-def plume_feature(observation: Observation, plume: Plume) -> Feature:
-    """The same, with what kind of plume it is and whether it alerts."""
-    feature = alert_feature(observation, plume)
-    feature["properties"] |= {"kind": plume.decision.kind, "alert": plume.decision.alert}
-    return feature
-
-
-def geojson_bytes(features: Sequence[Feature]) -> bytes:
-    """A FeatureCollection as UTF-8."""
+def geojson_bytes(features: Sequence[Feature], **members: Any) -> bytes:
+    """A FeatureCollection as UTF-8, with any further `members`."""
     collection = {
         "type": "FeatureCollection",
         "format_version": GEOJSON_FORMAT_VERSION,
+        **members,
         "features": list(features),
     }
     return (json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n").encode()

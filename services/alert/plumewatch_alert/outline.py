@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from shapely.affinity import affine_transform, translate
 
+from plumewatch_alert.detection.neighbours import thinned
 from plumewatch_alert.swath import Swath, positions_km
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import EARTH_RADIUS_KM
@@ -18,6 +19,7 @@ from plumewatch_shared.geometry import latitude_longitude_deg
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 CELLS_PER_PIXEL = 6
 MOST_CELLS = 360  # along each side of the raster
+MOST_PIXELS = 200_000  # that are placed one by one; the raster finds the others
 PRECISION_DEG = 1e-4
 
 
@@ -51,8 +53,9 @@ def _merged_cells(inside: Mask) -> Any:
 
 def outline_of(swath: Swath, pixels: Integers) -> Any:
     """A valid shapely Polygon or MultiPolygon around the ground that the pixels stand for."""
-    latitude, longitude = latitude_longitude_deg(swath.position_km[pixels].astype(float))
-    margin_km = 0.6 * float(swath.diagonal_km[pixels].max())
+    sample = thinned(pixels, MOST_PIXELS)
+    latitude, longitude = latitude_longitude_deg(swath.position_km[sample].astype(float))
+    margin_km = 0.6 * float(swath.diagonal_km[pixels].max()) * len(pixels) / len(sample)
     west, south, east, north = _bounds_deg(latitude, longitude, margin_km)
     cell_deg = np.sqrt(np.median(swath.area_km2[pixels])) / CELLS_PER_PIXEL / KM_PER_DEGREE
     widest = np.cos(np.radians(np.abs(latitude).min()))
@@ -73,3 +76,10 @@ def outline_of(swath: Swath, pixels: Integers) -> Any:
     parts = shapely.get_parts(shapely.union_all(turns))
     polygons = shapely.union_all(parts[shapely.area(parts) > 0], grid_size=PRECISION_DEG)
     return shapely.orient_polygons(polygons)
+
+
+def bounding_box_deg(outline: Any) -> tuple[float, float, float, float]:
+    """West, south, east and north. Across the antimeridian, east exceeds 180."""
+    _, south, _, north = outline.bounds
+    west, east = longitude_span_deg(shapely.get_coordinates(outline.segmentize(1.0))[:, 0])
+    return (-180.0, south, 180.0, north) if east - west >= 359 else (west, south, east, north)

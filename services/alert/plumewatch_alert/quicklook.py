@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from plumewatch_alert import basemap, wording
-from plumewatch_alert.features import alert_feature
-from plumewatch_alert.neighbours import thinned
-from plumewatch_alert.observation import AerosolField, Observation, So2Field
-from plumewatch_alert.plumes import Plume
+from plumewatch_alert.detection.neighbours import thinned
+from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
+from plumewatch_alert.detection.plumes import Plume
+from plumewatch_alert.features import plume_feature
 from plumewatch_alert.swath import Swath, positions_km
 from plumewatch_alert.views import ASPECT, View, view_of
 from plumewatch_shared.arrays import Floats, Integers, Mask
@@ -127,7 +127,7 @@ def _alert_row(observation: Observation, field: So2Field, plume: Plume) -> tuple
     if volcano := plume.volcano:
         vent_km = positions_km(volcano.latitude_deg, volcano.longitude_deg)
         position_km = np.vstack([position_km, vent_km])
-    said = alert_feature(observation, plume)["properties"]
+    said = plume_feature(observation, plume)["properties"]
     caption = (
         f"{wording.source_words(said)}, {wording.time_words(said['time'])}: "
         f"{wording.amount_words(said)}\n{wording.height_words(said)}; "

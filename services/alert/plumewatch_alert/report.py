@@ -1,45 +1,60 @@
 """Writing what a granule shows, and the alerts of a run."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
+from threading import RLock
 
 import xarray as xr
 
-from plumewatch_alert.features import Feature, alert_feature, geojson_bytes, plume_feature
-from plumewatch_alert.observation import observe
-from plumewatch_alert.pieces import with_shared_events
-from plumewatch_alert.plumes import find_plumes
+from plumewatch_alert.features import Feature, geojson_bytes
+from plumewatch_alert.findings import examine
+from plumewatch_alert.index.database import connect
+from plumewatch_alert.index.journal import Journal
+from plumewatch_alert.index.queries import Queries
+from plumewatch_alert.index.tracker import Tracker
 from plumewatch_alert.wording import describe_alert
-from plumewatch_shared.files import replacing
 from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.folder import FolderStore
 
 __all__ = ["describe_alert", "report_granule", "write_alerts"]
-
-
-def _write(path: Path, content: bytes) -> None:
-    with replacing(path) as partial:
-        partial.write_bytes(content)
 
 
 def report_granule(
     products: Mapping[str, xr.Dataset], folder: Path, settings: Settings
 ) -> list[Feature]:
-    """Write ``plumes.geojson`` and ``quicklook.png`` into `folder`, and return the alerts.
+    """Write a granule's plumes, boxes and quicklook into `folder`, and return its alerts.
 
-    `products` holds a granule's whole products under the keys "so2", "aai" and "iasi".
+    `products` holds a granule's whole products under the keys "so2", "aai" and "iasi". The alerts
+    are as the granule alone shows them; `write_alerts` adds what their events know.
     """
-    from plumewatch_alert.quicklook import quicklook_png  # matplotlib is slow to import
-
-    observation = observe(products)
-    plumes = find_plumes(observation, settings.alert)
-    features = [plume_feature(observation, plume) for plume in plumes]
-    _write(folder / "plumes.geojson", geojson_bytes(features))
-    _write(folder / "quicklook.png", quicklook_png(observation, plumes))
-    return [alert_feature(observation, plume) for plume in plumes if plume.decision.alert]
+    findings, files = examine(folder.name, products, settings.alert)
+    for name, content in files.items():
+        FolderStore(folder).put(name, content)
+    return [plume for plume in findings.plumes if plume["properties"]["alert"]]
 
 
-def write_alerts(alerts: Sequence[Feature], path: Path) -> list[Feature]:
-    """Write the alerts of any number of granules to `path`, and return them as written."""
-    features = with_shared_events(alerts)
-    _write(path, geojson_bytes(features))
+def write_alerts(
+    alerts: Sequence[Feature], path: Path, settings: Settings | None = None
+) -> list[Feature]:
+    """Write the alerts that `report_granule` gave to `path`, and return them as written.
+
+    Their events are made, as in the alert service, from all the granule folders beside `path`.
+    Ash that continues one of those events without SO2 is written too.
+    """
+    store = FolderStore(path.parent)
+    with closing(connect(None)) as database:
+        Tracker(database, (settings or Settings()).alert).rebuild(Journal(store).run_granules(), ())
+        told = Queries(database, RLock()).alerts()
+    given = {alert["id"]: alert for alert in alerts}
+    events = {alert["properties"]["event"] for alert in told if alert["id"] in given}
+    wanted = {
+        alert["id"]: alert
+        for alert in told
+        if alert["id"] in given
+        or (alert["properties"]["evidence"] is None and alert["properties"]["event"] in events)
+    }
+    # An alert whose folder has gone is still told, as it was found.
+    features = [*wanted.values(), *(alert for key, alert in given.items() if key not in wanted)]
+    store.put(path.name, geojson_bytes(features))
     return features

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from plumewatch_alert.aerosol import SO2_COULD_EXPLAIN
+from plumewatch_alert.detection.aerosol import SO2_COULD_EXPLAIN
 from plumewatch_alert.features import Feature
 
 ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.noise import low_sun_weight, noise_inflation, without_low_sun_bias
+from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
 from plumewatch_alert.swath import Swath, swath_of
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
@@ -52,6 +52,7 @@ class AerosolField:
     """
 
     swath: Swath
+    time: xr.DataArray
     index: Floats
     glint: Mask
     beyond_so2: Mask
@@ -116,7 +117,13 @@ def _residue_field(product: xr.Dataset, so2: So2Field | None) -> AerosolField:
     short_nm, long_nm = (float(value) for value in product["residue"].attrs["wavelengths"])
     residue, glint = swath.take(product["residue"]), swath.take(product["sun_glint"]) == 1
     return AerosolField(
-        swath, residue, glint, np.ones_like(glint), RAISED_RESIDUE, (short_nm, long_nm)
+        swath,
+        product["time"],
+        residue,
+        glint,
+        np.ones_like(glint),
+        RAISED_RESIDUE,
+        (short_nm, long_nm),
     )
 
 
@@ -124,7 +131,13 @@ def _ash_index_field(product: xr.Dataset, swath: Swath) -> AerosolField:
     index_k = swath.take(product["ash_index_anomaly"])
     beyond_so2 = swath.take(product["ash_detected"] >= product["so2_detected"])
     return AerosolField(
-        swath, index_k, np.zeros_like(beyond_so2), beyond_so2, RAISED_ASH_INDEX_K, None
+        swath,
+        product["time"],
+        index_k,
+        np.zeros_like(beyond_so2),
+        beyond_so2,
+        RAISED_ASH_INDEX_K,
+        None,
     )
 
 

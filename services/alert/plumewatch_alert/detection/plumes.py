@@ -5,19 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from plumewatch_alert.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
-from plumewatch_alert.amount import Amount, measure
-from plumewatch_alert.decision import CORROBORATION_SIGMA, Decision, Evidence, decide
-from plumewatch_alert.detection import BRIGHT_PIXEL_SIGMA, EDGE_SIGMA, Patch, find_patches
-from plumewatch_alert.observation import AerosolField, Observation, So2Field
+from plumewatch_alert.detection.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
+from plumewatch_alert.detection.amount import Amount, measure
+from plumewatch_alert.detection.decision import CORROBORATION_SIGMA, Decision, Evidence, decide
+from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
+from plumewatch_alert.detection.patches import BRIGHT_PIXEL_SIGMA, EDGE_SIGMA, Patch, find_patches
+from plumewatch_alert.detection.sources import (
+    Candidate,
+    PlumeShape,
+    candidate_volcanoes,
+    industry_at,
+)
 from plumewatch_alert.outline import outline_of
-from plumewatch_alert.sources import Candidate, PlumeShape, candidate_volcanoes, industry_at
-from plumewatch_shared.arrays import Integers
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings
 
 SHORTEST_STRIPE_PIXELS = 8
 SATURATING_DU = 30.0
+AEROSOL_ALONE = "Aerosol alone raises no alert."
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class Plume:
     time: np.datetime64 | None
     decision: Decision
     reason: str
+    peak_km: Floats
+    evidence: Evidence | None = None
+    cut_off: bool = False
     amount: Amount | None = None
     ash: bool | None = None
     volcano: Candidate | None = None
@@ -104,7 +113,8 @@ def _so2_plume(
         return None
     time = field.swath.take(field.product["time"], pixels)[sigma.argmax()]
     extent = f"It covers {len(pixels):,} pixels, the strongest at {sigma.max():.0f} sigma."
-    mass = _mass_sentence(amount, _is_cut_off(field, pixels))
+    cut_off = _is_cut_off(field, pixels)
+    mass = _mass_sentence(amount, cut_off)
     flags = field.swath.take(field.product["quality_flags"], pixels)
     # The flag holds for any of the heights, and so is also set on thin plumes for the lowest.
     if saturated := (has_flag(flags, Quality.SATURATED) & (amount.column_du > SATURATING_DU)).sum():
@@ -118,6 +128,9 @@ def _so2_plume(
         time=_start(observation) if np.isnat(time) else time,
         decision=decision,
         reason=" ".join([decision.reason, extent, mass, verdict.reason]),
+        peak_km=shape.peak_km,
+        evidence=evidence,
+        cut_off=cut_off,
         amount=amount,
         ash=verdict.ash,
         volcano=volcano if decision.kind == "volcanic" else None,
@@ -128,15 +141,18 @@ def _so2_plume(
 def _aerosol_plume(observation: Observation, aerosol: AerosolField, cloud: AerosolCloud) -> Plume:
     reason = (
         f"The {aerosol.name} is up to {cloud.peak_excess:.1f}{aerosol.unit} above the granule's "
-        f"background over {len(cloud.pixels):,} pixels. Aerosol alone raises no alert."
+        f"background over {len(cloud.pixels):,} pixels. {AEROSOL_ALONE}"
     )
+    peak = cloud.pixels[aerosol.index[cloud.pixels].argmax()]
+    time = aerosol.swath.take(aerosol.time, np.array([peak]))[0]
     return Plume(
         pixels=cloud.pixels,
         outline=outline_of(aerosol.swath, cloud.pixels),
         area_km2=float(aerosol.swath.area_km2[cloud.pixels].sum(dtype=float)),
-        time=_start(observation),
+        time=_start(observation) if np.isnat(time) else time,
         decision=Decision("aerosol", False, "low", reason),
         reason=reason,
+        peak_km=aerosol.swath.position_km[peak].astype(float),
     )
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.detection import EDGE_SIGMA
-from plumewatch_alert.neighbours import thinned
-from plumewatch_alert.observation import So2Field
+from plumewatch_alert.detection.neighbours import thinned
+from plumewatch_alert.detection.observation import So2Field
+from plumewatch_alert.detection.patches import EDGE_SIGMA
 from plumewatch_alert.swath import length, positions_km, search_tree
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.tables import load_table
@@ -27,6 +27,7 @@ UPWIND_KM = 40.0
 AGED_BREADTH_KM = 80.0  # of a thin cloud; the cost grows as the square
 POOREST_FIT = -5.0  # a volcano that fits worse is a candidate, but is not named as the source
 POOREST_SCORE = -8.0  # likewise with its record of activity counted in
+FIRM_SCORE = -5.0
 
 DRAWN_OUT = 1.4  # length over width; a rounder plume has no end to speak of
 FRINGE_SHARE = 0.03  # of the peak; what is thinner than this does not shape the plume
@@ -49,11 +50,17 @@ class Candidate:
     score: float
     active: bool
     beneath: bool
+    elevation_km: float
 
     @property
     def convincing(self) -> bool:
         """Whether the plume's shape and the volcano's record are enough to name it."""
         return self.fit >= POOREST_FIT and self.score >= POOREST_SCORE
+
+    @property
+    def firm(self) -> bool:
+        """Whether the plume is so plainly rooted here that no event's history can overrule it."""
+        return self.beneath and self.score >= FIRM_SCORE
 
 
 @dataclass(frozen=True)
@@ -163,6 +170,7 @@ def candidate_volcanoes(shape: PlumeShape) -> list[Candidate]:
                 score=fit + float(log_prior[row]),
                 active=bool(repose_years[row] <= ACTIVE_REPOSE_YEARS),
                 beneath=bool(distance_km[row] <= 2 * shape.half_pixel_km),
+                elevation_km=float(table["elevation_m"][row]) / 1000,
             )
         )
     candidates.sort(key=lambda candidate: (not candidate.convincing, -candidate.score))

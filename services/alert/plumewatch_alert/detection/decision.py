@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from plumewatch_alert.amount import Amount
-from plumewatch_alert.sources import Candidate, Industry
+from plumewatch_alert.detection.amount import Amount
+from plumewatch_alert.detection.sources import Candidate, Industry
 from plumewatch_shared.settings.alert import AlertSettings
 
 Kind = Literal["volcanic", "industrial", "aerosol"]
@@ -43,6 +43,7 @@ class Decision:
     alert: bool
     confidence: Confidence
     reason: str
+    needed_sigma: float | None = None
 
 
 def _industrial(evidence: Evidence, industry: Industry) -> tuple[bool, str]:
@@ -106,7 +107,7 @@ def decide(evidence: Evidence, settings: AlertSettings) -> Decision | None:
         explained, grounds = _industrial(evidence, evidence.industry)
         reason += f" {grounds}"
         if explained:
-            return Decision("industrial", False, "low" if volcano else "medium", reason)
+            return Decision("industrial", False, "low" if volcano else "medium", reason, needed)
     if objection := _held_back(evidence, settings):
-        return Decision("volcanic", False, "low", f"{reason} {objection}")
-    return Decision("volcanic", True, confidence, reason)
+        return Decision("volcanic", False, "low", f"{reason} {objection}", needed)
+    return Decision("volcanic", True, confidence, reason, needed)

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from plumewatch_alert.detection import PIXEL_CAP_SIGMA
-from plumewatch_alert.observation import So2Field
+from plumewatch_alert.detection.observation import So2Field
+from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
 from plumewatch_shared.height_bound import lower_bound_km

@@ -1,0 +1,103 @@
+"""Where finished products become alerts and events."""
+
+import threading
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+
+import xarray as xr
+
+from plumewatch_alert.event_record import EventRecord
+from plumewatch_alert.features import Feature
+from plumewatch_alert.findings import Findings, GranuleRecord, examine
+from plumewatch_alert.index.database import connect, is_current, transaction
+from plumewatch_alert.index.journal import GranuleEntry, Journal
+from plumewatch_alert.index.queries import AlertFilter, Queries
+from plumewatch_alert.index.tracker import Tracker, entry_of
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.base import Store
+
+__all__ = ["AlertDesk", "AlertFilter", "GranuleRecord"]
+
+
+class AlertDesk(Queries):
+    """Decides on granules, and answers for all that it has decided. Safe to use from threads.
+
+    The index is at `index_path`, or in memory if that is None. One that is missing, damaged or of
+    another format is rebuilt from the store. `on_event` is called at least once with every new
+    state of an event, one call at a time.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        index_path: Path | None,
+        settings: Settings,
+        on_event: Callable[[EventRecord], object] | None = None,
+    ) -> None:
+        self._store, self._settings, self._on_event = store, settings.alert, on_event
+        self._examining, self._writing = threading.Lock(), threading.RLock()
+        self._writer = connect(index_path)
+        self._tracker = Tracker(self._writer, settings.alert)
+        if index_path is None:
+            super().__init__(self._writer, self._writing)
+        else:  # with its own connection, a reader does not wait for the writer
+            super().__init__(connect(index_path), threading.RLock())
+        try:
+            if not is_current(self._writer):
+                self.rebuild()
+        except BaseException:
+            self.close()
+            raise
+
+    def consider(self, location: str, products: Mapping[str, xr.Dataset]) -> list[Feature]:
+        """Decide on the products that lie under `location`, and return the granule's alerts.
+
+        It is safe to repeat, and a later call for the same granule replaces the earlier.
+        """
+        with self._examining:  # matplotlib is not thread-safe, and an orbit takes much memory
+            findings, files = examine(location, products, self._settings)
+        for name, content in files.items():
+            self._store.put(f"{location}/{name}", content)
+        return self.record(findings)
+
+    def record(self, findings: Findings) -> list[Feature]:
+        """The second half of `consider`: journal and index what was found, and tell of it."""
+        entry = GranuleEntry(**dict(findings), received=datetime.now(UTC).replace(microsecond=0))
+        journal = Journal(self._store)
+        with self._writing:
+            with transaction(self._writer):
+                touched = self._tracker.add(entry)
+                journal.write_granule(entry)
+                for record in touched:
+                    journal.write_event(entry_of(record))
+            self._tell()
+            return self.alerts(AlertFilter(granule=findings.granule.id))
+
+    def _tell(self) -> None:
+        """Hand on each changed event, those of a call that failed half-way included."""
+        query = "SELECT id, record FROM events WHERE untold ORDER BY importance DESC"
+        for event_id, text in self._writer.execute(query).fetchall():
+            if self._on_event:
+                self._on_event(EventRecord.model_validate_json(text))
+            with transaction(self._writer):
+                self._writer.execute("UPDATE events SET untold = 0 WHERE id = ?", (event_id,))
+
+    def rebuild(self) -> list[str]:
+        """Remake the index from the store, and tell nobody. Returns the keys that were unreadable.
+
+        The store may also be the output folder of ``plumewatch run``, which is left as it is.
+        """
+        journal = Journal(self._store)
+        with self._writing, transaction(self._writer):
+            changed = self._tracker.rebuild(journal.granules(), journal.events())
+            if not journal.is_of_run():
+                for record in changed:
+                    journal.write_event(entry_of(record))
+        return journal.unreadable
+
+    def close(self) -> None:
+        """Close the index."""
+        with self._writing, self._reading:
+            self._reader.close()
+            self._writer.close()

@@ -1,0 +1,86 @@
+"""Sorting sightings into events. The result does not depend on the order of the input."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from plumewatch_alert.events.degassing import Level
+from plumewatch_alert.events.links import Bond, Link
+from plumewatch_alert.events.sighting import Sighting
+
+ABOVE_LEVEL = "above level"
+
+
+def spell_of(sighting: Sighting, level: Level | None) -> str | None:
+    """Sightings of different spells are never one event.
+
+    An eruption of a degassing volcano is thus a new event with its own first notice, and
+    degassing that goes on for years is one event a month.
+    """
+    if level is None:
+        return None
+    month = time.strftime("%Y-%m", time.gmtime(sighting.time_s))
+    return f"degassing in {month}" if level.routine else ABOVE_LEVEL
+
+
+@dataclass(eq=False)
+class _Group:
+    members: list[Sighting]
+    sources: frozenset[int] | None  # the volcanoes that every firmly rooted member allows
+    spell: str | None
+
+    def rivals(self, other: "_Group") -> bool:
+        if self.spell and other.spell and self.spell != other.spell:
+            return True
+        return bool(self.sources and other.sources and not self.sources & other.sources)
+
+    def absorb(self, other: "_Group") -> None:
+        self.members += other.members
+        if self.sources and other.sources:
+            self.sources = self.sources & other.sources or self.sources | other.sources
+        else:
+            self.sources = self.sources or other.sources
+        spells = {self.spell, other.spell}
+        self.spell = ABOVE_LEVEL if ABOVE_LEVEL in spells else self.spell or other.spell
+
+
+def _beyond_degassing(link: Link, later: Sighting, level: Level | None) -> bool:
+    """Whether a link would put a heavy cloud down to a volcano's everyday output."""
+    loose = link.bond in (Bond.NEAR, Bond.DRIFT)
+    return loose and level is not None and level.routine and later.mass_kt > level.limit_kt
+
+
+def group_sightings(
+    sightings: Mapping[str, Sighting], levels: Mapping[str, Level | None], links: Iterable[Link]
+) -> list[list[Sighting]]:
+    """The events, each in order of time. Aerosol that continues no plume is in none.
+
+    Links are taken from the surest to the least sure, and one is passed over if it would join
+    rival volcanoes or spells. A cloud is taken to have drifted from one place only.
+    """
+    group_of = {
+        key: _Group([s], frozenset(s.sources) if s.firm else None, spell_of(s, levels[key]))
+        for key, s in sightings.items()
+    }
+    explained: set[str] = set()
+    for link in sorted(links, key=lambda link: (link.bond, link.cost, link.earlier, link.later)):
+        first, second = group_of[link.earlier], group_of[link.later]
+        if link.bond >= Bond.DRIFT and link.later in explained:
+            continue
+        if link.bond != Bond.SAME_CLOUD and (
+            first.rivals(second)
+            or _beyond_degassing(link, sightings[link.later], levels[link.earlier])
+        ):
+            continue
+        if link.bond >= Bond.DRIFT or link.bond == Bond.SAME_SOURCE:
+            explained.add(link.later)
+        if first is not second:
+            larger, smaller = sorted((first, second), key=lambda group: -len(group.members))
+            larger.absorb(smaller)
+            group_of.update((member.id, larger) for member in smaller.members)
+    events = [
+        sorted(group.members, key=lambda member: member.order)
+        for group in set(group_of.values())
+        if not all(member.aerosol for member in group.members)
+    ]
+    return sorted(events, key=lambda members: members[0].order)

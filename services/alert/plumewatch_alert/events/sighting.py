@@ -1,0 +1,101 @@
+"""One plume in one granule, reduced to what is needed to place it in an event."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import shapely
+
+from plumewatch_alert.swath import length, positions_km, search_tree
+from plumewatch_shared.arrays import Floats
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+EDGE_STEP_DEG = 0.25
+# A candidate this far behind the best, in log-likelihood, may still be the source.
+PLAUSIBLE_SCORE_GAP = 3.0
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """`volcano` is the one that the plume's own shape names, and `sources` those that it allows.
+
+    `firm` says that the plume is plainly rooted there. `aerosol` marks a cloud without SO2.
+    """
+
+    id: str
+    granule: str
+    instrument: str
+    time_s: float
+    aerosol: bool
+    mass_kt: float
+    peak_du: float
+    area_km2: float
+    measured_height_km: float | None
+    ash: bool
+    cut_off: bool
+    volcano: int | None
+    vent_km: float | None
+    firm: bool
+    sources: tuple[int, ...]
+
+    @property
+    def order(self) -> tuple[float, str]:
+        """Sorts sightings by time, the same way every time."""
+        return self.time_s, self.id
+
+
+def sighting_of(properties: Mapping[str, Any], fallback_time_s: float) -> Sighting:
+    """The sighting in a plume's GeoJSON properties. An unknown mass counts as none."""
+    evidence, candidates = properties["evidence"] or {}, properties["candidates"]
+    least_score = candidates[0]["score"] - PLAUSIBLE_SCORE_GAP if candidates else 0.0
+    time = properties["time"]
+    measured = properties["height_source"] in ("retrieved", "lower_bound")
+    return Sighting(
+        id=properties["id"],
+        granule=properties["granule"],
+        instrument=properties["instrument"],
+        time_s=datetime.fromisoformat(time).timestamp() if time else fallback_time_s,
+        aerosol=properties["kind"] == "aerosol",
+        mass_kt=properties["so2_mass_kt"] or 0.0,
+        peak_du=properties["so2_peak_du"] or 0.0,
+        area_km2=properties["area_km2"],
+        measured_height_km=properties["height_km"] if measured else None,
+        ash=evidence.get("firm_ash", False),
+        cut_off=evidence.get("cut_off", False),
+        volcano=properties["volcano_number"],
+        vent_km=evidence.get("vent_km"),
+        firm=evidence.get("firm_source", False),
+        sources=tuple(c["volcano_number"] for c in candidates if c["score"] >= least_score),
+    )
+
+
+class Ground:
+    """Where a plume lies, from its GeoJSON geometry as text. Distances are chords."""
+
+    def __init__(self, geometry: str) -> None:
+        self.outline = shapely.from_geojson(geometry)
+        longitude, latitude = shapely.get_coordinates(self.outline.segmentize(EDGE_STEP_DEG)).T
+        self._edge_km = positions_km(latitude, longitude)
+
+    @cached_property
+    def _tree(self) -> Any:
+        return search_tree(self._edge_km)
+
+    def sphere_km(self) -> tuple[Floats, float]:
+        """The centre and radius of a ball that holds the outline."""
+        centre_km = (self._edge_km.min(axis=0) + self._edge_km.max(axis=0)) / 2
+        return centre_km, float(length(self._edge_km - centre_km).max())
+
+    def gap_km(self, other: "Ground") -> float:
+        """Between the two outlines; 0 if they touch."""
+        if self.outline.intersects(other.outline):
+            return 0.0
+        return float(self._tree.query(other._edge_km)[0].min())
+
+    def overlap(self, other: "Ground") -> float:
+        """The share of the larger outline that the two have in common."""
+        common = self.outline.intersection(other.outline).area
+        return float(common / max(self.outline.area, other.outline.area))

@@ -1,0 +1,1 @@
+"""The SQLite index of granules, alerts and events, and the journal that it is made from."""

@@ -1,0 +1,227 @@
+"""Reading the index: by time, place, instrument and volcano."""
+
+import json
+import sqlite3
+import threading
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any, Literal
+
+import shapely
+
+from plumewatch_alert.event_record import EventRecord, EventSummary
+from plumewatch_alert.features import Feature
+from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.index.database import search_key
+
+BoxDeg = tuple[float, float, float, float]  # west, south, east, north; west > east across 180
+_NO_LIMIT = -1
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    """Which alerts are wanted: from `start` up to but not including `end`.
+
+    `volcano` is a number, or part of a name with or without accents. `box` is compared with the
+    alert's bounding box.
+    """
+
+    start: datetime | None = None
+    end: datetime | None = None
+    box: BoxDeg | None = None
+    volcano: str | int | None = None
+    instrument: str | None = None
+    event: str | None = None
+    granule: str | None = None
+
+
+def _seconds(time: datetime) -> float:
+    return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+
+
+class _Where:
+    """Conditions that all hold. One whose value is None is left out."""
+
+    def __init__(self, always: str = "1") -> None:
+        self.sql, self.values = always, list[Any]()
+
+    def add(self, condition: str, *values: Any) -> "_Where":
+        if values[0] is not None:
+            self.sql += f" AND {condition}"
+            self.values += values
+        return self
+
+    def during(
+        self, start: datetime | None, end: datetime | None, first: str, last: str
+    ) -> "_Where":
+        self.add(f"{last} >= ?", start and _seconds(start))
+        return self.add(f"{first} < ?", end and _seconds(end))
+
+    def instrument(self, name: str | None) -> "_Where":
+        return self.add("instrument = ? COLLATE NOCASE", name)
+
+    def volcano(self, wanted: str | int | None) -> "_Where":
+        if wanted is None:
+            return self
+        if str(wanted).isdecimal():
+            return self.add("volcano = ?", float(wanted))
+        return self.add("instr(volcano_key, ?)", search_key(str(wanted)) or "?")
+
+    def inside(self, box: BoxDeg | None) -> "_Where":
+        if box is None:
+            return self
+        west, south, east, north = box
+        east += 360 * (east < west)
+        turns = [side + turn for turn in (-360, 0, 360) for side in (west, east)]
+        self.add("north >= ? AND south <= ?", south, north)
+        return self.add(f"({' OR '.join(['east >= ? AND west <= ?'] * 3)})", *turns)
+
+
+def _box_shape(box: BoxDeg) -> Any:
+    west, south, east, north = box
+    spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
+    return shapely.GeometryCollection([shapely.box(w, south, e, north).envelope for w, e in spans])
+
+
+class Queries:
+    """All that can be asked of the index. Times without a zone are UTC."""
+
+    def __init__(self, database: sqlite3.Connection, lock: "threading.RLock") -> None:
+        self._reader, self._reading = database, lock
+
+    def _rows(self, query: str, *values: Any) -> list[sqlite3.Row]:
+        with self._reading:
+            return self._reader.execute(query, values).fetchall()
+
+    def changes(self) -> int:
+        """A number that grows whenever anything in the index may have changed."""
+        return int(self._rows("SELECT coalesce(max(count), 0) FROM changes")[0][0])
+
+    def granule(self, granule_id: str) -> GranuleRecord | None:
+        """The latest version of a granule."""
+        rows = self._rows("SELECT record FROM granules WHERE id = ?", granule_id)
+        return GranuleRecord.model_validate_json(rows[0][0]) if rows else None
+
+    def granules(
+        self,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        instrument: str | None = None,
+        box: BoxDeg | None = None,
+    ) -> list[GranuleRecord]:
+        """The granules with data from `start` to before `end` and in `box`, oldest first."""
+        where = _Where().during(start, end, "start_s", "end_s").instrument(instrument).inside(box)
+        query = f"SELECT record FROM granules WHERE {where.sql} ORDER BY start_s, id"
+        found = [GranuleRecord.model_validate_json(r[0]) for r in self._rows(query, *where.values)]
+        if box is None:
+            return found
+        shape = _box_shape(box)
+        return [g for g in found if shapely.geometry.shape(g.footprint).intersects(shape)]
+
+    def newest_data(self) -> dict[str, datetime]:
+        """The time of each instrument's latest measurement."""
+        rows = self._rows("SELECT instrument, max(end_s) FROM granules GROUP BY instrument")
+        return {name: datetime.fromtimestamp(time_s, UTC) for name, time_s in rows}
+
+    def days_with_data(self, instrument: str | None = None) -> list[date]:
+        """The UTC days on which a granule starts or ends, in order."""
+        where = _Where().instrument(instrument)
+        query = " UNION ".join(
+            f"SELECT date({column}, 'unixepoch') FROM granules WHERE {where.sql}"
+            for column in ("start_s", "end_s")
+        )
+        return sorted(date.fromisoformat(row[0]) for row in self._rows(query, *where.values * 2))
+
+    def boxes(
+        self,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        instrument: str | None = None,
+    ) -> list[Feature]:
+        """The alerted 5 degree boxes of the granules that start in this period."""
+        where = _Where().during(start, end, "time_s", "time_s").instrument(instrument)
+        query = f"SELECT feature FROM boxes WHERE {where.sql} ORDER BY time_s, granule, rowid"
+        return [json.loads(row[0]) for row in self._rows(query, *where.values)]
+
+    def _alerts_where(self, wanted: AlertFilter | None) -> _Where:
+        wanted = wanted or AlertFilter()
+        where = _Where("+event NOT NULL").during(wanted.start, wanted.end, "time_s", "time_s")
+        where.inside(wanted.box).volcano(wanted.volcano).instrument(wanted.instrument)
+        where.add("event = ?", wanted.event and (self._current_id(wanted.event) or wanted.event))
+        return where.add("granule = ?", wanted.granule)
+
+    def alert_texts(
+        self,
+        wanted: AlertFilter | None = None,
+        limit: int | None = None,
+        after: tuple[float, str] | None = None,
+        outlines: bool = True,
+    ) -> list[tuple[tuple[float, str], str]]:
+        """Alerts as GeoJSON text, newest first, each with the place to go on `after` it."""
+        where = self._alerts_where(wanted).add("(time_s, id) < (?, ?)", *after or [None])
+        geometry = "geometry" if outlines else "'null'"
+        query = (
+            f"SELECT time_s, id, {geometry}, told FROM (SELECT time_s, id FROM sightings "
+            f"WHERE {where.sql} ORDER BY time_s DESC, id DESC LIMIT ?) JOIN features USING (id) "
+            "ORDER BY time_s DESC, id DESC"
+        )
+        form = '{{"type":"Feature","id":{},"geometry":{},"properties":{}}}'
+        return [
+            ((time_s, key), form.format(json.dumps(key), shape, told))
+            for time_s, key, shape, told in self._rows(query, *where.values, limit or _NO_LIMIT)
+        ]
+
+    def alerts(self, wanted: AlertFilter | None = None) -> list[Feature]:
+        """Alerts, oldest first."""
+        return [json.loads(text) for _, text in reversed(self.alert_texts(wanted))]
+
+    def alert_count(self, wanted: AlertFilter | None = None) -> int:
+        """How many alerts there are."""
+        where = self._alerts_where(wanted)
+        query = f"SELECT count(*) FROM sightings WHERE {where.sql}"
+        return int(self._rows(query, *where.values)[0][0])
+
+    def days_with_alerts(self, wanted: AlertFilter | None = None) -> dict[date, tuple[int, int]]:
+        """For each UTC day that has any, the number of alerts and how many of them are routine."""
+        where = self._alerts_where(wanted)
+        query = (
+            "SELECT date(time_s, 'unixepoch') AS day, count(*), sum(routine) FROM sightings "
+            f"WHERE {where.sql} GROUP BY day ORDER BY day"
+        )
+        rows = self._rows(query, *where.values)
+        return {date.fromisoformat(day): (count, routine) for day, count, routine in rows}
+
+    def _current_id(self, event_id: str) -> str | None:
+        for query in (
+            "SELECT id FROM events WHERE id = ?",
+            "SELECT event FROM aliases WHERE alias = ?",
+            "SELECT event FROM sightings WHERE founds = ? AND event NOT NULL ORDER BY time_s, id",
+        ):
+            if rows := self._rows(query, event_id):
+                return str(rows[0][0])
+        return None
+
+    def event(self, event_id: str) -> EventRecord | None:
+        """An event by any id that it has had, or that a ``plumes.geojson`` gives for it."""
+        rows = self._rows("SELECT record FROM events WHERE id = ?", self._current_id(event_id))
+        return EventRecord.model_validate_json(rows[0][0]) if rows else None
+
+    def events(
+        self,
+        *,
+        state: Literal["active", "closed"] | None = None,
+        start: datetime | None = None,
+        end: datetime | None = None,
+        volcano: str | int | None = None,
+        limit: int | None = None,
+        offset: int = 0,
+    ) -> list[EventSummary]:
+        """The active events, most important first, and then the closed ones, latest first."""
+        where = _Where().add("state = ?", state).during(start, end, "start_s", "end_s")
+        where.volcano(volcano)
+        query = (
+            f"SELECT summary FROM events WHERE {where.sql} ORDER BY state, "
+            "iif(state = 'active', importance, 0) DESC, end_s DESC, id LIMIT ? OFFSET ?"
+        )
+        rows = self._rows(query, *where.values, limit or _NO_LIMIT, offset)
+        return [EventSummary.model_validate_json(row[0]) for row in rows]

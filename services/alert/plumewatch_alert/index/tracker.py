@@ -1,0 +1,187 @@
+"""Keeping the events in step with the sightings, and their ids steady."""
+
+import sqlite3
+import time
+from collections.abc import Iterable, Mapping, Sequence
+
+from plumewatch_alert.event_record import EventRecord
+from plumewatch_alert.events.degassing import Level
+from plumewatch_alert.events.grouping import group_sightings, spell_of
+from plumewatch_alert.events.links import Bond, Link
+from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
+from plumewatch_alert.features import digest
+from plumewatch_alert.index.database import make_empty
+from plumewatch_alert.index.event_rows import read_event, save_event, tell_alerts
+from plumewatch_alert.index.journal import EventEntry, GranuleEntry
+from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sighting
+from plumewatch_shared.settings.alert import AlertSettings
+
+
+def entry_of(record: EventRecord) -> EventEntry:
+    """What the journal keeps of an event."""
+    alerts = [alert for overpass in record.overpasses for alert in overpass.alerts]
+    kept = record if record.withdrawn else None
+    return EventEntry(id=record.id, aliases=record.aliases, alerts=alerts, record=kept)
+
+
+def _heirs(groups: list[list[Sighting]], former: Mapping[str, str | None]) -> dict[str, str]:
+    """For each former event, oldest first, the first sighting of the group that takes its id."""
+    heirs: dict[str, str] = {}
+    for (_, key), founder in sorted((s.order, group[0].id) for group in groups for s in group):
+        if event_id := former[key]:
+            heirs.setdefault(event_id, founder)
+    return heirs
+
+
+class Tracker:
+    """Changes the index. Each method is called inside a transaction."""
+
+    def __init__(self, database: sqlite3.Connection, settings: AlertSettings) -> None:
+        self._database, self._settings = database, settings
+        self._sightings = Sightings(database, settings)
+
+    def add(self, entry: GranuleEntry) -> list[EventRecord]:
+        """Take in a granule, in place of any with its id. Returns the events that it touched."""
+        sightings, granule_id = self._sightings, entry.granule.id
+        old = sightings.of_granule(granule_id)
+        old_ground = [(sightings.ground(row["id"]), row["event"]) for row in old if row["event"]]
+        seeds = {end for row in old for link in sightings.links(row["id"]) for end in link[2:]}
+        sightings.add(entry, entry.received.timestamp())
+        new = sightings.of_granule(granule_id)
+        for row in new:  # a reprocessed plume has a new id, and is still the same event
+            ground = sightings.ground(row["id"])
+            overlap, event = max(((ground.overlap(g), e) for g, e in old_ground), default=(0, None))
+            if overlap > 0:
+                values = event, row["id"]
+                self._database.execute("UPDATE sightings SET event = ? WHERE id = ?", values)
+        seeds |= {row["id"] for row in new} | sightings.update_levels([*old, *new])
+        touched = self._regroup(seeds, {event for _, event in old_ground}, {}, granule_id)
+        return touched + self._close_quiet_events()
+
+    def rebuild(
+        self, granules: Iterable[GranuleEntry], events: Iterable[EventEntry]
+    ) -> list[EventRecord]:
+        """Make the whole index anew. Returns the events that differ from their entries."""
+        make_empty(self._database)
+        for granule in granules:
+            self._sightings.add(granule, granule.received.timestamp())
+        entries = {entry.id: entry for entry in events}
+        for alias in [alias for entry in entries.values() for alias in entry.aliases]:
+            entries.pop(alias, None)  # left by a merge that was interrupted
+        for entry in entries.values():
+            if entry.record:
+                save_event(self._database, entry.record)
+            else:
+                marks = [(entry.id, alert) for alert in entry.alerts]
+                self._database.executemany("UPDATE sightings SET event = ? WHERE id = ?", marks)
+        rows = self._database.execute("SELECT id, own_volcano, simulated, time_s FROM sightings")
+        everything = rows.fetchall()
+        self._sightings.update_levels(everything)
+        aliases = {entry.id: entry.aliases for entry in entries.values()}
+        records = self._regroup({row["id"] for row in everything}, set(), aliases, None)
+        self._database.execute("UPDATE events SET untold = 0")
+        return [record for record in records if entry_of(record) != entries.get(record.id)]
+
+    def _reachable(self, seeds: Iterable[str]) -> tuple[dict[str, sqlite3.Row], list[Link]]:
+        """The sightings that are, or could be, in one event with the seeds, and their links."""
+        query = "SELECT id, event, founds, level, sighting FROM sightings WHERE id = ?"
+        spells: dict[str, str | None] = {}
+        rows: dict[str, sqlite3.Row] = {}
+
+        def spell(key: str) -> str | None:
+            if key not in spells:
+                row = self._database.execute(query, (key,)).fetchone()
+                spells[key] = spell_of(parse_sighting(row["sighting"]), parse_level(row["level"]))
+            return spells[key]
+
+        waiting, links, events = set(seeds), [], {None}
+        while waiting:
+            key = waiting.pop()
+            if not (row := self._database.execute(query, (key,)).fetchone()):
+                continue
+            rows[key], ahead = row, []
+            if row["event"] not in events:
+                events.add(row["event"])
+                ahead += self._members(row["event"])
+            for bond, cost, earlier, later in self._sightings.links(key):
+                if bond == Bond.SAME_CLOUD or len({spell(earlier), spell(later)} - {None}) < 2:
+                    ahead += earlier, later
+                    links += [Link(Bond(bond), cost, earlier, later)] * (key == later)
+            waiting.update(other for other in ahead if other not in rows)
+        return rows, links
+
+    def _members(self, event_id: str) -> list[str]:
+        query = "SELECT id FROM sightings WHERE event = ?"
+        return [row[0] for row in self._database.execute(query, (event_id,))]
+
+    def _new_id(self, founder: sqlite3.Row, reserved: set[str]) -> str:
+        query = "SELECT 1 FROM events WHERE id = :id UNION SELECT 1 FROM aliases WHERE alias = :id"
+        event_id: str = founder["founds"]
+        while event_id in reserved or self._database.execute(query, {"id": event_id}).fetchone():
+            event_id = f"event-{digest(event_id, founder['id'])}"
+        return event_id
+
+    def _regroup(
+        self,
+        seeds: set[str],
+        bereft: set[str],
+        known_aliases: Mapping[str, Sequence[str]],
+        granule_id: str | None,
+    ) -> list[EventRecord]:
+        """Group again around the seeds, and around the events `bereft` of an alert.
+
+        An id stays with the earliest alert that had it. Of two that meet, the earlier lives on.
+        """
+        rows, links = self._reachable(seeds.union(*map(self._members, bereft)))
+        sightings = {key: parse_sighting(row["sighting"]) for key, row in rows.items()}
+        levels: dict[str, Level | None] = {key: parse_level(r["level"]) for key, r in rows.items()}
+        groups = group_sightings(sightings, levels, links)
+        former = bereft | {row["event"] for row in rows.values() if row["event"]}
+        before = {key: record for key in former if (record := read_event(self._database, key))}
+        aliases = {**known_aliases, **{key: record.aliases for key, record in before.items()}}
+        reserved = former.union(aliases, *aliases.values())
+        heirs = _heirs(groups, {key: row["event"] for key, row in rows.items()})
+        inherited: dict[str, list[str]] = {}
+        for key, founder in heirs.items():
+            inherited.setdefault(founder, []).append(key)
+        marks = [(key,) for key, row in rows.items() if row["event"]]
+        self._database.executemany("UPDATE sightings SET event = NULL WHERE id = ?", marks)
+        touched, quiet_before = [], self._quiet_before()
+        for members in groups:
+            ids = inherited.get(members[0].id) or [self._new_id(rows[members[0].id], reserved)]
+            names = sorted({*ids[1:], *(alias for key in ids for alias in aliases.get(key, ()))})
+            record = tell_alerts(self._database, ids[0], names, members)
+            if record.overpasses[-1].time.timestamp() < quiet_before[record.simulated]:
+                record.state = "closed"
+            if record != before.get(record.id) or any(m.granule == granule_id for m in members):
+                save_event(self._database, record)
+                touched.append(record)
+        for key in sorted(before.keys() - heirs.keys()):
+            touched.append(before[key].model_copy(update={"state": "closed", "withdrawn": True}))
+            save_event(self._database, touched[-1])
+        return touched
+
+    def _quiet_before(self) -> dict[bool, float]:
+        """For real and for simulated events, the time before which a last sighting is stale.
+
+        The clock is the newest data, so an outage closes nothing and a replay behaves as the day
+        itself did. Simulated data, and data dated in the future, close no real event.
+        """
+        query = "SELECT end_s FROM granules WHERE end_s <= ? AND simulated <= ? ORDER BY end_s DESC"
+        limits = {}
+        for simulated in (False, True):
+            values = time.time() + DAY_S, simulated
+            row = self._database.execute(f"{query} LIMIT 1", values).fetchone()
+            newest_s = row[0] if row else float("-inf")
+            limits[simulated] = newest_s - self._settings.close_after_hours * HOUR_S
+        return limits
+
+    def _close_quiet_events(self) -> list[EventRecord]:
+        query = "SELECT record FROM events WHERE state = 'active' AND simulated = ? AND end_s < ?"
+        closed = []
+        for values in self._quiet_before().items():
+            for (text,) in self._database.execute(query, values).fetchall():
+                closed.append(EventRecord.model_validate_json(text))
+                closed[-1].state = "closed"
+                save_event(self._database, closed[-1])
+        return closed
