@@ -1,0 +1,60 @@
+"""What a file is, found without reading its spectra. The services store this as JSON."""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Literal, TypedDict
+
+import numpy as np
+from pydantic import AwareDatetime, BaseModel, ConfigDict
+
+from plumewatch_shared.arrays import Times
+
+
+class Role(StrEnum):
+    """A radiance file is a granule. The others are companions, which add to one."""
+
+    RADIANCE = "radiance"
+    IRRADIANCE = "irradiance"
+    CLOUD = "cloud"
+    VISIBLE = "visible"
+
+
+class Description(BaseModel):
+    """One file. What it does not state is None or empty.
+
+    `wants` names the companions that would add to it, and `origin` the agency's file from which
+    it was converted. `lacks` and `notes` are phrases for a person.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    format_name: str
+    role: Role = Role.RADIANCE
+    instrument: str
+    platform: str = ""
+    orbit: int | None = None
+    start: AwareDatetime | None = None
+    end: AwareDatetime | None = None
+    origin: str = ""
+    wants: tuple[Role, ...] = ()
+    shape: tuple[int, int] | None = None  # scanlines and ground pixels
+    wavelengths_nm: tuple[float, float] | None = None
+    lacks: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+class Period(TypedDict):
+    """The time fields of a `Description`."""
+
+    start: datetime | None
+    end: datetime | None
+
+
+def period(time: Times) -> Period:
+    """The first and last of the times that are known and believable."""
+    known = time[(time > np.datetime64("1900-01-01")) & (time < np.datetime64("2200-01-01"))]
+    if not known.size:
+        return {"start": None, "end": None}
+    start, end = (edge.astype("datetime64[ms]").item() for edge in (known.min(), known.max()))
+    return {"start": start.replace(tzinfo=UTC), "end": end.replace(tzinfo=UTC)}
