@@ -115,7 +115,7 @@ class NotifySettings(Subscription):
     hold_off_hours: float = Field(6.0, ge=0, le=1000)
     max_age_hours: float | None = Field(24.0, gt=0)
     retry_hours: float = Field(72.0, gt=0, le=1000)
-    timeout_seconds: float = Field(20.0, gt=0, le=300)
+    timeout_s: float = Field(20.0, gt=0, le=300)
     portal_url: Annotated[str, AfterValidator(_web_address)] | None = None
     sender: _Address = "plumewatch@localhost"
     smtp_host: str | None = Field(None, pattern=r"^[A-Za-z0-9._:-]+$")

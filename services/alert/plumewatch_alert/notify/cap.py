@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from plumewatch_alert.amount import flight_level
+from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify import content, phrases
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.shapes import polygons, united
@@ -14,6 +14,7 @@ NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 MEDIA_TYPE = "application/cap+xml"
 LIFETIME = timedelta(hours=24)
 METRES_PER_FOOT = 0.3048
+_MESSAGE_TYPE = {"update": "Update", "withdrawal": "Cancel"}
 _CERTAINTY = {"high": "Observed", "medium": "Likely", "low": "Possible"}
 
 
@@ -79,7 +80,7 @@ def cap_document(message: Message) -> bytes:
         sender=message.sender,
         sent=_time(message.created),
         status="Test" if message.is_test else "Actual",
-        msgType="Update" if earlier else "Alert",
+        msgType=_MESSAGE_TYPE.get(message.kind, "Alert"),
         scope="Public",
         note=content.warning(message),
         references=" ".join(earlier) or None,

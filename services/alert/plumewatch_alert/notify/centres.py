@@ -13,7 +13,7 @@ import shapely
 from plumewatch_alert.notify.shapes import WORLD, box, polygons, united
 from plumewatch_shared.errors import SettingsError
 
-_BOXES = {  # west, south, east, north
+_BOXES: dict[str, list[tuple[float, float, float, float]]] = {  # west, south, east, north
     "Anchorage": [(150, 59, -135, 90), (167, 49, -135, 60), (-172, 45, -145, 50)],
     "Buenos Aires": [(-90, -90, -10, -9.5)],
     "Darwin": [(74, -90, 163, 10.5), (82, 10, 100, 20)],

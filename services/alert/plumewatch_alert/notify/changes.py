@@ -18,9 +18,18 @@ MOVED_KM = 500.0
 class Change(BaseModel):
     """One difference. An escalation breaks the hold-off."""
 
-    what: Literal["renewed", "ash", "mass", "height", "source", "confidence", "position"]
+    what: Literal[
+        "renewed", "ash", "mass", "height", "source", "confidence", "position", "withdrawn"
+    ]
     text: str
     escalation: bool = False
+
+
+WITHDRAWN = Change(
+    what="withdrawn",
+    text="This alert is withdrawn: processed again, the data do not bear out the figures below",
+    escalation=True,
+)
 
 
 def _renewed(told: Situation, now: Situation) -> Change | None:
@@ -31,10 +40,11 @@ def _renewed(told: Situation, now: Situation) -> Change | None:
 
 
 def _ash(told: Situation, now: Situation) -> Change | None:
-    if now.ash is None or now.ash == told.ash:
+    if now.ash is None or phrases.ash(now) == phrases.ash(told):
         return None  # an overpass that cannot see ash says nothing about it
     text = f"Now {phrases.ash(now)}; was: {phrases.ash(told)}"
-    return Change(what="ash", text=text, escalation=now.ash)
+    appears = now.ash and not (told.ash and now.ash_doubtful)
+    return Change(what="ash", text=text, escalation=appears)
 
 
 def _mass(told: Situation, now: Situation) -> Change | None:

@@ -4,17 +4,23 @@ import json
 from datetime import UTC
 
 from plumewatch_alert import wording
-from plumewatch_alert.amount import flight_level
+from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify import phrases
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import Sighting
 
 CAUTION = "Automatic satellite detection by Plumewatch. Not an official advisory."
-_TYPES = {"first": "alert.created", "update": "alert.updated", "test": "alert.test"}
+_TYPES = {
+    "first": "alert.created",
+    "update": "alert.updated",
+    "withdrawal": "alert.withdrawn",
+    "test": "alert.test",
+}
+_MARKS = {"update": "Update: ", "withdrawal": "Withdrawn: "}
 _PUBLIC = {
     *("event", "aliases", "volcano", "volcano_number", "candidates", "simulated", "time"),
     *("so2_mass_kt", "so2_peak_du", "area_km2", "height_km", "height_source", "ash"),
-    *("confidence", "centres", "latitude", "longitude", "reason", "outline"),
+    *("ash_doubtful", "confidence", "centres", "latitude", "longitude", "reason", "outline"),
 }
 
 
@@ -31,8 +37,8 @@ def headline(message: Message) -> str:
     source = phrases.source(now) + ("" if now.volcano else f" at {phrases.position(now)}")
     mass = "SO2 mass unknown" if now.so2_mass_kt is None else f"{phrases.mass(now.so2_mass_kt)} SO2"
     height = ("" if now.height_measured else "height ") + phrases.height(now)
-    marks = "[TEST] " * message.is_test + "Update: " * (message.kind == "update")
-    return f"{marks}{source}: {mass}, {height}, {phrases.ash(now).partition(' (')[0]}"
+    marks = "[TEST] " * message.is_test + _MARKS.get(message.kind, "")
+    return f"{marks}{source}: {mass}, {height}, {phrases.ash(now)}"
 
 
 def facts(message: Message) -> list[tuple[str, str]]:
@@ -51,7 +57,7 @@ def facts(message: Message) -> list[tuple[str, str]]:
         ("Seen", f"{phrases.time(now.view.time)} by {now.view.instrument}"),
         ("SO2 mass", phrases.mass(now.so2_mass_kt) + greatest),
         ("Height", phrases.height(now) + ", not measured" * (now.height_source == "assumed")),
-        ("Ash", phrases.ash(now)),
+        ("Ash", phrases.ash(now) + " (SO2 alone could give the same signal)" * now.ash_doubtful),
         ("Confidence", now.confidence),
         ("Plume", f"thickest at {phrases.position(now)}, {peak}{now.area_km2:,.0f} km²"),
         ("Likely VAAC", ", ".join(now.centres)),
@@ -69,7 +75,7 @@ def overpass_cells(seen: Sighting) -> list[str]:
         phrases.plain(seen.instrument, 40),
         phrases.mass(seen.so2_mass_kt),
         phrases.height(seen),
-        wording.ASH_WORDS[seen.ash],
+        phrases.ash(seen),
     ]
 
 

@@ -1,4 +1,4 @@
-"""Emptying the outbox: one thread for each server, so that a dead one delays no other."""
+"""Emptying the outbox: one thread for each receiver, so that a dead one delays no other."""
 
 import logging
 import random
@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from typing import get_args
 
 from plumewatch_alert.notify import metrics
-from plumewatch_alert.notify.delivery import DeliveryError, UnreachableError
+from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.message import Channel, Message
 from plumewatch_alert.notify.outbox import Outbox
 from plumewatch_alert.notify.receivers import Receiver
@@ -44,10 +44,6 @@ class Courier:
             for name in receiver.subscriptions:
                 for counter in metrics.DELIVERED, metrics.FAILURES, metrics.ABANDONED:
                     counter.labels(receiver.channel, name)
-
-    def _lane(self, message: Message) -> str:
-        receiver = self._receivers.get(message.receiver)
-        return receiver.lane if receiver else "nowhere"
 
     def _due(self) -> list[Message]:
         """What may be tried now. An update waits for the messages that it refers to."""
@@ -94,18 +90,18 @@ class Courier:
                 _log.warning("%s; next attempt in %.0f s", said, wait_s)
         self._outbox.put(message.model_copy(update=outcome))
 
-    def _serve(self, lane: str) -> None:
+    def _serve(self, receiver: str) -> None:
         while True:
             with self._lock:
-                due = [message for message in self._due() if self._lane(message) == lane]
+                due = [message for message in self._due() if message.receiver == receiver]
                 if self._closed or not due:
-                    del self._threads[lane]
+                    del self._threads[receiver]
                     self._measure()
                     return
-            error = self._attempt(due[0])
+            message = min(due, key=lambda one: one.attempts)  # one that is stuck goes last
+            error = self._attempt(message)
             with self._lock:
-                for message in due if isinstance(error, UnreachableError) else due[:1]:
-                    self._record(message, error)
+                self._record(message, error)
                 try:
                     self._outbox.save()
                 except OSError as fault:
@@ -119,14 +115,14 @@ class Courier:
             metrics.OLDEST.labels(channel).set(max(ages_s, default=0))
 
     def dispatch(self, wait_s: float) -> None:
-        """Start a thread for each idle server that has something due, and wait a while for them."""
+        """Start a thread for each idle receiver that has something due, and wait a while."""
         with self._lock:
             self._measure()
-            started = []
-            for lane in {self._lane(message) for message in self._due()} - set(self._threads):
-                thread = threading.Thread(target=self._serve, args=[lane], daemon=True)
+            started, busy = [], {key for key, one in self._threads.items() if one.is_alive()}
+            for receiver in {message.receiver for message in self._due()} - busy:
+                thread = threading.Thread(target=self._serve, args=[receiver], daemon=True)
                 thread.start()
-                self._threads[lane] = thread
+                self._threads[receiver] = thread
                 started.append(thread)
         _join(started, wait_s)
 

@@ -22,10 +22,6 @@ class DeliveryError(Exception):
         self.detail = detail  # a mail server's own words, for the operator alone
 
 
-class UnreachableError(DeliveryError):
-    """The server cannot be used at all, so its other messages need not be tried just now."""
-
-
 def network_cause(error: BaseException) -> str:
     """Why a connection failed, without the library's text, which may quote an address."""
     cause: BaseException | None = error

@@ -2,10 +2,11 @@
 
 import smtplib
 import ssl
+import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 
-from plumewatch_alert.notify.delivery import DeliveryError, UnreachableError, network_cause
+from plumewatch_alert.notify.delivery import DeliveryError, network_cause
 from plumewatch_alert.notify.letter import letter
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.phrases import plain
@@ -14,6 +15,7 @@ from plumewatch_shared.settings.notify import NotifySettings
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LOGIN_REQUIRED = 530
+MOST_CONNECTIONS = 3  # mail servers limit how many one client may hold
 
 
 def _refusal(what: str, code: int, words: bytes | str) -> DeliveryError:
@@ -41,6 +43,7 @@ class Mailer:
             raise SettingsError("notify.smtp_user and notify.smtp_password must be ASCII")
         self._host, self._settings = settings.smtp_host, settings
         self._tls, self._read_map = tls, read_map
+        self._connections = threading.Semaphore(MOST_CONNECTIONS)
 
     def _connect(self) -> smtplib.SMTP:
         settings = self._settings
@@ -48,9 +51,9 @@ class Mailer:
         name = settings.sender.partition("@")[2]  # smtplib's own choice waits for a DNS look-up
         if settings.smtp_security == "tls":
             return smtplib.SMTP_SSL(
-                self._host, port, name, timeout=settings.timeout_seconds, context=self._tls
+                self._host, port, name, timeout=settings.timeout_s, context=self._tls
             )
-        return smtplib.SMTP(self._host, port, name, settings.timeout_seconds)
+        return smtplib.SMTP(self._host, port, name, settings.timeout_s)
 
     def _hand_over(self, sender: str, recipient: str, mail: bytes) -> None:
         with closing(self._connect()) as server:
@@ -65,9 +68,10 @@ class Mailer:
     def send(self, recipient: str, message: Message) -> None:
         """Hand one email to the server, or raise `DeliveryError`."""
         key = message.situation.quicklook_key
-        mail = letter(message, recipient, self._read_map(key) if key else None)
         try:
-            self._hand_over(message.sender, recipient, mail)
+            with self._connections:
+                mail = letter(message, recipient, self._read_map(key) if key else None)
+                self._hand_over(message.sender, recipient, mail)
         except smtplib.SMTPRecipientsRefused as error:
             raise _refusal("recipient", *error.recipients[recipient]) from None
         except smtplib.SMTPDataError as error:
@@ -77,11 +81,11 @@ class Mailer:
             raise DeliveryError(str(refusal), detail=refusal.detail) from None
         except smtplib.SMTPAuthenticationError as error:
             cause = f"the mail server refused the login ({error.smtp_code})"
-            raise UnreachableError(cause) from None
+            raise DeliveryError(cause) from None
         except smtplib.SMTPNotSupportedError as error:
             missing = "STARTTLS (see notify.smtp_security)" if "TLS" in str(error) else "a login"
-            raise UnreachableError(f"the mail server does not offer {missing}") from None
+            raise DeliveryError(f"the mail server does not offer {missing}") from None
         except smtplib.SMTPResponseException as error:
-            raise UnreachableError(f"the mail server answered {error.smtp_code}") from None
+            raise DeliveryError(f"the mail server answered {error.smtp_code}") from None
         except OSError as error:
-            raise UnreachableError(f"mail server: {network_cause(error)}") from None
+            raise DeliveryError(f"mail server: {network_cause(error)}") from None

@@ -10,7 +10,7 @@ from plumewatch_alert.notify.changes import Change
 from plumewatch_alert.notify.situation import Situation
 
 Channel = Literal["email", "webhook", "nats", "cap"]
-Kind = Literal["first", "update", "test"]
+Kind = Literal["first", "update", "withdrawal", "test"]
 State = Literal["pending", "delivered", "failed"]
 ID_PATTERN = r"\d{8}T\d{12}Z-[0-9a-f]{12}"
 

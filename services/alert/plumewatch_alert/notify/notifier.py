@@ -1,10 +1,11 @@
 """From a changed event to messages in the outbox, and from there to their receivers."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Any, Literal
 from urllib.parse import quote
 
 from pydantic import BaseModel
@@ -44,8 +45,19 @@ class _Aliases(BaseModel):
 
 def portal_url(settings: Settings) -> str:
     """Where links lead, without a closing slash."""
-    port = getattr(settings.service, "port", 8000)
-    return (settings.notify.portal_url or f"http://127.0.0.1:{port}").rstrip("/")
+    service = settings.service
+    return (settings.notify.portal_url or service.public_url or service.url_of("alert")).rstrip("/")
+
+
+def _storable(value: Any) -> Any:
+    """`value` without what JSON cannot hold: half characters from a file's name, and NaN."""
+    if isinstance(value, dict):
+        return {key: _storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_storable(item) for item in value]
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _key(folder: str, event_id: str) -> str:
@@ -71,7 +83,7 @@ class Notifier:
         self._portal_url = portal_url(settings)
         self._centres = centre_areas(settings.notify.centre_areas)
         self.feed = Feed(store, self._portal_url)
-        self._receivers = subscribers(settings.notify, self._centres, self._read_map)
+        self._receivers = subscribers(settings, self._centres, self._read_map)
         self._add_public("cap", self.feed.publish)
         if publish:
             subject = settings.notify.nats_subject
@@ -134,7 +146,7 @@ class Notifier:
                     channel=receiver.channel,
                     receiver=receiver.key,
                     subscription=owed.subscription,
-                    kind="update" if owed.references else "first",
+                    kind=owed.kind,
                     number=len(own) + 1,
                     references=owed.references,
                     changes=owed.changes,
@@ -143,6 +155,10 @@ class Notifier:
                 )
                 self._outbox.put(message)
         return min(later, default=None)
+
+    def _hold(self, record: EventRecord, due: datetime) -> None:
+        held = self._held[record.id] = _Held(due=due, record=record)
+        self._store.put(_key("held", record.id), held.model_dump_json().encode())
 
     def _release(self, event_id: str) -> None:
         if event_id in self._held:
@@ -157,15 +173,15 @@ class Notifier:
         if due is None:
             self._release(record.id)
         else:
-            held = self._held[record.id] = _Held(due=due, record=record)
-            self._store.put(_key("held", record.id), held.model_dump_json().encode())
+            self._hold(record, due)
         metrics.HELD.set(len(self._held))
 
     def event_changed(self, record: EventRecord) -> None:
         """Decide who is told what, and store that. Safe to repeat, as it must be if it raises."""
+        record = EventRecord.model_validate(_storable(record.model_dump()))
         with self._lock:
             if record.id in self._held:  # so that what is let go later is never an older record
-                self._held[record.id].record = record
+                self._hold(record, self._held[record.id].due)
             self._consider(record)
             if record.aliases:
                 self._note_aliases(record)

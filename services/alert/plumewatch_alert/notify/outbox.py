@@ -55,7 +55,7 @@ class Outbox:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._open: dict[str, Message] = {}
-        self._unsaved: dict[str, None] = {}  # in order; what a failing store has not yet taken
+        self._unsaved: dict[str, bytes] = {}  # what a failing store has not yet taken
         self._journal = lru_cache(32)(self._read_journal)
         for message in read_all(store, "notify/outbox/", Message):
             if store.exists(_journal_key(message)):
@@ -69,13 +69,13 @@ class Outbox:
 
     def put(self, message: Message) -> None:
         """Add a message or replace it. It is stored by `save`."""
+        self._unsaved[message.id] = message.model_dump_json().encode()
         self._open[message.id] = message
-        self._unsaved[message.id] = None
 
     def save(self) -> None:
         """Write what has changed. After an `OSError`, the next call carries on."""
-        for message in [self._open[message_id] for message_id in self._unsaved]:
-            content = message.model_dump_json().encode()
+        for message_id, content in list(self._unsaved.items()):
+            message = self._open[message_id]
             if message.state == "pending":
                 self._store.put(_outbox_key(message), content)
                 self._durable.add(message.id)

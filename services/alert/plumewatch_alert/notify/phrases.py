@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 
 from plumewatch_alert import wording
-from plumewatch_alert.amount import flight_level
+from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify.situation import Sighting, Situation
 
 _HEIGHT = {"retrieved": "{}", "lower_bound": "at least {}", "assumed": "{} assumed"}
@@ -35,9 +35,9 @@ def height(seen: Situation | Sighting) -> str:
     return _HEIGHT[seen.height_source or "assumed"].format(figure)
 
 
-def ash(now: Situation) -> str:
-    """The verdict on ash, with any doubt about it."""
-    return wording.ash_words({"ash": now.ash, "reason": now.ash_reason})
+def ash(seen: Situation | Sighting) -> str:
+    """The verdict on ash."""
+    return "ash possible" if seen.ash and seen.ash_doubtful else wording.ASH_WORDS[seen.ash]
 
 
 def time(moment: datetime) -> str:

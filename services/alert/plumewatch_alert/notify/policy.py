@@ -5,20 +5,35 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from plumewatch_alert.notify.cap import LIFETIME
-from plumewatch_alert.notify.changes import Change, news
-from plumewatch_alert.notify.message import Message, Reference
+from plumewatch_alert.notify.changes import WITHDRAWN, Change, news
+from plumewatch_alert.notify.message import Kind, Message, Reference
 from plumewatch_alert.notify.receivers import Receiver
 from plumewatch_alert.notify.situation import Situation
+
+ONE_PASS = timedelta(minutes=30)  # an overpass's time shifts within this as its pieces arrive
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """A message that is owed from `due` on. With no references, it is a first notice."""
+    """A message that is owed from `due` on."""
 
+    kind: Kind
     due: datetime
     subscription: str
     changes: list[Change]
     references: list[Reference]
+
+
+def _in_force(history: Sequence[Message]) -> list[Message]:
+    """The messages that the receiver has or will get, and that have not been withdrawn."""
+    told = [message for message in history if message.state != "failed"]
+    withdrawals = [message for message in told if message.kind == "withdrawal"]
+    void = {one.id for message in withdrawals for one in (message, *message.references)}
+    return [message for message in told if message.id not in void]
+
+
+def _references(messages: Sequence[Message]) -> list[Reference]:
+    return [Reference(id=one.id, sender=one.sender, created=one.created) for one in messages]
 
 
 def verdict(
@@ -37,22 +52,25 @@ def verdict(
     history = [one for one in history if one.situation.simulated == situation.simulated]
     if history and history[-1].situation.model_dump_json() == situation.model_dump_json():
         return None
-    told = [message for message in history if message.state != "failed"]
+    told = _in_force(history)
     if not told:
-        subscription = receiver.wanted_by(fresh)
-        return Verdict(now, subscription, [], []) if subscription else None
+        subscription = None if situation.withdrawn else receiver.wanted_by(fresh)
+        return Verdict("first", now, subscription, [], []) if subscription else None
+    last = told[-1]
+    if situation.withdrawn:
+        return Verdict("withdrawal", now, last.subscription, [WITHDRAWN], _references(told))
+    if situation.time < last.situation.time - ONE_PASS:
+        return None  # an earlier state of the event, as a replay of its granules gives
     replaced = {earlier.id for message in told for earlier in message.references}
-    standing = [message for message in told if message.id not in replaced]
-    changes = news([message.situation for message in standing], situation, fresh)
+    changes = news([one.situation for one in told if one.id not in replaced], situation, fresh)
     if not changes:
         return None
-    subscription = told[-1].subscription
     if any(change.what == "renewed" for change in changes) and not receiver.wanted_by(fresh):
         return None  # a new spell has to meet the conditions in its own right
-    references = [
-        Reference(id=message.id, sender=message.sender, created=message.created)
-        for message in told
-        if message is told[0] or message.id not in replaced or now - message.created < LIFETIME
+    related = [
+        one
+        for one in told
+        if one is told[0] or one.id not in replaced or now - one.created < LIFETIME
     ]
-    due = now if changes[0].escalation else told[-1].created + hold_off
-    return Verdict(due, subscription, changes, references)
+    due = now if changes[0].escalation else last.created + hold_off
+    return Verdict("update", due, last.subscription, changes, _references(related))

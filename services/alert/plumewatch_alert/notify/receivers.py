@@ -1,9 +1,11 @@
 """Who is to be told: the subscriptions, turned into one receiver for each address."""
 
 import hashlib
+import logging
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
@@ -17,8 +19,11 @@ from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
 from plumewatch_alert.wording import spoken_name
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.notify import NotifySettings, Subscription, webhook_keys
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.tables import load_table
 
 DEFAULT = "default"
+_log = logging.getLogger(__name__)
 
 
 def folded(name: object) -> str:
@@ -51,11 +56,6 @@ class Receiver:
     send: Send = field(repr=False)
     subscriptions: dict[str, Subscription] = field(default_factory=dict)
 
-    @property
-    def lane(self) -> str:
-        """The server that it is reached through. Each is served by a thread of its own."""
-        return self.key if self.channel == "webhook" else self.channel
-
     def wanted_by(self, now: Situation) -> str | None:
         """The first of its subscriptions that the situation meets."""
         return next((name for name, wish in self.subscriptions.items() if matches(wish, now)), None)
@@ -69,32 +69,50 @@ def subscriptions_of(settings: NotifySettings) -> dict[str, Subscription]:
     return ({} if own == Subscription() else {DEFAULT: own}) | settings.subscriptions
 
 
-def _check(name: str, wish: Subscription, centres: Mapping[str, Any]) -> None:
+def _check_volcano(volcano: int | str, section: str, settings: Settings) -> None:
+    """A misspelt name would match nothing, and nobody would know until an eruption."""
+    table = load_table("volcanoes")
+    known = {folded(one): str(one) for one in (*table["volcano_name"], *table["number"])}
+    if (asked := folded(volcano)) in known:
+        return
+    complaint = f"{section}.volcanoes: {volcano!r} is not in the catalogue"
+    if settings.alert.volcanoes_csv:
+        _log.warning("%s, so it must be in %s", complaint, settings.alert.volcanoes_csv)
+        return
+    near = [key for key in known if asked in key] or get_close_matches(asked, known, 1)
+    raise SettingsError(complaint + (f"; did you mean {known[near[0]]}?" if near else ""))
+
+
+def _check(name: str, wish: Subscription, centres: Mapping[str, Any], settings: Settings) -> None:
     section = "notify" if name == DEFAULT else f"notify.subscriptions.{name}"
     if (wish.webhook_url is None) != (wish.webhook_secret is None):
         raise SettingsError(f"{section}: webhook_url and webhook_secret go together")
     if not wish.email_to and not wish.webhook_url:
         raise SettingsError(f"{section}: its conditions apply to nobody; set email_to or a webhook")
+    for volcano in wish.volcanoes:
+        _check_volcano(volcano, section, settings)
     for centre in wish.centres:
         if folded(centre) not in map(folded, centres):
             raise SettingsError(f"{section}.centres: {centre!r} is not among {', '.join(centres)}")
 
 
 def subscribers(
-    settings: NotifySettings, centres: Mapping[str, Any], read_map: Callable[[str], bytes | None]
+    settings: Settings, centres: Mapping[str, Any], read_map: Callable[[str], bytes | None]
 ) -> dict[str, Receiver]:
     """The mailboxes and webhooks by key, or a `SettingsError` if one could never be told."""
-    tls = cache(partial(tls_context, settings.ca_file))
+    notify = settings.notify
+    tls = cache(partial(tls_context, notify.ca_file))
+    mailer = cache(lambda: Mailer(notify, tls(), read_map))
     receivers: dict[str, Receiver] = {}
-    for name, wish in subscriptions_of(settings).items():
-        _check(name, wish, centres)
+    for name, wish in subscriptions_of(notify).items():
+        _check(name, wish, centres, settings)
         named = []
         for address in wish.email_to:
-            send: Send = partial(Mailer(settings, tls(), read_map).send, address)
+            send: Send = partial(mailer().send, address)
             named.append(Receiver("email", f"email:{address.lower()}", address, send))
         if wish.webhook_url and wish.webhook_secret:
             url, keys = wish.webhook_url.get_secret_value(), webhook_keys(wish.webhook_secret)
-            send = partial(webhook.post, url, keys, tls(), settings.timeout_seconds)
+            send = partial(webhook.post, url, keys, tls(), notify.timeout_s)
             key = f"webhook:{hashlib.sha256(url.encode()).hexdigest()[:16]}"
             named.append(Receiver("webhook", key, f"webhook at {urlsplit(url).hostname}", send))
         for receiver in named:

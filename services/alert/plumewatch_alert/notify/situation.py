@@ -31,6 +31,7 @@ class Sighting(BaseModel):
     height_km: float | None
     height_source: HeightSource | None
     ash: bool | None
+    ash_doubtful: bool  # SO2 alone could give the signal
 
 
 class Situation(BaseModel):
@@ -41,14 +42,16 @@ class Situation(BaseModel):
     volcano: str | None
     volcano_number: int | None
     candidates: list[dict[str, Any]]
+    vent: tuple[float, float] | None  # longitude, latitude
     simulated: bool
+    withdrawn: bool
     since: datetime  # the first overpass of this spell
     time: datetime  # the latest
     so2_mass_kt: float | None
     height_km: float | None
     height_source: HeightSource | None
     ash: bool | None
-    ash_reason: str  # of the overpass that decides `ash`
+    ash_doubtful: bool
     confidence: Confidence
     centres: list[str]
     sightings: list[Sighting]
@@ -67,8 +70,9 @@ class Situation(BaseModel):
         return self.height_km is not None and self.height_source != "assumed"
 
     def ground(self) -> Any:
-        """What the plume covers, as a shapely geometry."""
-        return united([self.outline]) | shapely.Point(self.longitude, self.latitude)
+        """The plume and its volcano, as a shapely geometry."""
+        points = filter(None, [(self.longitude, self.latitude), self.vent])
+        return united([self.outline]) | shapely.MultiPoint(list(points))
 
 
 def _spell_start(overpasses: Sequence[Overpass]) -> datetime:
@@ -80,8 +84,8 @@ def _height_rank(seen: Overpass) -> tuple[bool, float]:
     return seen.height_source in ("retrieved", "lower_bound"), seen.height_km or 0.0
 
 
-def _ash_rank(seen: Overpass) -> tuple[bool, bool, int]:
-    return bool(seen.ash), seen.ash is not None, CONFIDENCE_RANK[seen.confidence]
+def _ash_rank(seen: Overpass) -> tuple[bool, bool, bool]:
+    return bool(seen.ash), seen.ash is not None, not seen.ash_doubtful
 
 
 def _sighting(seen: Overpass) -> Sighting:
@@ -103,23 +107,25 @@ def situation_of(
     view = ([s for s in recent if (s.so2_mass_kt or 0.0) >= enough_kt] or recent)[-1]
     highest, ashiest = max(recent, key=_height_rank), max(recent, key=_ash_rank)
     outline = compact(united(seen.outline for seen in recent if seen.time >= view.time))
-    ground = outline | shapely.Point(view.longitude, view.latitude)
-    return Situation(
+    longitude, latitude = record.longitude, record.latitude
+    situation = Situation(
         event=record.id,
         aliases=sorted(record.aliases),
         volcano=record.volcano,
         volcano_number=record.volcano_number,
         candidates=record.candidates,
+        vent=None if longitude is None or latitude is None else (longitude, latitude),
         simulated=record.simulated,
+        withdrawn=record.withdrawn,
         since=_spell_start(notable),
         time=recent[-1].time,
         so2_mass_kt=mass_kt,
         height_km=highest.height_km,
         height_source=highest.height_source,
         ash=ashiest.ash,
-        ash_reason=ashiest.reason,
+        ash_doubtful=ashiest.ash_doubtful,
         confidence=max((seen.confidence for seen in recent), key=CONFIDENCE_RANK.__getitem__),
-        centres=[name for name, area in centres.items() if area.intersects(ground)],
+        centres=[],
         sightings=[_sighting(seen) for seen in recent],
         view=_sighting(view),
         latitude=view.latitude,
@@ -130,3 +136,6 @@ def situation_of(
         outline=mapping(outline),
         quicklook_key=view.quicklook_key,
     )
+    ground = situation.ground()
+    situation.centres = [name for name, area in centres.items() if area.intersects(ground)]
+    return situation

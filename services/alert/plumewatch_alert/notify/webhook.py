@@ -11,7 +11,7 @@ from email.utils import mktime_tz, parsedate_tz
 import httpx
 
 from plumewatch_alert.notify.content import payload
-from plumewatch_alert.notify.delivery import DeliveryError, UnreachableError, network_cause
+from plumewatch_alert.notify.delivery import DeliveryError, network_cause
 from plumewatch_alert.notify.message import Message
 from plumewatch_shared.version import __version__
 
@@ -59,4 +59,4 @@ def post(
                     wait_s=_retry_after_s(answer.headers.get("retry-after", "")),
                 )
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise UnreachableError(f"webhook: {network_cause(error)}") from None
+        raise DeliveryError(f"webhook: {network_cause(error)}") from None
