@@ -1,0 +1,1 @@
+"""Daily and monthly grids, maps, time series, and how long things are kept."""

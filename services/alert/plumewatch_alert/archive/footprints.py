@@ -1,0 +1,69 @@
+"""The ground that each pixel stands for, as a rectangle.
+
+It has the area that an alert's mass is reckoned with, and is as long as the step to the next
+scanline. So the rectangles pave the swath, also where true footprints overlap or leave gaps.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from plumewatch_alert.detection.observation import IASI_SCANLINE_KM
+from plumewatch_alert.swath import LARGEST_SPACING_KM, Swath, length, swath_of
+from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.geometry import latitude_longitude_deg
+
+PIXELS_AT_ONCE = 60_000
+_AROUND = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+
+
+@dataclass(frozen=True)
+class Footprints:
+    """Some located pixels. `index` is into the product's flattened pixels; corners come first."""
+
+    index: Integers
+    area_km2: Floats
+    latitude_deg: Floats
+    longitude_deg: Floats
+
+
+def _step_km(swath: Swath) -> Floats:
+    """To the nearer neighbour along the track. Without one, the side of a square facing north."""
+    position_km = np.full((swath.shape[0] + 2, swath.shape[1], 3), np.nan, np.float32)
+    position_km[1:-1].reshape(-1, 3)[swath.index] = swath.position_km
+    steps_km = np.diff(position_km, axis=0).reshape(-1, 3)
+    before, after = steps_km[swath.index], steps_km[swath.index + swath.shape[1]]
+    sizes_km = np.array([length(before), length(after)])
+    sizes_km[~((sizes_km > 0) & (sizes_km < LARGEST_SPACING_KM))] = np.inf
+    step_km = np.where((sizes_km[0] <= sizes_km[1])[:, None], before, after)
+    alone = np.isinf(sizes_km).all(axis=0)
+    up = swath.position_km[alone]
+    north = np.cross(up, np.cross((1e-6, 0, 1), up))  # tilted, so that it is defined at a pole
+    step_km[alone] = north * (np.sqrt(swath.area_km2[alone]) / length(north))[:, None]
+    return step_km
+
+
+def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
+    """The `wanted` pixels (scanline by ground pixel), a few scanlines at a time."""
+    names = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
+    places = xr.Dataset({name: product[name].variable for name in names if name in product})
+    usual_km = IASI_SCANLINE_KM if "so2_index_anomaly" in product else None
+    lines, width = wanted.shape
+    at_once = max(PIXELS_AT_ONCE // max(width, 1), 8)
+    for start in range(0, lines, at_once):
+        stop, first = start + at_once, max(start - 1, 0)
+        if not wanted[start:stop].any():
+            continue
+        swath = swath_of(places.isel(scanline=slice(first, stop + 1)), usual_km)
+        index = swath.index + first * width
+        chosen = (index >= start * width) & (index < stop * width) & wanted.ravel()[index]
+        if not chosen.any():
+            continue
+        centre_km, area_km2 = swath.position_km[chosen], swath.area_km2[chosen].astype(float)
+        along_km = _step_km(swath)[chosen].astype(float)
+        across_km = np.cross(centre_km, along_km)
+        across_km *= (area_km2 / length(along_km) / length(across_km))[:, None]
+        corner_km = np.array([centre_km + a * along_km + b * across_km for a, b in _AROUND])
+        yield Footprints(index[chosen], area_km2, *latitude_longitude_deg(corner_km))

@@ -1,0 +1,180 @@
+"""Pictures of the grids: the world, a region, or an alerted box."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from plumewatch_alert.archive.regions import degree_words
+from plumewatch_alert.quicklook import (
+    INDEX_STEPS,
+    NO_COLUMN_COLOUR,
+    SO2_STEPS_DU,
+    UNOBSERVED_COLOUR,
+)
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.products import NOT_AN_ADVISORY
+from plumewatch_shared.settings.archive import Bounds
+from plumewatch_shared.tables import load_table
+
+# The layout, in inches.
+WIDTH, LEFT, MAP_WIDTH, TALLEST_MAP, HEADER, FOOTER = 12.0, 0.75, 10.1, 7.0, 0.85, 0.8
+BOX_COLOUR = "#d55e00"
+WIDEST_WITH_VOLCANOES_DEG = 60
+UNQUANTIFIED_SHARE = 0.25  # of a cell, from which its mean would mislead
+LEAST_COVERAGE = 0.01  # less is the corner of one pixel
+
+
+@dataclass(frozen=True)
+class _Scale:
+    label: str
+    colours: str
+    daily: Sequence[float]
+    monthly: Sequence[float]
+
+
+_MONTHLY_INDEX = (0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3)
+_SCALES = {
+    "so2_column": _Scale(
+        "SO₂ column (DU)", "YlGnBu", SO2_STEPS_DU, (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
+    ),
+    "absorbing_aerosol_index": _Scale(
+        "Absorbing aerosol index", "YlOrBr", INDEX_STEPS, _MONTHLY_INDEX
+    ),
+    "ash_index": _Scale("Ash index above clean sky (K)", "YlOrBr", INDEX_STEPS, _MONTHLY_INDEX),
+}
+
+
+def _variable(grid: xr.Dataset, layer: str) -> tuple[str, str]:
+    """The variable that a layer shows, and the one with its coverage."""
+    if layer == "so2":
+        return "so2_column", "so2_column_coverage"
+    if "ash_index" in grid:
+        return "ash_index", "ash_index_coverage"
+    return "absorbing_aerosol_index", "residue_coverage"
+
+
+def _paint(axes: Axes, grid: xr.Dataset, layer: str, extent: Bounds) -> bool:
+    """Whether any cell is marked as having SO2 without a column."""
+    name, coverage = _variable(grid, layer)
+    scale = _SCALES[name]
+    steps = scale.daily if np.ptp(grid["time_bounds"].values) <= 1 else scale.monthly
+    values = np.full(grid["cell_area"].shape, np.nan)
+    if name in grid:
+        values = grid[name].where(grid[coverage] >= LEAST_COVERAGE).values[0]
+    colours = ["white", *map(tuple, colormaps[scale.colours](np.linspace(0.12, 1, len(steps))))]
+    west, south, east, north = extent
+
+    def show(cells: Floats, palette: ListedColormap, norm: BoundaryNorm | None = None) -> None:
+        corners = (west, east, south, north)
+        axes.imshow(
+            cells, palette, norm, "auto", extent=corners, origin="lower", interpolation="nearest"
+        )
+
+    show(values, ListedColormap(colours), BoundaryNorm(steps, len(colours), extend="both"))
+    beside = axes.inset_axes((1 + 0.15 / _inches_wide(axes), 0, 0.22 / _inches_wide(axes), 1))
+    axes.figure.colorbar(axes.images[0], beside, ticks=steps, format="%g", label=scale.label)
+    if layer != "so2" or "so2_unquantified" not in grid:
+        return False
+    unknown = grid["so2_unquantified"].values[0] >= UNQUANTIFIED_SHARE
+    show(np.where(unknown, 1.0, np.nan), ListedColormap([NO_COLUMN_COLOUR]))
+    return bool(unknown.any())
+
+
+def _inches_wide(axes: Axes) -> float:
+    return axes.get_position().width * WIDTH
+
+
+def _draw_geography(axes: Axes, span_deg: float) -> None:
+    lines = load_table("coastlines")
+    for turn in (0, 360) if axes.get_xlim()[1] > 180 else (0,):
+        for name, colour, width in (("border_deg", "0.55", 0.35), ("coast_deg", "0.2", 0.55)):
+            axes.plot(lines[name][:, 0] + turn, lines[name][:, 1], color=colour, linewidth=width)
+    for axis, hemispheres in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
+        fine = MaxNLocator(8, steps=[1, 2, 5, 10])
+        axis.set_major_locator(MultipleLocator(30) if span_deg > 150 else fine)
+        axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: degree_words(x, h)))
+    axes.tick_params(labelsize=9, length=2)
+    axes.grid(color="0.45", linewidth=0.3, alpha=0.6)
+
+
+def _draw_volcanoes(axes: Axes) -> Line2D:
+    table, west = load_table("volcanoes"), axes.get_xlim()[0]
+    longitude = (table["longitude_deg"] - west) % 360 + west
+    return axes.plot(longitude, table["latitude_deg"], "^", ms=4.5, mfc="white", mec="k", mew=0.6)[
+        0
+    ]
+
+
+def _draw_box(axes: Axes, box: Bounds) -> None:
+    west, south, east, north = box
+    for turn in (0, 360):
+        corner = (west + turn, south)
+        outline = Rectangle(corner, east - west, north - south, fill=False, zorder=3)
+        outline.set(edgecolor=BOX_COLOUR, linewidth=1.1)
+        axes.add_patch(outline)
+
+
+def _write_frame(figure: Figure, grid: xr.Dataset) -> None:
+    said, top = grid.attrs, figure.get_figheight()
+
+    def write(x: float, down: float, text: str, size: float, **style: str) -> None:
+        options = {"verticalalignment": "top", "parse_math": False, "fontsize": size, **style}
+        figure.text(x / WIDTH, 1 - down / top, text, options)
+
+    write(LEFT, 0.14, f"{said['instrument'][:40]}, {said['period']} UTC", 15, weight="bold")
+    height, width = (np.ptp(grid[f"{axis}_bounds"].values[0]) for axis in ("latitude", "longitude"))
+    details = f"{said['region']}; mean in {height:.3g}° × {width:.3g}° cells"
+    if said["unreadable_granules"]:
+        details += f"; UNREADABLE GRANULES LEFT OUT: {said['unreadable_granules']}"
+    if "max_cloud_fraction" in said:
+        details += f"; cloud ≤ {said['max_cloud_fraction']:g}"
+    write(LEFT, 0.48, details, 10)
+    if said["simulated"]:
+        warning = "SIMULATED DATA, NOT A MEASUREMENT"
+        write(WIDTH - 0.15, 0.14, warning, 13, weight="bold", color="#b2182b", ha="right")
+    write(WIDTH - 0.15, 0.48, NOT_AN_ADVISORY, 9, ha="right")
+
+
+def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds] = ()) -> bytes:
+    """A picture of the "so2" or "aerosol" layer of a gridded dataset, with `boxes` outlined."""
+    (west, east), (south, north) = (
+        grid[f"{axis}_bounds"].values.ravel()[[0, -1]] for axis in ("longitude", "latitude")
+    )
+    shape = (north - south) / (east - west) / max(np.cos(np.radians((south + north) / 2)), 0.25)
+    shape = np.clip(shape, 0.25, 3)
+    width = min(MAP_WIDTH, TALLEST_MAP / shape)
+    height = HEADER + width * shape + FOOTER
+    figure = Figure((WIDTH, height), dpi=100)
+    left = LEFT + (MAP_WIDTH - width) / 2
+    axes = figure.add_axes((left / WIDTH, FOOTER / height, width / WIDTH, width * shape / height))
+    axes.set(facecolor=UNOBSERVED_COLOUR, xlim=(west, east), ylim=(south, north))
+    keys: dict[str, Patch | Line2D] = {
+        "clean": Patch(facecolor="white", edgecolor="black"),
+        "not observed" + ", or sun glint" * (layer != "so2" and "residue" in grid): Patch(
+            facecolor=UNOBSERVED_COLOUR, edgecolor="black"
+        ),
+    }
+    if _paint(axes, grid, layer, (west, south, east, north)):
+        keys["SO₂, amount unknown"] = Patch(facecolor=NO_COLUMN_COLOUR, edgecolor="black")
+    _draw_geography(axes, east - west)
+    if east - west <= WIDEST_WITH_VOLCANOES_DEG:
+        keys["volcano"] = _draw_volcanoes(axes)
+    for box in boxes:
+        _draw_box(axes, box)
+        keys["alerted 5° box"] = Patch(facecolor="none", edgecolor=BOX_COLOUR)
+    _write_frame(figure, grid)
+    figure.legend(keys.values(), keys, loc="lower center", ncols=len(keys), frameon=False)
+    picture = io.BytesIO()
+    # At 150 dpi the world is wider than a grid of 0.25°, so that no cell drops out.
+    figure.savefig(picture, format="png", dpi=150, metadata={"Software": "Plumewatch"})
+    return picture.getvalue()

@@ -1,0 +1,85 @@
+"""Named regions: volcanic arcs, and the places known for SO2 from industry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.settings.archive import Bounds, checked_bounds
+
+# West, south, east and north, in degrees. Across the antimeridian, west exceeds east.
+REGIONS: dict[str, Bounds] = {
+    "world": (-180, -90, 180, 90),
+    "world-pacific": (-30, -90, 330, 90),
+    "aleutians": (165, 45, -140, 65),
+    "kamchatka": (140, 40, 175, 65),
+    "japan": (120, 20, 150, 45),
+    "marianas": (135, 10, 155, 25),
+    "philippines": (110, 0, 135, 20),
+    "indonesia": (90, -15, 135, 10),
+    "papua-new-guinea": (135, -15, 165, 5),
+    "vanuatu-tonga": (160, -30, -165, -10),
+    "new-zealand": (160, -50, -170, -30),
+    "hawaii": (-170, 10, -145, 30),
+    "cascades": (-135, 35, -105, 55),
+    "mexico": (-115, 10, -85, 30),
+    "central-america": (-100, 5, -75, 20),
+    "caribbean": (-75, 5, -50, 25),
+    "northern-andes": (-95, -10, -65, 10),
+    "central-andes": (-85, -30, -55, -10),
+    "southern-andes": (-85, -55, -50, -30),
+    "south-sandwich": (-45, -65, -10, -50),
+    "iceland": (-35, 55, 5, 75),
+    "europe": (-15, 35, 40, 65),
+    "italy": (5, 30, 30, 45),
+    "canaries-cape-verde": (-35, 10, -5, 35),
+    "red-sea": (30, 5, 55, 25),
+    "central-africa": (5, -10, 40, 10),
+    "reunion-comoros": (35, -30, 65, -5),
+    "highveld": (15, -35, 40, -20),
+    "persian-gulf": (40, 20, 65, 35),
+    "india": (65, 5, 95, 35),
+    "china": (100, 20, 130, 45),
+    "norilsk": (70, 60, 105, 75),
+}
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box of longitude and latitude, and what to call it."""
+
+    name: str
+    bounds: Bounds
+
+
+def bounds_words(bounds: Bounds) -> str:
+    """A box as it is read out, such as ``175°E to 180°, 50°N to 55°N``."""
+    west, south, east, north = bounds
+    return (
+        f"{degree_words(west, 'EW')} to {degree_words(east, 'EW')}, "
+        f"{degree_words(south, 'NS')} to {degree_words(north, 'NS')}"
+    )
+
+
+def degree_words(value_deg: float, hemispheres: str) -> str:
+    """A longitude (with "EW") or a latitude (with "NS")."""
+    value_deg = (value_deg + 180) % 360 - 180
+    return f"{abs(value_deg):g}°{hemispheres[int(value_deg < 0)] if value_deg % 180 else ''}"
+
+
+def find_region(text: str, own: Mapping[str, Bounds]) -> Region:
+    """A region by name, the operator's `own` first, or as ``WEST,SOUTH,EAST,NORTH``."""
+    known = REGIONS | dict(own)
+    if (name := text.strip().lower().replace(" ", "-")) in known:
+        return Region(name, known[name])
+    try:
+        west, south, east, north = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"{text[:60]!r} is not a region; give WEST,SOUTH,EAST,NORTH or one of "
+            + ", ".join(sorted(known))
+        ) from None
+    try:
+        bounds = checked_bounds((west, south, east, north))
+    except ValueError as error:
+        raise InputError(f"region {text[:60]}: {error}") from None
+    return Region(bounds_words(bounds), bounds)

@@ -1,0 +1,104 @@
+"""Removing what is old: inputs, level-2 netCDF files and saved background, and nothing else.
+
+What may go is listed here by name. So alerts, pictures, gridded sums, records, journals and
+whatever a later version adds to the store all stay.
+"""
+
+import logging
+import re
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from functools import cache
+
+from plumewatch_alert.archive.shelf import Shelf
+from plumewatch_alert.index.queries import AlertFilter, Queries
+from plumewatch_shared import state_keys
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.serving.ledger import Ledger
+from plumewatch_shared.serving.records import Attempt, Manifest, Outcome
+from plumewatch_shared.settings.archive import ArchiveSettings
+from plumewatch_shared.store.base import Store
+
+_INPUT = re.compile(r"inputs/(?P<granule>[0-9a-f]{16})")
+_PRODUCT = re.compile(r"products/(?P<granule>[0-9a-f]{16})/\w+/(so2|aai|iasi)\.nc")
+_BACKGROUND = re.compile(rf"{state_keys.ROOT}/[^/]+/[^/]+/\w+-(?P<granule>[0-9a-f]{{16}})/[^/]+")
+_log = logging.getLogger(__name__)
+
+
+class Retention:
+    """One pass over the store of a running system.
+
+    Age counts from the end of a granule's processing, not from its measurement, so an old
+    eruption that is replayed today is new. Nothing of a failed or unfinished granule expires.
+    """
+
+    def __init__(self, store: Store, index: Queries, settings: ArchiveSettings, now: datetime):
+        self._store, self._index, self._settings, self._now = store, index, settings, now
+        self._ledger = Ledger(store)
+
+    def _older(self, granule_id: str, days: float | None) -> bool:
+        if days is None:
+            return False
+        try:
+            ticket = self._ledger.latest(granule_id)
+            outcome = ticket and self._ledger.read(ticket, Outcome)
+        except ValueError:
+            _log.warning("granule %s is kept, because its records cannot be read", granule_id)
+            return False
+        if outcome is None or outcome.error is not None:
+            return False
+        return self._now - outcome.time > timedelta(days=days)
+
+    def _by_granule(self, folder: str, pattern: re.Pattern[str]) -> dict[str, list[str]]:
+        keys: dict[str, list[str]] = {}
+        for key in self._store.keys(folder):
+            if match := pattern.fullmatch(key):
+                keys.setdefault(match["granule"], []).append(key)
+        return keys
+
+    def _inputs(self) -> Iterator[str]:
+        for granule_id, keys in self._by_granule("inputs/", _INPUT).items():
+            if self._older(granule_id, self._settings.keep_inputs_days):
+                yield from keys
+
+    def _products(self, shelf: Shelf) -> Iterator[str]:
+        quiet_days = self._settings.keep_products_days
+        for granule_id, keys in self._by_granule("products/", _PRODUCT).items():
+            alerted = self._index.alert_count(AlertFilter(granule=granule_id))
+            days = self._settings.keep_alerted_products_days if alerted else quiet_days
+            if not self._older(granule_id, days) or not (record := self._index.granule(granule_id)):
+                continue
+            try:
+                shelf.granule_sums(record)
+            except InputError as error:
+                _log.warning("kept, because it cannot be gridded: %s", error)
+            if shelf.is_saved(record):
+                yield from keys
+
+    def _pinned_background(self) -> set[str]:
+        """What an attempt that is under way, or may be retried, reads."""
+        attempts: list[Attempt | None] = list(self._ledger.unfinished())
+        attempts += map(self._ledger.latest, self._ledger.failed())
+        manifests = (
+            self._ledger.read(Attempt(granule=attempt.granule, attempt=number), Manifest)
+            for attempt in filter(None, attempts)
+            for number in range(1, attempt.attempt + 1)
+        )
+        return {
+            key for each in filter(None, manifests) for plan in each.blocks for key in plan.read
+        }
+
+    def _background(self) -> Iterator[str]:
+        pinned = cache(self._pinned_background)
+        for granule_id, keys in self._by_granule(f"{state_keys.ROOT}/", _BACKGROUND).items():
+            if self._older(granule_id, self._settings.keep_background_days):
+                yield from (key for key in keys if key not in pinned())
+
+    def expired(self, shelf: Shelf) -> Iterator[str]:
+        """The keys that may go. A product is named only once its sums are safe on `shelf`."""
+        if self._settings.keep_inputs_days:
+            yield from self._inputs()
+        if self._settings.keep_products_days or self._settings.keep_alerted_products_days:
+            yield from self._products(shelf)
+        if self._settings.keep_background_days:
+            yield from self._background()

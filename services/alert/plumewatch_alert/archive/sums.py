@@ -1,0 +1,162 @@
+"""Partial sums: what any mean over granules, days or cells is made from."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from plumewatch_alert.archive.grid import Grid, Window, cell_overlaps
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.errors import InputError
+
+SUMS_FORMAT_VERSION = 1
+# A cloud filter can be at any of these. A last class holds what is cloudier, or of unknown cloud.
+CLOUD_LIMITS = (0.1, 0.2, 0.3, 0.4, 0.5)
+CLASSES = len(CLOUD_LIMITS) + 1
+
+
+def day_number(day: date) -> int:
+    """Days since 1970, as in NumPy."""
+    return (day - date(1970, 1, 1)).days
+
+
+def cloud_classes(cloud_fraction: Floats) -> Integers:
+    """The first of `CLOUD_LIMITS` that each pixel does not exceed."""
+    return np.searchsorted(np.float32(CLOUD_LIMITS), np.float32(cloud_fraction))
+
+
+def clearest_classes(max_cloud_fraction: float | None) -> int:
+    """How many of the cloud classes pass a filter."""
+    if max_cloud_fraction is None:
+        return CLASSES
+    if max_cloud_fraction not in CLOUD_LIMITS:
+        raise InputError(f"the cloud filter must be one of {', '.join(map(str, CLOUD_LIMITS))}")
+    return CLOUD_LIMITS.index(max_cloud_fraction) + 1
+
+
+@dataclass(frozen=True)
+class Sums:
+    """One entry for each UTC day, cell and cloud class in which anything was observed.
+
+    Attributes
+    ----------
+    key
+        Ascending; see `keys_of`.
+    values
+        Entry by quantity by two: the area in km2 that has a value, and the sum of value times area.
+    """
+
+    grid: Grid
+    names: tuple[str, ...]
+    key: Integers
+    values: Floats
+
+    @staticmethod
+    def keys_of(grid: Grid, day: Integers | int, cell: Integers, cloud: Integers | int) -> Integers:
+        """One number for a `day_number`, a cell and a cloud class."""
+        return (np.int64(grid.rows * grid.columns) * day + cell) * CLASSES + cloud
+
+    @classmethod
+    def gather(
+        cls,
+        grid: Grid,
+        names: tuple[str, ...],
+        values: Floats,
+        parts: tuple[Integers, Integers, Floats],
+    ) -> "Sums":
+        """Add up shares of the entries of `values`. `parts` is their entry, key and size."""
+        source, key, share = parts
+        unique, entry = np.unique(key, return_inverse=True)
+        weights = coo_array((share, (entry, source)), (len(unique), len(values))).tocsr()
+        summed = weights @ values.reshape(len(values), 2 * len(names))
+        return cls(grid, names, unique, summed.reshape(len(unique), len(names), 2).astype("f4"))
+
+    @classmethod
+    def added(cls, grid: Grid, parts: Sequence["Sums"]) -> "Sums":
+        """The total of any number of sums on `grid`, whatever quantities each has."""
+        names = tuple(dict.fromkeys(name for part in parts for name in part.names))
+        key = np.unique(np.concatenate([np.empty(0, np.int64), *(part.key for part in parts)]))
+        values = np.zeros((len(key), len(names), 2), np.float32)
+        for part in parts:
+            columns = np.array([names.index(name) for name in part.names], int)
+            values[np.searchsorted(key, part.key)[:, None], columns] += part.values
+        return cls(grid, names, key, values)
+
+    def _parts(self) -> tuple[Integers, Integers, Integers]:
+        rest, cloud = np.divmod(self.key, CLASSES)
+        day, cell = np.divmod(rest, self.grid.rows * self.grid.columns)
+        return day, cell, cloud
+
+    def of_day(self, day: date) -> "Sums":
+        """The entries of one day."""
+        kept = self._parts()[0] == day_number(day)
+        return Sums(self.grid, self.names, self.key[kept], self.values[kept])
+
+    def on(self, grid: Grid, near: Window | None = None) -> "Sums":
+        """On another grid, with every total kept, as if each old cell were uniform.
+
+        With `near`, only the cells of that window are complete.
+        """
+        if grid == self.grid:
+            return self
+        day, cell, cloud = self._parts()
+        kept = np.arange(len(cell))
+        if near is not None:
+            kept = np.flatnonzero(self.grid.window(*near.bounds_deg).place(cell) >= 0)
+        which, new_cell, share = cell_overlaps(self.grid, cell[kept], grid)
+        entry = kept[which]
+        key = self.keys_of(grid, day[entry], new_cell, cloud[entry])
+        return self.gather(grid, self.names, self.values, (entry, key, share))
+
+    def within(self, window: Window, max_cloud_fraction: float | None = None) -> dict[str, Floats]:
+        """For each quantity its two sums in every cell, over all days: 2 by row by column."""
+        _, cell, cloud = self._parts()
+        place = window.place(cell)
+        kept = (place >= 0) & (cloud < clearest_classes(max_cloud_fraction))
+        place, values, size = place[kept], self.values[kept], window.shape[0] * window.shape[1]
+        return {
+            name: np.array(
+                [np.bincount(place, part, size) for part in values[:, number].T], float
+            ).reshape(2, *window.shape)
+            for number, name in enumerate(self.names)
+        }
+
+    def to_bytes(self) -> bytes:
+        """The stored form, a NumPy ``.npz`` archive."""
+        arrays = {
+            "format_version": np.array(SUMS_FORMAT_VERSION),
+            "grid": np.array([self.grid.rows, self.grid.columns]),
+            "names": np.array(self.names, str),
+            "key_steps": np.diff(self.key, prepend=0),
+            "values": np.ascontiguousarray(self.values.transpose(1, 2, 0)),
+        }
+        content = io.BytesIO()
+        # np.savez_compressed has no level, and its default is several times slower for little gain.
+        with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.save(member, array)
+        return content.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes, source: str) -> "Sums":
+        """The inverse of `to_bytes`. `source` names the object in an error."""
+        try:
+            with np.load(io.BytesIO(content)) as stored:
+                if stored["format_version"] > SUMS_FORMAT_VERSION:
+                    raise ValueError("they are from a later version of Plumewatch")
+                grid, names = Grid(*stored["grid"].tolist()), tuple(stored["names"].tolist())
+                values = stored["values"].transpose(2, 0, 1)
+                return cls(grid, names, np.cumsum(stored["key_steps"]), values)
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"the gridded sums cannot be read: {error}", source) from error
+
+
+def mean_of(sums: Floats) -> Floats:
+    """The mean from an area and a sum along the first axis; NaN where nothing is observed."""
+    return np.divide(sums[1], sums[0], out=np.full(sums.shape[1:], np.nan), where=sums[0] > 0)

@@ -1,0 +1,1 @@
+"""Products and alerts in the formats of other programs."""
