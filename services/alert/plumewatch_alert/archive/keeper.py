@@ -147,7 +147,7 @@ class Keeper:
                 else:
                     sums, left_out = self._day_sums(day, group)
                     unreadable.update(left_out)
-                    yield sums
+                    yield sums.on(window.grid)
 
         total = totals(parts(), window, choice.max_cloud_fraction)
         attributes: dict[str, Any] = {
@@ -173,23 +173,26 @@ class Keeper:
                 except ProductsGoneError:
                     yield self.shelf.granule_sums(granule).of_day(day).on(window.grid, window)
             except InputError as error:
-                _log.warning("left out of the map: %s", error)
+                self.shelf.leave_out(granule, error)
                 unreadable.add(granule.id)
 
-    def grid(self, period: Period, choice: Choice, region: str = "world") -> xr.Dataset:
-        """The area-weighted means of a day or a month."""
+    def grid(
+        self, period: Period, choice: Choice, region: str = "world", cells: Grid | None = None
+    ) -> xr.Dataset:
+        """The area-weighted means of a day or a month, on the archive's grid or on `cells`."""
         place = find_region(region, self._settings.regions)
-        return self._dataset(period, choice, place, self.shelf.grid.window(*place.bounds))
+        return self._dataset(
+            period, choice, place, (cells or self.shelf.grid).window(*place.bounds)
+        )
 
-    def box_alerts(self, day: date, choice: Choice) -> Counter[Box]:
+    def box_alerts(self, period: Period, choice: Choice) -> Counter[Box]:
         """How many granules alerted each 5 degree box. A granule counts on the day it starts."""
-        period = Period(day, day)
         ids = {granule.id for granule in self.granules(period, choice)}
         said = (box["properties"] for box in self.desk.boxes(*period.span))
         return Counter((each["west"], each["south"]) for each in said if each["granule"] in ids)
 
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
-        if box not in self.box_alerts(day, choice):
+        if box not in self.box_alerts(Period(day, day), choice):
             raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
         west, south, east, north = bounds = _box_bounds(box)
         stretch = min(round(1 / np.cos(np.radians(south + BOX_DEG / 2))), 6)
@@ -211,7 +214,7 @@ class Keeper:
         if not isinstance(place, str):
             grid = self._box_dataset(period.first, choice, place)
             return map_png(grid, layer, [_box_bounds(place)])
-        boxes = self.box_alerts(period.first, choice) if period.first == period.last else ()
+        boxes = self.box_alerts(period, choice) if period.first == period.last else ()
         return map_png(self.grid(period, choice, place), layer, [*map(_box_bounds, boxes)])
 
     def map(self, period: Period, choice: Choice, layer: Layer, place: str | Box) -> bytes:

@@ -1,6 +1,7 @@
 """What the archive holds for a day."""
 
 from datetime import date, datetime
+from typing import Any
 
 from pydantic import BaseModel
 from shapely.geometry import shape
@@ -26,8 +27,8 @@ class ArchiveDay(BaseModel):
 
     day: date
     granules: list[ListedGranule]
-    alerts: list[dict[str, object]]
-    boxes: list[dict[str, object]]
+    alerts: list[dict[str, Any]]
+    boxes: list[dict[str, Any]]
 
 
 def archive_days(
@@ -57,6 +58,20 @@ def archive_day(
         alerts=[alert["properties"] for alert in alerts],
         boxes=[box["properties"] for box in boxes],
     )
+
+
+def day_lines(listed: ArchiveDay) -> list[str]:
+    """A day as text: each granule, and under it its alerts."""
+    lines = [f"{listed.day} (UTC)"]
+    for granule in listed.granules:
+        start = f"{granule.start:%H:%M}" if granule.start else "--:--"
+        marked = "  simulated" * granule.simulated
+        lines.append(f"  {start}  {granule.instrument:<9}  granule {granule.id}{marked}")
+        for said in (said for said in listed.alerts if said["granule"] == granule.id):
+            mass = "no SO2 mass" if said["so2_mass_kt"] is None else f"{said['so2_mass_kt']:g} kt"
+            source = said["volcano"] or "Source unknown"
+            lines.append(f"         {source}, {mass}: alert {said['id']} of {said['event']}")
+    return ["".join(letter if letter.isprintable() else "?" for letter in line) for line in lines]
 
 
 def _touch(box: Feature, alert: Feature) -> bool:

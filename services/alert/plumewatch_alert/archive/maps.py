@@ -77,7 +77,13 @@ def _paint(axes: Axes, grid: xr.Dataset, layer: str, extent: Bounds) -> bool:
     def show(cells: Floats, palette: ListedColormap, norm: BoundaryNorm | None = None) -> None:
         corners = (west, east, south, north)
         axes.imshow(
-            cells, palette, norm, "auto", extent=corners, origin="lower", interpolation="nearest"
+            cells,
+            palette,
+            norm,
+            aspect="auto",
+            extent=corners,
+            origin="lower",
+            interpolation="nearest",
         )
 
     show(values, ListedColormap(colours), BoundaryNorm(steps, len(colours), extend="both"))

@@ -56,6 +56,7 @@ class Shelf:
 
     def __init__(self, store: Store, grid: Grid) -> None:
         self._store, self.grid = store, grid
+        self.unreadable: set[str] = set()
         self._grid_name = f"{grid.rows}x{grid.columns}"
 
     def _version(self, granule: GranuleRecord) -> str:
@@ -117,6 +118,11 @@ class Shelf:
         self._write(key, sums, [other for other in kept if not other.startswith(version)])
         return sums
 
+    def leave_out(self, granule: GranuleRecord, error: InputError) -> None:
+        """Note that a granule is missing from a result."""
+        _log.warning("left out of the grids: %s", error)
+        self.unreadable.add(granule.id)
+
     def day_sums(self, day: date, granules: Sequence[GranuleRecord]) -> tuple[Sums, list[str]]:
         """One instrument's day, and the ids of the granules that could not be read."""
         key = self.day_key(day, granules)
@@ -127,7 +133,7 @@ class Shelf:
             try:
                 parts.append(self.granule_sums(granule).of_day(day))
             except InputError as error:
-                _log.warning("left out of the grids: %s", error)
+                self.leave_out(granule, error)
                 unreadable.append(granule.id)
             if len(parts) > _ADDED_AT_ONCE:
                 parts = [Sums.added(self.grid, parts)]

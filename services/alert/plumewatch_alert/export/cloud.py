@@ -43,6 +43,21 @@ class Cloud:
     observed: Mask
     facts: dict[str, Any]
 
+    def summary(self) -> list[str]:
+        """What a modeller should know before using it, in lines."""
+        said = self.facts
+        lines = [
+            f"{'SIMULATED ' * said['simulated']}{said['volcano'] or 'Source unknown'}, "
+            f"{self.time:%Y-%m-%d %H:%M} UTC, {said['instrument']}: {said['so2_mass_kt']:g} kt of "
+            f"SO2 in {np.count_nonzero(self.mass_kt)} cells, at {said['height_km']:g} km "
+            f"({said['height_source'].replace('_', ' ')}), {said['thickness_km']:g} km thick"
+        ]
+        if said["borders_unobserved_cells"]:
+            lines.append("The cloud borders cells that were not observed, so there may be more.")
+        if area_km2 := said["unquantified_area_km2"]:
+            lines.append(f"{area_km2:,} km2 of it have no column, and their mass is left out.")
+        return lines
+
 
 def _window(outlines: Sequence[Any], grid: Grid) -> Window:
     longitude, latitude = shapely.get_coordinates(shapely.segmentize(outlines, MARGIN_DEG)).T

@@ -1,0 +1,41 @@
+"""``plumewatch map``."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from plumewatch import archive_flags as flags
+
+SUMMARY = "draw a day or a month: the world, a region, or each alerted box"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """The command's flags."""
+    flags.add_source(parser)
+    flags.add_period(parser)
+    flags.add_gridding(parser)
+    parser.add_argument("--layer", choices=("so2", "aerosol"), default="so2")
+    parser.add_argument("--boxes", action="store_true", help="also each alerted 5 degree box")
+    parser.add_argument("-o", "--out", type=Path, required=True, help="a .png file, or a folder")
+
+
+def execute(arguments: Namespace) -> int:
+    """Run the command."""
+    from plumewatch_alert.archive.keeper import Box
+    from plumewatch_shared.errors import InputError
+
+    with flags.opened(arguments) as keeper:
+        period, choice = flags.period_of(arguments, keeper), flags.choice_of(arguments)
+        places: dict[str, str | Box] = {re.sub(r"[^\w.-]", "_", arguments.region): arguments.region}
+        if arguments.boxes:
+            if period.first != period.last:
+                raise InputError("boxes are alerted by the day; give --day, not --month")
+            for west, south in sorted(keeper.box_alerts(period, choice)):
+                name = f"box-{abs(south):02}{'NS'[south < 0]}{abs(west):03}{'EW'[west < 0]}"
+                places[name] = west, south
+        paths = flags.targets(
+            arguments.out, [f"{arguments.layer}-{period}-{p}.png" for p in places]
+        )
+        for path, place in zip(paths, places.values(), strict=True):
+            flags.write(path, keeper.map(period, choice, arguments.layer, place))
+        return flags.status(keeper)

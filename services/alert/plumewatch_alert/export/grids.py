@@ -1,0 +1,49 @@
+"""What goes into an ``.ASP`` file."""
+
+import numpy as np
+import xarray as xr
+
+from plumewatch_alert.archive.grid import Grid
+from plumewatch_alert.archive.keeper import Choice, Keeper, Layer
+from plumewatch_alert.archive.periods import Period
+from plumewatch_alert.archive.regions import find_region
+from plumewatch_alert.detection.boxes import BOX_DEG
+from plumewatch_alert.export.bremen import asp_file
+from plumewatch_shared.errors import InputError
+
+MEAN_FACTOR = 0.001
+
+
+def _origin(grid: xr.Dataset) -> tuple[str, bool]:
+    return grid.attrs["instrument"], bool(grid.attrs["simulated"])
+
+
+def alert_counts(keeper: Keeper, period: Period, choice: Choice, region: str) -> bytes:
+    """How many granules alerted each 5 degree box; missing where SO2 was not observed."""
+    if choice.max_cloud_fraction is not None:
+        raise InputError("the cloud filter does not apply to alerts")
+    if "iasi" in keeper.granules(period, choice)[0].products:
+        raise InputError(f"boxes are alerted from ultraviolet data, and {period} has none")
+    boxes = Grid.of(BOX_DEG, BOX_DEG)
+    window = boxes.window(*find_region(region, keeper.regions).bounds)
+    grid = keeper.grid(period, choice, region, boxes)
+    counts = np.full(window.shape, np.nan)
+    if "so2_column" in grid:
+        counts[np.isfinite(grid["so2_column"].values[0])] = 0
+    for (west, south), count in keeper.box_alerts(period, choice).items():
+        cell = (south + 90) // BOX_DEG * boxes.columns + (west + 180) // BOX_DEG
+        if (place := window.place(np.array(cell))) >= 0:
+            counts.flat[place] = count
+    title = f"Number of SO2 alerts in each box, {period} UTC"
+    return asp_file(counts, window, 1, title, *_origin(grid))
+
+
+def means(keeper: Keeper, period: Period, choice: Choice, region: str, layer: Layer) -> bytes:
+    """The SO2 column, or the residue or ash index, on the archive's grid."""
+    grid = keeper.grid(period, choice, region)
+    name = "so2_column" if layer == "so2" else "ash_index" if "ash_index" in grid else "residue"
+    if name not in grid:
+        raise InputError(f"there is no {layer} product in {period}")
+    window = keeper.shelf.grid.window(*find_region(region, keeper.regions).bounds)
+    title = "Mean {long_name} [{units}]".format(**grid[name].attrs) + f", {period} UTC"
+    return asp_file(grid[name].values[0], window, MEAN_FACTOR, title, *_origin(grid))
