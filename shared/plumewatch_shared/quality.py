@@ -34,6 +34,11 @@ class Quality(IntFlag):
     CLOUD_DERIVED = 1 << 17
     OZONE_ESTIMATED = 1 << 18
     SURFACE_ESTIMATED = 1 << 19
+    NO_AVERAGING_KERNEL = 1 << 20
+    EARTHSHINE_REFERENCE = 1 << 21
+    FORWARD_SCATTERING = 1 << 24
+    SUBSTITUTE_WAVELENGTHS = 1 << 25
+    DEGRADATION_UNCERTAIN = 1 << 26
 
 
 def flag_where(condition: Mask | np.bool_, flag: Quality) -> Integers:

@@ -1,4 +1,4 @@
-"""Where sunlight mirrored by water can pass for absorbing aerosol."""
+"""The geometries in which clean air can pass for absorbing aerosol."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ SHIELDING_CLOUD_FRACTION = 0.3
 SHIELDING_HIGH_CLOUD_FRACTION = 0.1
 HIGH_CLOUD_PRESSURE_HPA = 850.0
 LEAST_LAND_FRACTION = 0.9  # a pixel with more water than this leaves can glint
+LEAST_SCATTERING_ANGLE_DEG = 90.0  # section 4.3.4.6
 
 
 def sun_glint(
@@ -27,3 +28,12 @@ def sun_glint(
     needed = np.where(high, SHIELDING_HIGH_CLOUD_FRACTION, SHIELDING_CLOUD_FRACTION)
     limit_deg = np.where(cloud_fraction > needed, CORE_ANGLE_DEG, WIDE_ANGLE_DEG)
     return (glint_angle_deg < limit_deg) & (land_fraction < LEAST_LAND_FRACTION)
+
+
+def scattering_angle_deg(
+    solar_zenith_deg: Floats, viewing_zenith_deg: Floats, azimuth_cosine: Floats
+) -> Floats:
+    """The angle through which sunlight turns to reach the satellite; 180 is straight back."""
+    sun, view = np.radians(solar_zenith_deg), np.radians(viewing_zenith_deg)
+    cosine = np.sin(sun) * np.sin(view) * azimuth_cosine - np.cos(sun) * np.cos(view)
+    return np.degrees(np.arccos(np.clip(cosine, -1.0, 1.0)))

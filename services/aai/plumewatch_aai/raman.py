@@ -18,6 +18,7 @@ from plumewatch_shared.spectroscopy.ring import raman_spectrum
 REACH_NM = 2.5
 LEAST_CHANNELS = 15
 MOST_RAMAN_SHARE = 0.12  # under a low sun; anything beyond comes from a faulty channel
+_RIDGE = 1e-9 * np.eye(5)  # keeps the fit solvable where the gases do not absorb
 
 
 @cache
@@ -40,10 +41,11 @@ def raman_gain(
     `radiance` is spectrum by channel. The gain is 1 where too few channels resolve the lines.
     """
     centre_nm = window_nm[0]
-    near = (np.abs(wavelength_nm - centre_nm) <= REACH_NM) & (irradiance > 0)
+    near = (np.abs(wavelength_nm - centre_nm) <= REACH_NM) & np.isfinite(irradiance)
+    near &= irradiance > 0
     if near.sum() < LEAST_CHANNELS:
         return np.ones(len(radiance))
-    near_nm, sun, light = wavelength_nm[near], irradiance[near], radiance[:, near]
+    near_nm, sun = wavelength_nm[near], irradiance[near].astype(float)
     # The Raman spectrum is smooth, so neither the slit nor the calibration matters to it.
     filling = np.interp(near_nm, atlas.wavelength_nm(), _raman_sunlight()) / sun
     filling /= filling @ sun / sun.sum()
@@ -51,13 +53,25 @@ def raman_gain(
     shift = np.gradient(np.log(sun))
     gases = np.interp(near_nm, atlas.wavelength_nm(), _usual_absorption())
     terms = np.stack([filling - 1, shift, gases, np.ones(len(sun)), offset], axis=1)
-    sound = (light > 0) & (light < np.inf)
-    logarithm = np.log(np.where(sound, light, sun) / sun)
-    normal = sound @ (terms[:, :, None] * terms[:, None]).reshape(len(sun), -1)
-    normal = normal.reshape(-1, 5, 5) + 1e-9 * np.eye(5)
-    share = np.linalg.solve(normal, (logarithm @ terms)[..., None])[:, 0, 0]
-    share = np.where(sound.sum(axis=1) >= LEAST_CHANNELS, np.clip(share, 0, MOST_RAMAN_SHARE), 0)
-    return 1 + share * _window_filling(window_nm)
+    with np.errstate(all="ignore"):
+        light = radiance if near.all() else radiance[:, near]
+        logarithm = np.log(light / sun.astype(radiance.dtype))
+        # Whole spectra share one fit; a bad channel leaves a share that is not finite.
+        share = logarithm @ np.linalg.solve(terms.T @ terms + _RIDGE, terms.T)[0]
+    if (gappy := ~np.isfinite(share)).any():
+        share[gappy] = _share_with_gaps(logarithm[gappy], terms)
+    return 1 + np.clip(share, 0, MOST_RAMAN_SHARE) * _window_filling(window_nm)
+
+
+def _share_with_gaps(logarithm: Floats, terms: Floats) -> Floats:
+    sound = np.isfinite(logarithm)
+    enough = sound.sum(axis=1) >= LEAST_CHANNELS
+    normal = sound[enough] @ (terms[:, :, None] * terms[:, None]).reshape(len(terms), -1)
+    projected = np.where(sound[enough], logarithm[enough], 0) @ terms
+    solution = np.linalg.solve(normal.reshape(-1, *_RIDGE.shape) + _RIDGE, projected[..., None])
+    share = np.zeros(len(logarithm))
+    share[enough] = solution[:, 0, 0]
+    return share
 
 
 @cache

@@ -1,111 +1,154 @@
 """The aerosol index product of a granule or of a block of its rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from plumewatch_aai import raman
-from plumewatch_aai.glint import sun_glint
-from plumewatch_aai.residue import residue_and_albedo
-from plumewatch_shared import climatology
+from plumewatch_aai.ancillary import ancillary_of
+from plumewatch_aai.calibration import factors_and_offsets
+from plumewatch_aai.degradation import Degradation, read_degradation
+from plumewatch_aai.flags import SPECTRUM_FAULTS, AerosolFlag, from_advisories, set_where
+from plumewatch_aai.measurement import measure
+from plumewatch_aai.product import Results, aerosol_product, empty_results
+from plumewatch_aai.residue import Air, pair_model, residue_and_albedo
+from plumewatch_aai.windows import Pair, Plan, Window, plan_windows, ranges_nm
 from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.daily_reflectance import Series
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.scene import Scene, daylight_flags, given_or, scene_of
-from plumewatch_shared.geometry import glint_angle_deg
-from plumewatch_shared.granule import Granule, Pixels, UvBand
-from plumewatch_shared.instruments import INSTRUMENTS, find_instrument
-from plumewatch_shared.products import field, new_product, yes_no_field
+from plumewatch_shared.forward.scene import daylight_flags
+from plumewatch_shared.granule import Granule, Identity, Pixels
 from plumewatch_shared.quality import NOT_RETRIEVED, Quality, flag_where, has_flag
+from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.spectroscopy.reflectance import (
-    irradiance_on,
-    window_grid,
-    window_reflectance,
-)
-
-Pair = tuple[float, float]
-_SPARE_PAIRS_NM = ((340.0, 380.0), (342.5, 367.0))  # the second is NASA's for OMI's UV channel
 
 
 def needed_ranges_nm(settings: Settings) -> tuple[Pair, ...]:
     """The wavelengths that `retrieve` may read, whatever the instrument."""
-    usual = [instrument.aerosol_pair_nm for instrument in INSTRUMENTS] + [*_SPARE_PAIRS_NM]
-    pairs = [settings.aai.wavelengths_nm] if settings.aai.wavelengths_nm else usual
-    reach = max(settings.aai.window_nm, raman.REACH_NM) + 0.1
-    return tuple(sorted({(centre - reach, centre + reach) for pair in pairs for centre in pair}))
+    return ranges_nm(settings.aai)
 
 
-def _choose_pair(granule: Granule, settings: Settings) -> tuple[Pair, UvBand]:
-    """The pair that was set; otherwise the instrument's, or else a spare one that is covered."""
-    own = find_instrument(granule.identity.instrument).aerosol_pair_nm
-    chosen, reach = settings.aai.wavelengths_nm, settings.aai.window_nm
-    pairs = [chosen] if chosen else [own, *_SPARE_PAIRS_NM]
-    for short, long in pairs:
-        if band := granule.uv_band(short - reach, long + reach):
-            return (short, long), band
-    cause = "the aerosol index needs ultraviolet channels at {:g} and {:g} nm".format(*pairs[0])
-    raise InputError(cause, granule.identity.file_name)
+def _flagged_pixels(plan: Plan) -> Pixels:
+    """The plan's pixels without their corners, and with the source flags of the bands in use."""
+    unusable, advisories = plan.pixels.unusable.copy(), plan.pixels.advisories.copy()
+    for row, windows in enumerate(plan.rows):
+        if windows:
+            used = [band.pixels for window in windows for band in window.bands]
+            unusable[:, row] = reduce(np.logical_or, (p.unusable[:, row] for p in used))
+            advisories[:, row] = reduce(np.bitwise_or, (p.advisories[:, row] for p in used))
+    pixels = replace(plan.pixels, latitude_bounds_deg=None, longitude_bounds_deg=None)
+    return replace(pixels, unusable=unusable, advisories=advisories)
 
 
-def _glint(pixels: Pixels, scene: Scene) -> Mask:
-    usual_land = climatology.land_fraction(pixels.latitude_deg, pixels.longitude_deg)
-    land, _ = given_or(pixels.land_fraction, (0, 1), usual_land)
-    pressure, _ = given_or(pixels.cloud_pressure_hpa, (50, 1150), np.full(len(scene), np.nan))
-    angle = glint_angle_deg(scene.solar_zenith_deg, scene.viewing_zenith_deg, scene.azimuth_cosine)
-    return sun_glint(angle, land, scene.cloud_fraction, pressure)
+def _check_irradiance(plan: Plan, pixels: Pixels, identity: Identity) -> None:
+    # A block of nothing but dead rows is a gap in the swath, not a granule without a Sun.
+    if not pixels.unusable.all() and any(np.isnan(band.irradiance).all() for band in plan.bands()):
+        cause = "the aerosol index needs a solar irradiance, and there is none"
+        raise InputError(cause, identity.file_name)
 
 
 @dataclass(frozen=True)
-class _Result:
-    residue: Floats
-    albedo: Floats
-    flags: Integers
+class _Retrieval:
+    identity: Identity
+    plan: Plan
+    settings: AaiSettings
+    degradation: Degradation | None
+    results: Results
+
+    def _corrected(self, reflectance: Floats, row: int, usable: Mask, pair: Pair) -> Floats:
+        """Undo the ageing first, since a calibration holds for the instrument as it was."""
+        results, identity, pixels = self.results, self.identity, self.plan.pixels
+        if self.degradation:
+            series = Series.of(
+                identity.instrument,
+                identity.platform,
+                identity.simulated,
+                self.plan.detector,
+                pair,
+            )
+            ageing: Floats = np.ones(reflectance.shape)
+            doubtful = np.ones(len(reflectance), bool)
+            if fit := self.degradation.of(series):
+                when, where = pixels.time[usable, row], pixels.scan_position[usable, row]
+                ageing, doubtful = fit.correction(when, where)
+            results.degradation_correction[:, usable, row] = ageing.T
+            results.quality[usable, row] |= flag_where(doubtful, Quality.DEGRADATION_UNCERTAIN)
+            reflectance = reflectance * ageing
+        factors, offsets = factors_and_offsets(self.settings, identity.instrument, pair)
+        results.factor[:, row], results.offset[:, row] = factors, offsets
+        return reflectance * factors + offsets
+
+    def row(self, row: int, windows: tuple[Window, Window], usable: Mask, air: Air) -> None:
+        """Fill in the results of one row. `air` is that of its usable pixels."""
+        results, (short, long) = self.results, windows
+        pair = short.nominal_nm, long.nominal_nm
+        model = pair_model((short.centre_nm, long.centre_nm), short.width_nm)
+        results.nominal_nm[:, row], results.effective_nm[:, row] = pair, model.wavelength_nm
+        sun_deg = np.where(usable, self.plan.pixels.solar_zenith_deg[:, row], 0.0)
+        first, second = (measure(window, row, sun_deg) for window in windows)
+        measured = np.array([first.reflectance[usable], second.reflectance[usable]])
+        residue, albedo = residue_and_albedo(
+            self._corrected(measured.T, row, usable, pair), model.clear_sky(air)
+        )
+        lowest, highest = self.settings.residue_range
+        outside = (residue < lowest) | (residue > highest)
+        residue[outside] = albedo[outside] = np.nan
+        results.residue[usable, row], results.albedo[usable, row] = residue, albedo
+        with np.errstate(over="ignore"):
+            results.reflectance[:, usable, row] = measured
+        results.flags[:, row] |= first.faults | second.faults
+        results.flags[usable, row] |= set_where(outside, AerosolFlag.RESIDUE_OUT_OF_RANGE)
+        substitute = np.bool_((self.plan.detector, pair) != self.plan.wanted)
+        results.quality[:, row] |= flag_where(substitute, Quality.SUBSTITUTE_WAVELENGTHS)
+        incomplete = usable & (first.incomplete | second.incomplete)
+        results.quality[:, row] |= flag_where(incomplete, Quality.MISSING_CHANNEL)
 
 
-def _retrieve_row(
-    band: UvBand, row: int, usable: Mask, windows_nm: list[Pair], grid: SpectralGrid
-) -> _Result:
-    pixels = band.pixels.select((usable, row))
-    scene, flags = scene_of(pixels)
-    wavelength = band.wavelength_nm[row]
-    sun = irradiance_on(wavelength, band.irradiance_wavelength_nm[row], band.irradiance[row])
-    radiance = band.radiance[usable, row]
-    reflectance = [
-        window_reflectance(wavelength, radiance, sun, scene.solar_zenith_deg, window)
-        / raman.raman_gain(wavelength, radiance, sun, window)
-        for window in windows_nm
-    ]
-    residue, albedo = residue_and_albedo(np.stack(reflectance, axis=1), scene, grid)
-    flags &= ~int(Quality.CLOUD_DERIVED)  # the residue makes no use of clouds
-    flags |= flag_where(np.isnan(residue), Quality.BAD_SPECTRUM)
-    return _Result(residue, albedo, flags | flag_where(_glint(pixels, scene), Quality.SUN_GLINT))
+def _explain_gaps(results: Results, usable: Mask) -> None:
+    lost, quality, flags = np.isnan(results.residue), results.quality, results.flags
+    invalid = ~usable | ((flags & SPECTRUM_FAULTS.value) != 0)
+    no_model = has_flag(quality, Quality.MISSING_GEOLOCATION | Quality.GEOMETRY_OUT_OF_RANGE)
+    unexplained = lost & ~invalid & ((flags & AerosolFlag.RESIDUE_OUT_OF_RANGE.value) == 0)
+    quality |= flag_where(lost & usable, Quality.BAD_SPECTRUM)
+    flags |= (
+        set_where(invalid, AerosolFlag.INPUT_INVALID)
+        | set_where(no_model, AerosolFlag.MODEL_SETUP_FAILED)
+        | set_where(unexplained, AerosolFlag.OTHER_ERROR)
+        | set_where(lost, AerosolFlag.NO_RETRIEVAL)
+    )
+
+
+def _with_ancillary(pixels: Pixels, settings: AaiSettings) -> tuple[Results, Mask, Air]:
+    """Results that lack only what comes from the spectra, and the usable pixels row after row."""
+    results = empty_results(daylight_flags(pixels), from_advisories(pixels.advisories))
+    usable = ~has_flag(results.quality, NOT_RETRIEVED)
+    rows, lines = np.nonzero(usable.T)
+    known = ancillary_of(pixels.select((lines, rows)), settings)
+    results.ozone_du[lines, rows] = known.air.ozone_column_du
+    results.scattering_angle_deg[lines, rows] = known.scattering_angle_deg
+    results.quality[lines, rows] |= known.quality
+    results.flags[lines, rows] |= known.flags
+    return results, usable, known.air
 
 
 def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
     """The contents of ``aai.nc``. Each pixel's values depend on that pixel alone."""
-    pair, band = _choose_pair(granule, settings)
-    width_nm = settings.aai.window_nm
-    grid, windows = window_grid(pair, width_nm), [(centre, width_nm) for centre in pair]
-    flags = daylight_flags(band.pixels)
-    residue, albedo = np.full((2, *band.pixels.shape), np.nan)
-    for row, usable in enumerate(~has_flag(flags, NOT_RETRIEVED).T):
-        result = _retrieve_row(band, row, usable, windows, grid)
-        residue[usable, row], albedo[usable, row] = result.residue, result.albedo
-        flags[usable, row] |= result.flags
-    wavelengths = np.array(pair, np.float32)
-    variables = {
-        "residue": field(residue, "ultraviolet residue", "1", wavelengths=wavelengths),
-        "absorbing_aerosol_index": field(
-            np.maximum(residue, 0), "positive part of the residue", "1"
-        ),
-        "scattering_index": field(
-            np.maximum(-residue, 0), "negative part of the residue, with its sign changed", "1"
-        ),
-        "scene_albedo": field(albedo, f"Lambertian albedo of the scene at {pair[1]:g} nm", "1"),
-        "sun_glint": yes_no_field(has_flag(flags, Quality.SUN_GLINT), "sun glint is likely"),
-    }
-    used = {"wavelengths_nm": pair, "window_nm": width_nm}
-    title = "Plumewatch ultraviolet aerosol index"
-    return new_product(title, granule.identity, band.pixels, variables, flags, used)
+    options = settings.aai
+    plan = plan_windows(granule, options)
+    pixels = _flagged_pixels(plan)
+    _check_irradiance(plan, pixels, granule.identity)
+    path = options.degradation_file
+    degradation, digest = read_degradation(path) if path else (None, None)
+    results, usable, air = _with_ancillary(pixels, options)
+    retrieval = _Retrieval(granule.identity, plan, options, degradation, results)
+    bounds: Integers = np.append(0, np.cumsum(usable.sum(axis=0)))
+    for row, windows in enumerate(plan.rows):
+        if windows:
+            retrieval.row(row, windows, usable[:, row], air.select(slice(*bounds[row : row + 2])))
+        else:
+            results.flags[:, row] |= AerosolFlag.RADIANCE_MISSING.value
+    _explain_gaps(results, usable)
+    used = {name: value.name if isinstance(value, Path) else value for name, value in options}
+    return aerosol_product(granule.identity, plan, results, used, digest)
