@@ -87,8 +87,17 @@ def load_settings(config: Path | None = None, **flags: Any) -> Settings:
         (f"{PREFIX}* variables: ", _read_environment()),
         ("", {key: value for key, value in flags.items() if value is not None}),
     ]
+    # Only the whole has to be valid: a secret often comes from another source than its address.
+    # A problem is put down to the source since which it has stood.
     values: dict[str, Any] = {}
+    problem, blamed = None, ""
     for origin, layer in layers:
         values = _merge(values, layer)
-        settings = checked_settings(values, origin)
+        try:
+            settings, problem = checked_settings(values), None
+        except SettingsError as error:
+            if str(error) != problem:
+                problem, blamed = str(error), origin
+    if problem:
+        raise SettingsError(blamed + problem)
     return settings
