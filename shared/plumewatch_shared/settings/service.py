@@ -52,7 +52,9 @@ class ServiceSettings(Section):
     recovery_interval_s: _Seconds = 60.0
     reading_time_limit_s: _Seconds = 1800.0
     retrieval_time_limit_s: _Seconds = 600.0
+    assembly_time_limit_s: _Seconds = 900.0
     child_idle_s: _Seconds = 60.0
+    child_memory_mb: int = Field(8000, ge=500)
     stop_grace_s: float = Field(5.0, ge=0)
 
     max_upload_mb: float = Field(20_000.0, gt=0)
@@ -79,6 +81,12 @@ class ServiceSettings(Section):
         """Whether files arrive through S3."""
         return self.watch_prefix is not None or self.watch_bucket is not None
 
+    def local_url(self, service: str) -> str:
+        """Where a service answers if it runs on this machine."""
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+        host = f"[{host}]" if ":" in host else host
+        return f"http://{host}:{self.port + PORT_OFFSETS[service]}"
+
     def url_of(self, service: str) -> str:
         """Where another service answers: as set, or else on this machine."""
         given = {
@@ -87,6 +95,4 @@ class ServiceSettings(Section):
             "aai": self.aai_url,
             "iasi": self.iasi_url,
         }.get(service)
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        host = f"[{host}]" if ":" in host else host
-        return (given or f"http://{host}:{self.port + PORT_OFFSETS[service]}").rstrip("/")
+        return (given or self.local_url(service)).rstrip("/")

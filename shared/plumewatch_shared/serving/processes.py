@@ -1,0 +1,64 @@
+"""Operating-system care for processes and the folders that they own."""
+
+import ctypes
+import fcntl
+import os
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+# Blocks are the unit of parallel work; BLAS threads on top of them only compete.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_PR_SET_PDEATHSIG = 1
+_LIBC = ctypes.CDLL(None)
+
+
+def die_with_parent(how: signal.Signals = signal.SIGKILL) -> None:
+    """Have Linux signal this process when the one that started it ends, however it ends."""
+    if sys.platform == "linux":
+        _LIBC.prctl(_PR_SET_PDEATHSIG, int(how))
+
+
+def release_memory() -> None:
+    """Give freed memory back to the system; glibc keeps it otherwise."""
+    if trim := getattr(_LIBC, "malloc_trim", None):
+        trim(0)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def ending(status: int) -> str:
+    """A process's return code in words."""
+    with suppress(ValueError):
+        return f"was ended by {signal.Signals(-status).name}"
+    return f"exited with status {status}"
+
+
+@contextmanager
+def exclusive(path: Path, *, wait: bool = False) -> Iterator[None]:
+    """Hold a lock that dies with the process, or raise `BlockingIOError` if another has it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        yield
+
+
+@contextmanager
+def spool_folder(root: Path, service: str) -> Iterator[Path]:
+    """This process's folder for temporary files. Those of dead processes are removed."""
+    with ExitStack() as held:
+        with exclusive(root / "lock", wait=True):
+            for other in root.glob("*/lock"):
+                with suppress(OSError), exclusive(other):
+                    shutil.rmtree(other.parent)
+            folder = Path(tempfile.mkdtemp(prefix=f"{service}-", dir=root)).absolute()
+            held.enter_context(exclusive(folder / "lock"))
+        held.callback(shutil.rmtree, folder, ignore_errors=True)
+        yield folder

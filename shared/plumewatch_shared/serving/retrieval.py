@@ -1,0 +1,115 @@
+"""A retrieval's function from block to product, and the two ways in which a child runs it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.serving.ledger import Ledger, block_key, result_key
+from plumewatch_shared.serving.records import Manifest, Product, Task
+from plumewatch_shared.serving.spectra_json import (
+    InfraredSpectra,
+    Spectra,
+    UltravioletSpectra,
+    product_as_json,
+    write_as_granule,
+)
+from plumewatch_shared.serving.spooled import Received
+from plumewatch_shared.settings.loading import checked_settings
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.base import MissingObjectError, Store
+from plumewatch_shared.store.folder import readable_file
+from plumewatch_shared.store.opening import open_store
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from plumewatch_shared.granule import Granule
+
+# Splits a level-1 file into block files in a folder. The readers belong to ingest, so the app
+# hands this in. It runs in a child.
+ReadBlocks = Callable[[Received, Settings, Path], list[Path]]
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Retrieval:
+    """All that one retrieval service has of its own.
+
+    `retrieve(block, settings, earlier)` gives the product and the background to save. It is a
+    module's function that imports the science when called, which happens only in a child.
+    """
+
+    product: Product
+    description: str
+    retrieve: Callable[["Granule", Settings, Sequence[bytes]], tuple["xr.Dataset", bytes | None]]
+    example: Path  # a JSON request that works
+    infrared: bool = False
+    uses_background: bool = False
+
+    @property
+    def spectra(self) -> type[Spectra]:
+        """The model of a JSON request."""
+        return InfraredSpectra if self.infrared else UltravioletSpectra
+
+
+def _saved_backgrounds(store: Store, keys: Sequence[str]) -> list[bytes]:
+    found = []
+    for key in keys:
+        try:
+            found.append(store.get(key))
+        except MissingObjectError:
+            _log.warning("the saved background %s has been removed, and is left out", key)
+    return found
+
+
+def retrieve_block(
+    retrieval: Retrieval, task: Task, own_settings: Settings, scratch: Path
+) -> dict[str, int]:
+    """In a child: store a block's result. Gives the number of pixels by outcome."""
+    from plumewatch_shared.block_file import read_block
+    from plumewatch_shared.quality import NOT_RETRIEVED, has_flag
+    from plumewatch_shared.serving.result_file import encode_result
+
+    store = open_store(own_settings)
+    manifest = Ledger(store).read(task, Manifest)
+    if manifest is None or task.block is None:
+        raise MissingObjectError(f"manifest for {task.step}")
+    plan = manifest.blocks[task.block]
+    block = read_block(readable_file(store, block_key(task, task.block), scratch / "block"))
+    earlier = _saved_backgrounds(store, plan.read if retrieval.uses_background else ())
+    product, saved = retrieval.retrieve(block, checked_settings(manifest.settings), earlier)
+    if saved and plan.write and not store.exists(plan.write):  # a later manifest may pin it
+        store.put(plan.write, saved)
+    store.put(result_key(task, retrieval.product, task.block), encode_result(product))
+    lost = has_flag(product["quality_flags"].values, NOT_RETRIEVED)
+    return {"retrieved": int((~lost).sum()), "not_retrieved": int(lost.sum())}
+
+
+def retrieve_on_demand(
+    retrieval: Retrieval, read_blocks: ReadBlocks, body: Received, as_json: bool, settings: Settings
+) -> Path:
+    """In a child: write the answer beside the request."""
+    from plumewatch_shared.block_file import read_block
+    from plumewatch_shared.products import join_blocks, write_product
+
+    folder = body.path.parent
+    if as_json:
+        write_as_granule(body.path, retrieval.spectra, folder / "granule.nc")
+        body = Received(folder / "granule.nc", body.id, body.file_name)
+        settings = settings.model_copy(update={"irradiance": None})
+    parts = []
+    for path in read_blocks(body, settings, folder):
+        block = read_block(path)
+        if block.infrared != retrieval.infrared:
+            kind, instead = ("infrared", "iasi") if block.infrared else ("ultraviolet", "uv-so2")
+            raise InputError(f"its spectra are {kind}; send it to {instead}")
+        parts.append(retrieval.retrieve(block, settings, ())[0])
+    answer = folder / "answer"
+    if as_json:
+        answer.write_bytes(product_as_json(join_blocks(parts)))
+    else:
+        write_product(join_blocks(parts), answer)
+    return answer
