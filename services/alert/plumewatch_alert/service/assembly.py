@@ -1,0 +1,134 @@
+"""From the results of a granule's blocks to its products, and to the desk."""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import xarray as xr
+
+from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.features import Feature
+from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
+from plumewatch_alert.wording import describe_alert
+from plumewatch_shared.products import join_blocks, write_product
+from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.ledger import Ledger, Progress, result_key
+from plumewatch_shared.serving.logs import NOTICE
+from plumewatch_shared.serving.processes import release_memory
+from plumewatch_shared.serving.records import (
+    AlertSummary,
+    Attempt,
+    Manifest,
+    Outcome,
+    Product,
+    now,
+)
+from plumewatch_shared.serving.result_file import decode_result
+
+_log = logging.getLogger(__name__)
+
+
+def _summary(alert: Feature) -> AlertSummary:
+    said = alert["properties"]
+    return AlertSummary(id=said["id"], event=said["event"], text=describe_alert(alert))
+
+
+class Assembler:
+    """Looks at what has arrived, whatever message led to the look. For one thread at a time."""
+
+    def __init__(self, ledger: Ledger, desk: AlertDesk, aerosol_wait_s: float) -> None:
+        self._ledger, self._desk, self._aerosol_wait_s = ledger, desk, aerosol_wait_s
+        self._deadlines: dict[str, tuple[Attempt, float]] = {}
+
+    def overdue(self) -> list[Attempt]:
+        """The attempts whose SO2 has waited long enough, and that need another look."""
+        waiting = list(self._deadlines.values())
+        return [attempt for attempt, deadline in waiting if deadline <= time.monotonic()]
+
+    def look(self, attempt: Attempt) -> bool:
+        """Publish what can be published. Gives whether anything was."""
+        ledger = self._ledger
+        manifest = None if ledger.finished(attempt) else ledger.read(attempt, Manifest)
+        if manifest is None:
+            self._deadlines.pop(attempt.name, None)
+            return False
+        progress, early = ledger.progress(attempt, manifest), ledger.early(attempt)
+        complete = [product for product, blocks in progress.items() if blocks.complete]
+        if all(blocks.settled for blocks in progress.values()):
+            outcome = self._publish(attempt, manifest, complete, early)
+            self.finish(attempt, outcome.model_copy(update=self._problems(attempt, progress)))
+        elif "so2" in complete and early is None and self._has_waited(attempt):
+            _log.warning("the aerosol index is late, so SO2 goes ahead without it")
+            ledger.publish_early(attempt, self._publish(attempt, manifest, complete, None))
+            self._deadlines.pop(attempt.name, None)
+        else:
+            if early is not None:
+                self._deadlines.pop(attempt.name, None)
+            return False
+        release_memory()
+        return True
+
+    def finish(self, attempt: Attempt, outcome: Outcome) -> None:
+        """End an attempt."""
+        self._ledger.finish(attempt, outcome)
+        self._deadlines.pop(attempt.name, None)
+        metrics.count_outcome(outcome)
+        if outcome.error is None:
+            _log.log(NOTICE, "done: %s", ", ".join(f"{name}.nc" for name in outcome.products))
+        else:
+            _log.error("failed: %s", outcome.error)
+
+    def _has_waited(self, attempt: Attempt) -> bool:
+        from_now = attempt, time.monotonic() + self._aerosol_wait_s
+        return self._deadlines.setdefault(attempt.name, from_now)[1] <= time.monotonic()
+
+    def _problems(
+        self, attempt: Attempt, progress: Mapping[Product, Progress]
+    ) -> dict[str, object]:
+        errors, remarks = [], []
+        for product, blocks in progress.items():
+            if blocks.failed:
+                failure = self._ledger.failure(attempt, product, blocks.failed[0])
+                # An instrument that does not reach the aerosol wavelengths is still good for SO2.
+                if product == "aai" and failure.unsuitable:
+                    remarks.append(failure.cause)
+                else:
+                    errors.append(f"{product}: {failure.cause}")
+        return {"error": "; ".join(errors) or None, "remarks": tuple(remarks)}
+
+    def _join(self, attempt: Attempt, manifest: Manifest, product: Product) -> xr.Dataset:
+        keys = (result_key(attempt, product, block) for block in range(len(manifest.blocks)))
+        return join_blocks([decode_result(self._ledger.store.get(key)) for key in keys])
+
+    def _store(self, product: xr.Dataset, key: str) -> None:
+        with TemporaryDirectory() as folder:
+            write_product(product, Path(folder, "product.nc"))
+            self._ledger.store.put_file(key, Path(folder, "product.nc"))
+
+    def _publish(
+        self, attempt: Attempt, manifest: Manifest, names: Sequence[Product], early: Outcome | None
+    ) -> Outcome:
+        if not names or (early and early.products == tuple(names)):
+            return early.model_copy(update={"time": now()}) if early else Outcome()
+        location, products = manifest.location, dict[str, xr.Dataset]()
+        with metrics.STAGE_SECONDS.labels("assemble").time():
+            self._ledger.store.put(f"{location}/manifest.json", manifest.encode())
+            for name in names:
+                products[name] = self._join(attempt, manifest, name)
+                if not (early and name in early.products):
+                    self._store(products[name], f"{location}/{name}.nc")
+        standing = self._desk.granule(manifest.granule)
+        if standing and "so2" in standing.products and "so2" not in products:
+            return Outcome()  # a reprocessing that failed must not withdraw an alert
+        with metrics.STAGE_SECONDS.labels("decide").time():
+            alerts = self._desk.consider(location, products)
+        summaries = tuple(map(_summary, alerts))
+        for alert, summary in zip(alerts, summaries, strict=True):
+            _log.log(NOTICE, "%s", summary.text)
+            if standing is None and (observed := alert["properties"]["time"]):
+                delay = now() - datetime.fromisoformat(observed)
+                OBSERVATION_TO_ALERT.observe(max(delay.total_seconds(), 0))
+        return Outcome(location=location, products=tuple(names), alerts=summaries)

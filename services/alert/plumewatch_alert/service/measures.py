@@ -1,0 +1,38 @@
+"""What only the alert service can measure."""
+
+from collections.abc import Iterator
+
+from prometheus_client import Histogram
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from plumewatch_alert.desk import AlertDesk
+from plumewatch_shared.instruments import INSTRUMENTS
+from plumewatch_shared.serving.records import now
+
+OBSERVATION_TO_ALERT = Histogram(
+    "plumewatch_observation_to_alert_seconds",
+    "From the satellite's measurement to the alert.",
+    buckets=[60 * minutes for minutes in (5, 15, 30, 60, 90, 120, 180, 240, 360, 720, 1440)],
+)
+
+
+class DataAges(Collector):
+    """From the index, so it is right after a restart. Unknown instruments count as ``other``."""
+
+    def __init__(self, desk: AlertDesk) -> None:
+        self._desk = desk
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Called for each scrape."""
+        known = {instrument.name for instrument in INSTRUMENTS}
+        oldest_first = sorted(self._desk.newest_data().items(), key=lambda pair: pair[1])
+        newest = {name if name in known else "other": time for name, time in oldest_first}
+        ages = GaugeMetricFamily(
+            "plumewatch_newest_data_age_seconds",
+            "Since an instrument's latest measurement that has been processed.",
+            labels=["instrument"],
+        )
+        for name, time in newest.items():
+            ages.add_metric([name], (now() - time).total_seconds())
+        yield ages

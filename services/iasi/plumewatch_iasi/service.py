@@ -1,0 +1,27 @@
+"""What the iasi service hands to the shared worker loop."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from plumewatch_shared.granule import Granule
+from plumewatch_shared.serving.retrieval import Retrieval
+from plumewatch_shared.settings.root import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _retrieve(block: Granule, settings: Settings, _: Sequence[bytes]) -> tuple["xr.Dataset", None]:
+    from plumewatch_iasi.retrieval import retrieve
+
+    return retrieve(block, settings), None
+
+
+RETRIEVAL = Retrieval(
+    "iasi",
+    "SO2 and ash from thermal infrared spectra.",
+    _retrieve,
+    Path(__file__).with_name("example_request.json"),
+    infrared=True,
+)

@@ -1,0 +1,123 @@
+"""Accepting a file, however it came, and seeing to it that accepted work is never forgotten."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from prometheus_client import Gauge
+
+from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.ledger import input_key
+from plumewatch_shared.serving.logs import GRANULE
+from plumewatch_shared.serving.records import (
+    SERVICE_OF,
+    Attempt,
+    Manifest,
+    Outcome,
+    Ticket,
+    task_for,
+)
+from plumewatch_shared.serving.runtime import Runtime
+from plumewatch_shared.serving.spooled import Received
+
+UNFINISHED = Gauge("plumewatch_unfinished_granules", "Granules that are queued or in hand.")
+FAILED = Gauge("plumewatch_failed_granules", "Granules whose latest attempt failed.")
+_log = logging.getLogger(__name__)
+
+
+class BacklogFullError(OSError):
+    """No more is accepted until the workers have caught up."""
+
+
+async def queue_blocks(
+    runtime: Runtime, attempt: Attempt, manifest: Manifest, *, again: bool = False
+) -> None:
+    """Queue each block that has no result, or a reminder if a product lacks none."""
+    progress = await asyncio.to_thread(runtime.ledger.progress, attempt, manifest)
+    for product, blocks in progress.items():
+        for block in () if blocks.failed else blocks.missing:
+            task = task_for(attempt, product, block)
+            await runtime.bus.send(SERVICE_OF[product], task, again=again)
+    if any(blocks.settled for blocks in progress.values()):
+        await runtime.bus.send("alert", task_for(attempt), again=True)
+
+
+class Intake:
+    """A granule is accepted once its file and ticket are in the store, whatever the bus does."""
+
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime, self._ledger = runtime, runtime.ledger
+        self._deciding = asyncio.Lock()
+        interval_s = runtime.settings.service.recovery_interval_s
+        recover_now = runtime.repeat("recovering unfinished work", interval_s, self._recover)
+        runtime.bus.on_ready.append(recover_now.set)
+        runtime.repeat("counting granules", 10, lambda: asyncio.to_thread(self._count))
+        metrics.expect_outcomes("accepted", "duplicate", "failed")
+
+    def _count(self) -> None:
+        UNFINISHED.set(len(self._ledger.unfinished_ids()))
+        FAILED.set(len(self._ledger.failed()))
+
+    async def check_room(self) -> None:
+        """Raise `BacklogFullError` if too many granules are unfinished."""
+        most = self._runtime.settings.service.max_unfinished
+        if len(await asyncio.to_thread(self._ledger.unfinished_ids)) >= most:
+            raise BacklogFullError(f"{most} granules are waiting already; try again later")
+
+    async def accept(self, file: Received, *, reprocess: bool = False) -> None:
+        """Take a file. Content that is known is not processed again, unless that is asked for."""
+        GRANULE.set(file.id)
+        store, key = self._runtime.store, input_key(file.id)
+        ticket = await asyncio.to_thread(self._ledger.latest, file.id)
+        done = ticket and await asyncio.to_thread(self._ledger.read, ticket, Outcome)
+        # Retention may have removed the file, and a failed granule needs it for a retry.
+        needed = reprocess or not done or done.error is not None
+        if needed and not await asyncio.to_thread(store.exists, key):
+            await asyncio.to_thread(store.put_file, key, file.path)
+        async with self._deciding:
+            latest = await asyncio.to_thread(self._ledger.latest, file.id)
+            if latest is None:
+                await self._begin(Ticket(granule=file.id, attempt=1, file_name=file.file_name))
+                return
+        if not (reprocess and await self.again(file.id, reprocess=True)):
+            metrics.GRANULES.labels("duplicate").inc()
+            _log.info("%s has been received before", file.file_name)
+
+    async def again(self, granule: str, *, reprocess: bool) -> bool:
+        """Begin another attempt, unless the latest is unfinished or, for a retry, succeeded."""
+        GRANULE.set(granule)
+        async with self._deciding:
+            latest = await asyncio.to_thread(self._ledger.latest, granule)
+            outcome = latest and await asyncio.to_thread(self._ledger.read, latest, Outcome)
+            if not latest or not outcome or not (reprocess or outcome.error):
+                return False
+            await self._begin(
+                Ticket(
+                    granule=granule,
+                    attempt=latest.attempt + 1,
+                    file_name=latest.file_name,
+                    reprocess=reprocess,
+                )
+            )
+        return True
+
+    async def _begin(self, ticket: Ticket) -> None:
+        await asyncio.to_thread(self._ledger.open, ticket)
+        metrics.GRANULES.labels("accepted").inc()
+        _log.info("accepted %s, attempt %d", ticket.file_name, ticket.attempt)
+        with suppress(ConnectionError):  # recovery queues it when the bus is back
+            await self._runtime.bus.send("ingest", task_for(ticket))
+
+    async def _recover(self) -> None:
+        """Queue all that is unfinished. The bus drops what it still has."""
+        if not self._runtime.bus.ready:
+            return
+        tickets = await asyncio.to_thread(lambda: list(self._ledger.unfinished()))
+        for ticket in sorted(tickets, key=lambda ticket: ticket.received):
+            if await asyncio.to_thread(self._ledger.finished, ticket):
+                continue
+            if manifest := await asyncio.to_thread(self._ledger.read, ticket, Manifest):
+                await queue_blocks(self._runtime, ticket, manifest, again=True)
+            else:
+                await asyncio.to_thread(self._ledger.write_once, ticket, ticket)
+                await self._runtime.bus.send("ingest", task_for(ticket), again=True)

@@ -1,0 +1,107 @@
+"""Taking each new file from a source, once."""
+
+import asyncio
+import hashlib
+import json
+import logging
+from pathlib import Path, PurePosixPath
+
+from plumewatch_ingest.service.intake import BacklogFullError, Intake
+from plumewatch_ingest.service.sources import Bucket, Inbox, Source
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.serving.faults import cause_of
+from plumewatch_shared.serving.ledger import plain_file_name
+from plumewatch_shared.serving.logs import GRANULE
+from plumewatch_shared.serving.runtime import Runtime
+from plumewatch_shared.serving.spooled import HashingWriter, Received
+from plumewatch_shared.store.opening import open_bucket
+
+# Downloads in progress, and what lies beside level-1 files without being one.
+_IGNORED_SUFFIXES = {
+    *(".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".aria2"),
+    *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
+    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256"),
+}
+_log = logging.getLogger(__name__)
+
+
+def _wanted(name: str) -> bool:
+    path = PurePosixPath(name)
+    hidden = any(part.startswith(".") for part in path.parts)
+    return not hidden and path.suffix.lower() not in _IGNORED_SUFFIXES
+
+
+class Watcher:
+    """What has been taken is noted in the store, so a restart reads nothing twice."""
+
+    def __init__(self, runtime: Runtime, intake: Intake, source: Source) -> None:
+        self._runtime, self._intake, self._source = runtime, intake, source
+        self._taken: set[tuple[str, str]] = set()
+        self._complaints: dict[tuple[str, str], str] = {}
+
+    def _copy(self, name: str, tag: str, path: Path) -> Received | None:
+        most_mb = self._runtime.settings.service.max_upload_mb
+        with path.open("wb") as stream:
+            writer = HashingWriter(stream)
+
+            def write(piece: bytes) -> None:
+                if stream.tell() + len(piece) > most_mb * 1e6:
+                    raise InputError(f"it is larger than the limit of {most_mb:g} MB")
+                if self._runtime.stopping.is_set():
+                    raise InterruptedError("the service is stopping")
+                writer.write(piece)
+
+            whole = self._source.copy(name, tag, write)
+        return Received(path, writer.id, plain_file_name(name)) if whole else None
+
+    async def _take(self, name: str, tag: str) -> bool:
+        store = self._runtime.store
+        digest = hashlib.sha256(json.dumps([name, tag]).encode()).hexdigest()[:32]
+        key = f"taken/{self._source.name}/{digest[:2]}/{digest}"
+        if await asyncio.to_thread(store.exists, key):
+            return True
+        await self._intake.check_room()
+        async with self._runtime.scratch() as scratch:
+            if not (file := await asyncio.to_thread(self._copy, name, tag, scratch / "input")):
+                return False
+            await self._intake.accept(file)
+        await asyncio.to_thread(store.put, key, file.id.encode())
+        return True
+
+    async def look(self) -> None:
+        """Take what is new. A file that cannot be taken does not hold up the others."""
+        files = (await asyncio.to_thread(self._source.files)).items()
+        self._taken &= set(files)
+        self._complaints = {file: text for file, text in self._complaints.items() if file in files}
+        for file in sorted(file for file in files - self._taken if _wanted(file[0])):
+            try:
+                if self._runtime.stopping.is_set():
+                    return
+                if await self._take(*file):
+                    self._taken.add(file)
+            except BacklogFullError:
+                raise
+            except (OSError, InputError) as error:
+                if self._complaints.get(file) != cause_of(error):
+                    self._complaints[file] = cause_of(error)
+                    _log.error("%s: %s: %s", self._source.name, file[0], cause_of(error))
+                if isinstance(error, InputError):
+                    self._taken.add(file)
+                elif (await self._runtime.problems())["store"]:
+                    return
+            finally:
+                GRANULE.set(None)
+
+
+def watch(runtime: Runtime, intake: Intake) -> None:
+    """Watch the sources that the settings name."""
+    settings = runtime.settings.service
+    if settings.inbox is not None:
+        inbox = Watcher(runtime, intake, Inbox(settings.inbox, settings.inbox_settle_s))
+        runtime.repeat("watching the inbox", min(settings.inbox_settle_s, 1), inbox.look)
+    if settings.watches_bucket:
+        name = settings.watch_bucket or settings.s3_bucket
+        prefix = (settings.watch_prefix or "").lstrip("/")
+        bucket = Bucket(open_bucket(settings, name), prefix, own=name == settings.s3_bucket)
+        watcher = Watcher(runtime, intake, bucket)
+        runtime.repeat("watching the bucket", settings.watch_interval_s, watcher.look)

@@ -1,0 +1,29 @@
+"""What the uv-so2 service hands to the shared worker loop."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from plumewatch_shared.granule import Granule
+from plumewatch_shared.serving.retrieval import Retrieval
+from plumewatch_shared.settings.root import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _retrieve(
+    block: Granule, settings: Settings, earlier: Sequence[bytes]
+) -> tuple["xr.Dataset", bytes | None]:
+    from plumewatch_uv_so2.retrieval import retrieve_with_state
+
+    return retrieve_with_state(block, settings, earlier)
+
+
+RETRIEVAL = Retrieval(
+    "so2",
+    "SO2 columns and layer heights from ultraviolet spectra.",
+    _retrieve,
+    Path(__file__).with_name("example_request.json"),
+    uses_background=True,
+)
