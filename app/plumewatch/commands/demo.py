@@ -11,10 +11,29 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--out", type=Path, default=Path("plumewatch-demo"), help="default: %(default)s"
     )
+    parser.add_argument("--url", help="send the granules to the system that runs here instead")
+
+
+def _send(url: str) -> int:
+    from tempfile import TemporaryDirectory
+
+    from plumewatch.demo import write_demo_granules
+    from plumewatch.system.client import Client, submit
+    from plumewatch_shared.settings.loading import load_settings
+
+    client = Client(url, load_settings())
+    print("Simulating an eruption. Its granules and its alert are marked as a test.", flush=True)
+    with TemporaryDirectory(prefix="plumewatch-") as folder:
+        paths, truth = write_demo_granules(Path(folder))
+        status = submit(client, paths, wait=True)
+    print(truth)
+    return status
 
 
 def execute(arguments: Namespace) -> int:
     """Run the command."""
+    if arguments.url:
+        return _send(arguments.url)
     from plumewatch.demo import write_demo_granules
     from plumewatch.terminal import run_and_report
     from plumewatch_shared.settings.loading import load_settings

@@ -1,0 +1,1 @@
+"""The five services as a system: putting each together, supervising them, and sending to them."""

@@ -1,0 +1,120 @@
+"""``plumewatch up``: NATS and the five services on one machine."""
+
+import json
+import os
+import signal
+import sys
+from contextlib import ExitStack, suppress
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+from plumewatch.system.local_bus import prepare_bus
+from plumewatch.system.supervisor import Supervised, Supervisor
+from plumewatch_shared.errors import PlumewatchError
+from plumewatch_shared.serving.listening import listen
+from plumewatch_shared.serving.processes import ONE_THREAD, exclusive, usable_cores
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.settings.service import PORT_OFFSETS
+
+_SHOWN_LEVELS = ("notice", "warning", "error", "critical")
+_MOST_DEFAULT_WORKERS = 8
+
+
+def _say(text: str) -> None:
+    """Names from files reach the terminal here, so control codes must not."""
+    with suppress(OSError):  # the system outlives a closed terminal until it has stopped in order
+        print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), flush=True)
+
+
+def _show_log_line(name: str, line: str) -> None:
+    with suppress(ValueError, KeyError, TypeError):
+        entry = json.loads(line)
+        if entry["level"] in _SHOWN_LEVELS:
+            level = "" if entry["level"] == "notice" else f"{entry['level']}: "
+            granule = f"granule {entry['granule']}: " if "granule" in entry else ""
+            _say(f"{entry['time'][11:19]}Z {name}: {level}{granule}{entry['message']}")
+
+
+def _services(settings: Settings, config: Path | None) -> list[Supervised]:
+    service = settings.service
+    chosen = {"data": service.data, "host": service.host, "port": service.port}
+    chosen["inbox"] = service.inbox or service.data / "inbox"
+    environment = {
+        "MALLOC_ARENA_MAX": "2",  # otherwise glibc keeps freed memory for each thread
+        **os.environ,
+        **ONE_THREAD,
+        **{f"PLUMEWATCH_SERVICE__{key.upper()}": str(value) for key, value in chosen.items()},
+    }
+    workers = settings.workers or min(usable_cores(), _MOST_DEFAULT_WORKERS)
+    serve = [sys.executable, "-P", "-m", "plumewatch", "serve"]
+    flags = ["--workers", str(workers), *(["--config", str(config)] if config else [])]
+    logs = service.data / "logs"
+    return [Supervised(name, [*serve, name, *flags], environment, logs) for name in PORT_OFFSETS]
+
+
+def _is_ready(settings: Settings, name: str) -> bool:
+    connection = HTTPConnection(settings.service.local_url(name).partition("//")[2], timeout=4)
+    try:
+        connection.request("GET", "/readyz")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
+
+
+def _addresses(settings: Settings, bus_url: str) -> str:
+    service, url = settings.service, settings.service.local_url
+    store = f"{service.s3_url} bucket {service.s3_bucket}" if service.s3_url else None
+    rows = {
+        "portal": url("alert"),
+        **{name: f"{url(name)}/docs" for name in PORT_OFFSETS if name != "alert"},
+        "NATS": bus_url,
+        "store": store or service.data / "store",
+        "inbox": service.inbox or service.data / "inbox",
+        "logs": service.data / "logs",
+    }
+    table = "\n".join(f"  {label:<8}{where}" for label, where in rows.items())
+    hint = f"Try: plumewatch demo --url {url('ingest')}\nCtrl-C stops it all."
+    return f"Plumewatch is ready.\n{table}\n{hint}"
+
+
+def _supervise(supervisor: Supervisor, settings: Settings, bus_url: str) -> None:
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, lambda number, _: signals.append(number))
+    awaited = list(PORT_OFFSETS)
+    while not signals:
+        for member, fate in supervisor.attend():
+            if awaited and fate.startswith("exited"):  # a setting, most likely: no use in trying
+                cause = member.last_line.removeprefix("error: ")
+                raise PlumewatchError(f"{member.name} could not start: {cause}")
+            _say(f"{member.name} {fate}; starting it again")
+        if awaited and not (awaited := [n for n in awaited if not _is_ready(settings, n)]):
+            _say(_addresses(settings, bus_url))
+
+
+def run_system(settings: Settings, config: Path | None) -> None:
+    """Run until SIGINT or SIGTERM."""
+    data = settings.service.data
+    with ExitStack() as held:
+        for offset in PORT_OFFSETS.values():
+            listen(settings, settings.service.port + offset).close()
+        try:
+            held.enter_context(exclusive(data / "up.lock"))
+        except BlockingIOError:
+            raise PlumewatchError(f"another `plumewatch up` is running on {data}") from None
+        (settings.service.inbox or data / "inbox").mkdir(parents=True, exist_ok=True)
+        bus, bus_url = [], settings.service.nats_url
+        if bus_url is None:
+            command, address = prepare_bus(data)
+            bus, bus_url = [Supervised("nats", command, os.environ, data / "logs")], address.url
+        services = _services(settings, config)
+        supervisor = Supervisor([*bus, *services], data, _show_log_line)
+        # The services first, which need the bus to hand their work back.
+        held.callback(supervisor.stop, bus, 5)
+        held.callback(supervisor.stop, services, settings.service.stop_grace_s + 4)
+        _say(f"Starting Plumewatch in {data} ...")
+        _supervise(supervisor, settings, bus_url)
+        _say("Stopping ...")
