@@ -8,6 +8,7 @@ import xarray as xr
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_alert.features import plume_feature
+from plumewatch_alert.findings import findings_of
 from plumewatch_shared.granule import Identity, Pixels
 from plumewatch_shared.products import PIXEL, field, height_coordinate, new_product, yes_no_field
 from plumewatch_shared.settings.alert import AlertSettings
@@ -24,6 +25,7 @@ KASATOCHI = (52.177, -175.508)
 EL_CHICHON = (17.360, -93.228)
 REFORMA = (17.894, -93.186)
 NORILSK = (69.360, 88.133)
+VESUVIUS = (40.821, 14.426)
 OPEN_OCEAN = (-30.0, -20.0)
 
 
@@ -123,7 +125,7 @@ class Scene:
             "so2_index_precision": field(0 * index_k + 0.15, "precision", "K"),
             "ash_index_anomaly": field(anomaly_k + ash_from_so2_k, "ash", "K"),
             "so2_detected": yes_no_field(index_k > 0.6, "SO2"),
-            "ash_detected": yes_no_field((index_k > 0.6) & (anomaly_k > 1.5), "ash"),
+            "ash_index_from_so2": field(0 * index_k + ash_from_so2_k, "SO2's part", "K"),
             "impossible_height": xr.Variable(("plume_height", *PIXEL), impossible.astype(np.int8)),
             "so2_vertical_column": field(vertical, "vertical", "DU", along="plume_height"),
             "so2_column": field(index_k / 0.3, "best", "DU"),
@@ -151,6 +153,12 @@ def features_in(settings=None, **products):
     observation = observe(products)
     plumes = find_plumes(observation, settings or AlertSettings())
     return [plume_feature(observation, plume) for plume in plumes]
+
+
+def findings_in(settings=None, **products):
+    observation, settings = observe(products), settings or AlertSettings()
+    plumes = find_plumes(observation, settings)
+    return findings_of(f"products/{observation.granule}/1", observation, plumes, settings)
 
 
 def plumes_in(settings=None, **products):

@@ -121,3 +121,39 @@ def test_a_plume_without_columns_alerts_with_no_mass():
 @pytest.mark.parametrize(("height_km", "level"), [(0, 0), (3.05, 100), (10.68, 350), (18.34, 600)])
 def test_flight_levels_are_those_of_the_standard_atmosphere(height_km, level):
     assert flight_level(height_km) == level
+
+
+def with_trials(product, true_km, air_mass_factor):
+    """Each thick pixel fixes the height to 6 km only, and its own best is off by as much."""
+    trial_km = np.array([1.0, 2.5, 4.0, 6.0, 9.0, 12.0, 16.0, 20.0])[:, None, None]
+    slant = product.so2_slant_column.values
+    misfit = ((trial_km - true_km - SCENE.noise(6.0, seed=9)) / 6.0) ** 2
+    thick = np.where(slant > 4, 1.0, np.nan)
+    along = ("trial_height", "scanline", "ground_pixel")
+    return product.assign(
+        so2_trial_misfit=(along, thick * (misfit - misfit.min(axis=0))),
+        so2_trial_column=(along, thick * slant / air_mass_factor(trial_km)),
+    ).assign_coords(trial_height=trial_km.ravel())
+
+
+def test_pixels_that_have_no_height_alone_give_one_together_and_the_mass_is_for_it():
+    def air_mass_factor(km):
+        return np.interp(km, [2.5, 6.0, 10.0, 15.0], [0.8, 1.5, 2.0, 2.1])
+
+    column = SCENE.fan(8, 800)
+    product = SCENE.so2(column, air_mass_factor=air_mass_factor(5.0))
+    (alert,) = alerts_in(so2=with_trials(product, 5.0, air_mass_factor))
+    assert alert["height_source"] == "retrieved"
+    assert alert["height_km"] == pytest.approx(5, abs=2 * alert["evidence"]["height_precision_km"])
+    assert alert["evidence"]["height_precision_km"] < 1.2
+    true_kt = SCENE.mass_kt(column) * air_mass_factor(5.0) / air_mass_factor(alert["height_km"])
+    assert alert["so2_mass_kt"] == pytest.approx(true_kt, rel=0.03)
+
+
+def test_ash_lets_a_weaker_signal_count():
+    column, ash = SCENE.fan(0.8, 300), SCENE.fan(3, 300)
+    products = [SCENE.so2(column, seed=seed) for seed in range(12)]
+    alone = sum(bool(alerts_in(so2=so2, aai=SCENE.aai())) for so2 in products)
+    together = sum(bool(alerts_in(so2=so2, aai=SCENE.aai(ash))) for so2 in products)
+    assert together >= alone + 3
+    assert not any(alerts_in(so2=SCENE.so2(seed=seed), aai=SCENE.aai(ash)) for seed in range(12))

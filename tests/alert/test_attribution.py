@@ -24,7 +24,8 @@ def test_the_source_is_at_the_narrow_end_and_not_under_the_peak():
     scene = fine_grid(ETNA)
     (alert,) = alerts_in(so2=scene.so2(scene.fan(50, 680, bearing_deg=352)))  # peak over Vesuvius
     assert (alert["volcano"], alert["volcano_number"]) == ("Etna", 211060)
-    assert alert["candidates"][0] == {"volcano": "Etna", "volcano_number": 211060, "distance_km": 0}
+    first = {"volcano": "Etna", "volcano_number": 211060, "distance_km": 0}
+    assert first.items() <= alert["candidates"][0].items()
     assert len(alert["candidates"]) == 5
 
 
@@ -98,3 +99,27 @@ def test_the_coastline_passes_cape_horn_and_never_jumps_across_the_map():
     coast = load_table("coastlines")["coast_deg"]
     assert np.nanmin(np.hypot(coast[:, 0] + 67.29, coast[:, 1] + 55.98)) < 0.3
     assert np.nanmax(np.abs(np.diff(coast[:, 0]))) < 10
+
+
+@pytest.mark.parametrize("bearing_deg", [80, 110, 250, 280])
+def test_a_volcano_beside_the_start_of_a_wide_plume_is_not_its_source(bearing_deg):
+    scene = grid(ETNA, across_km=80.0)  # Vulcano and Stromboli are 2 and 3 pixels to the north
+    column = sum(scene.fan(20, 700, bearing_deg, y=y) for y in (-45, 0, 45))
+    (alert,) = alerts_in(so2=scene.so2(column))
+    assert alert["volcano"] == "Etna"
+
+
+def test_plumes_of_two_volcanoes_that_touch_are_two_alerts():
+    scene = grid(ETNA, 120, 120, along_km=15.0, across_km=15.0)
+    etna, vesuvius = scene.fan(40, 500, 75), scene.fan(20, 500, 95, x=-48, y=342)
+    assert np.minimum(etna, vesuvius).max() > 1  # 4 sigma all the way from one to the other
+    alerts = alerts_in(so2=scene.so2(etna + vesuvius))
+    assert [alert["volcano"] for alert in alerts] == ["Etna", "Vesuvius"]
+    masses_kt = [scene.mass_kt(etna), scene.mass_kt(vesuvius)]
+    assert [alert["so2_mass_kt"] for alert in alerts] == pytest.approx(masses_kt, rel=0.15)
+
+
+def test_puffs_that_drift_along_an_arc_of_volcanoes_stay_one_alert():
+    scene = fine_grid(KASATOCHI)
+    pulses = 1.05 + np.cos(2 * np.pi * scene.x / 170)
+    assert len(alerts_in(so2=scene.so2(scene.fan(30, 600, bearing_deg=80) * pulses))) == 1

@@ -2,7 +2,6 @@ import json
 import subprocess
 import sys
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 import pytest
@@ -11,13 +10,13 @@ from matplotlib.image import imread
 from plumewatch_alert.report import describe_alert, report_granule, write_alerts
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.root import Settings
-from tests.alert.scenery import ETNA, OPEN_OCEAN, features_in, grid
+from tests.alert.scenery import ETNA, OPEN_OCEAN, grid
 
 SCENE = grid(ETNA)
 CONTRACT = {
     *("id", "event", "time", "instrument", "granule", "volcano", "volcano_number", "candidates"),
     *("so2_mass_kt", "so2_peak_du", "area_km2", "height_km", "height_source", "flight_level"),
-    *("ash", "confidence", "simulated", "reason"),
+    *("ash", "confidence", "simulated", "reason", "latitude", "longitude", "evidence"),
 }
 
 
@@ -34,7 +33,7 @@ def colour_share(folder, rgb):
 
 @pytest.fixture(scope="module")
 def eruption(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("granule")
+    folder = tmp_path_factory.mktemp("out") / "granule-a"
     products = {"so2": SCENE.so2(SCENE.fan(40, 400)), "aai": SCENE.aai(SCENE.fan(3, 300))}
     return folder, report_granule(products, folder, Settings())
 
@@ -42,11 +41,18 @@ def eruption(tmp_path_factory):
 def test_an_alert_has_the_contract_and_is_among_the_plumes(eruption):
     folder, (alert,) = eruption
     (plume,) = read_features(folder / "plumes.geojson")
-    assert set(alert["properties"]) == CONTRACT
-    assert plume["properties"] == alert["properties"] | {"kind": "volcanic", "alert": True}
+    (written,) = write_alerts([alert], folder.parent / "alerts.geojson")
+    assert read_features(folder.parent / "alerts.geojson") == [written]
+    assert set(written["properties"]) == CONTRACT | {"routine", "continuation"}
+    assert set(plume["properties"]) == CONTRACT | {"kind", "alert"}
+    assert all(plume["properties"][name] == written["properties"][name] for name in CONTRACT)
     assert alert["properties"]["time"] == "2021-03-04T10:20:30Z"
     assert alert["properties"]["granule"] == "granule-a"
-    assert {path.name for path in folder.iterdir()} == {"plumes.geojson", "quicklook.png"}
+    assert {path.name for path in folder.iterdir()} == {
+        "plumes.geojson",
+        "boxes.geojson",
+        "quicklook.png",
+    }
 
 
 def test_the_quicklook_marks_the_volcano_and_the_simulation(eruption):
@@ -114,47 +120,3 @@ def test_finding_plumes_does_not_import_matplotlib():
 def test_no_alerts_still_give_a_file(tmp_path):
     assert write_alerts([], tmp_path / "alerts.geojson") == []
     assert read_features(tmp_path / "alerts.geojson") == []
-
-
-def events(alerts, folder):
-    return {alert["properties"]["event"] for alert in write_alerts(alerts, folder / "a.geojson")}
-
-
-def pieces_of(scene, *cuts):
-    pieces = []
-    for number, lines in enumerate(cuts):
-        part = scene.lines(lines, granule=f"part-{number}", time=f"2021-03-04T10:2{number}")
-        pieces += features_in(so2=part.so2(part.fan(60, 800, bearing_deg=350)))
-    return pieces
-
-
-@pytest.mark.parametrize("place", [ETNA, (-50.0, 180.0), (86.0, 0.0)])
-def test_pieces_of_one_plume_share_an_event_in_any_order(place, tmp_path):
-    pieces = pieces_of(grid(place), slice(0, 35), slice(35, 44), slice(44, 60))
-    assert len(pieces) == 3
-    written = [write_alerts(order, tmp_path / "alerts.geojson") for order in permutations(pieces)]
-    assert all(features == read_features(tmp_path / "alerts.geojson") for features in written)
-    assert len(events(pieces, tmp_path)) == 1
-
-
-def test_the_same_granule_twice_gives_one_alert(tmp_path):
-    twice = pieces_of(SCENE, slice(None)) + pieces_of(SCENE, slice(None))
-    assert len(write_alerts(twice, tmp_path / "alerts.geojson")) == 1
-
-
-def test_plumes_far_apart_in_place_or_time_are_separate_events(tmp_path):
-    scenes = [
-        SCENE,
-        replace(SCENE, granule="next week", time="2021-03-11T10:20"),
-        replace(SCENE, granule="elsewhere", place=OPEN_OCEAN),
-    ]
-    alerts = [features_in(so2=scene.so2(scene.fan(40, 400)))[0] for scene in scenes]
-    assert len(events(alerts, tmp_path)) == 3
-
-
-def test_two_volcanoes_whose_plumes_meet_stay_two_events(tmp_path):
-    vesuvius = grid((40.821, 14.426), granule="b", time="2021-03-04T12:00")
-    alerts = features_in(so2=SCENE.so2(SCENE.fan(40, 400, bearing_deg=60)))
-    alerts += features_in(so2=vesuvius.so2(vesuvius.fan(40, 400, bearing_deg=110)))
-    assert [alert["properties"]["volcano"] for alert in alerts] == ["Etna", "Vesuvius"]
-    assert len(events(alerts, tmp_path)) == 2

@@ -196,17 +196,24 @@ def test_a_layer_under_the_ground_or_the_water_vapour_has_no_column():
     ("column", "aerosol", "is_ash"),
     [(20, 1.0, True), (250, 2.0, True), (0, 1.0, False), (100, 0.0, False), (600, 0.0, False)],
 )
-def test_ash_needs_so2_and_more_than_so2(column, aerosol, is_ash):
+def test_ash_needs_so2_and_so2s_own_part_is_stated_beside_it(column, aerosol, is_ash):
     product = run(simulate(column * BLOB, aerosol=aerosol * BLOB))
-    assert product.ash_index_anomaly.values[CORE] > 3
-    assert product.ash_detected.values[CORE] == is_ash
-    assert product.ash_detected.any() == is_ash
+    anomaly_k, from_so2_k = product.ash_index_anomaly[CORE], product.ash_index_from_so2[CORE]
+    assert anomaly_k > 3
+    assert product.ash_detected.values[CORE] == product.ash_detected.any() == (column > 0)
+    assert (column > 0 and anomaly_k - 1.2 * from_so2_k > 1.5) == is_ash
+    assert (product.ash_index_from_so2.values[product.so2_detected.values == 0] == 0).all()
 
 
 @pytest.mark.parametrize("fault", [np.nan, 0.0, -1.0, np.inf, 1e30])
 @pytest.mark.parametrize(
     ("channel", "lost"),
-    [(0, {"ash_index", "ash_index_anomaly"}), (2, {"so2_index"}), (4, set()), (9, {"so2_index"})],
+    [
+        (0, {"ash_index", "ash_index_anomaly", "ash_index_from_so2"}),
+        (2, {"so2_index"}),
+        (4, set()),
+        (9, {"so2_index"}),
+    ],
 )
 def test_a_bad_channel_costs_only_what_needs_it(channel, lost, fault):
     product = run(with_radiance(simulate(30 * BLOB), (*CORE, channel), fault), heights=[12])

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from plumewatch_alert.catalogue import catalogue_of
 from plumewatch_alert.event_record import EventRecord
 from plumewatch_alert.features import Feature
 from plumewatch_alert.findings import Findings, GranuleRecord, examine
@@ -35,6 +36,7 @@ class AlertDesk(Queries):
         settings: Settings,
         on_event: Callable[[EventRecord], object] | None = None,
     ) -> None:
+        catalogue_of(settings.alert)  # a bad file is refused now, and not at the first eruption
         self._store, self._settings, self._on_event = store, settings.alert, on_event
         self._examining, self._writing = threading.Lock(), threading.RLock()
         self._writer = connect(index_path)

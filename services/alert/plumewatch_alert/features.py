@@ -63,6 +63,7 @@ def _evidence(plume: Plume) -> dict[str, Any] | None:
         "needed_sigma": plume.decision.needed_sigma,
         "peak_sigma": round(evidence.peak_sigma, 1),
         "pixels": len(plume.pixels),
+        "height_precision_km": figures(evidence.amount.height_precision_km),
         "cut_off": plume.cut_off,
         "firm_ash": evidence.ash,
         "firm_source": bool(plume.volcano and plume.volcano.firm),

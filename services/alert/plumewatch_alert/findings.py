@@ -1,6 +1,6 @@
 """All that one granule shows by itself. The index is made from these and nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
 from plumewatch_alert.detection.observation import Observation, observe
-from plumewatch_alert.detection.plumes import find_plumes
+from plumewatch_alert.detection.plumes import Plume, find_plumes
 from plumewatch_alert.features import Feature, figures, geojson_bytes, geometry_of, plume_feature
 from plumewatch_alert.outline import outline_of
 from plumewatch_shared.settings.alert import AlertSettings
@@ -45,7 +45,7 @@ class Findings(BaseModel):
     boxes: list[Feature]
 
 
-def _record(observation: Observation, location: str, products: list[str]) -> GranuleRecord:
+def _record(observation: Observation, location: str) -> GranuleRecord:
     start = end = footprint = None
     if observation.period:
         start, end = (
@@ -60,7 +60,7 @@ def _record(observation: Observation, location: str, products: list[str]) -> Gra
         instrument=observation.instrument,
         start=start,
         end=end,
-        products=products,
+        products=list(observation.products),
         simulated=observation.simulated,
         footprint=footprint,
     )
@@ -83,6 +83,19 @@ def _box_feature(granule: GranuleRecord, box: Box) -> Feature:
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
+def findings_of(
+    location: str, observation: Observation, plumes: Sequence[Plume], settings: AlertSettings
+) -> Findings:
+    """A granule's plumes as GeoJSON, with its record and its boxes."""
+    granule = _record(observation, location)
+    boxes = alerted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
+    return Findings(
+        granule=granule,
+        plumes=[plume_feature(observation, plume) for plume in plumes],
+        boxes=[_box_feature(granule, box) for box in boxes],
+    )
+
+
 def examine(
     location: str, products: Mapping[str, xr.Dataset], settings: AlertSettings
 ) -> tuple[Findings, dict[str, bytes]]:
@@ -91,16 +104,13 @@ def examine(
 
     observation = observe(products)
     plumes = find_plumes(observation, settings)
-    granule = _record(observation, location, sorted(products))
-    boxes = alerted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
-    findings = Findings(
-        granule=granule,
-        plumes=[plume_feature(observation, plume) for plume in plumes],
-        boxes=[_box_feature(granule, box) for box in boxes],
-    )
-    described = granule.model_dump(mode="json", exclude={"location"})
+    findings = findings_of(location, observation, plumes, settings)
+    members = {
+        "granule": findings.granule.model_dump(mode="json", exclude={"location"}),
+        "settings": settings.model_dump(mode="json", exclude={"volcanoes_csv", "industry_csv"}),
+    }
     return findings, {
         QUICKLOOK_FILE: quicklook_png(observation, plumes),
         BOXES_FILE: geojson_bytes(findings.boxes),
-        PLUMES_FILE: geojson_bytes(findings.plumes, granule=described),  # last: the rest is there
+        PLUMES_FILE: geojson_bytes(findings.plumes, **members),  # last: the rest is there
     }

@@ -1,5 +1,6 @@
 """Writing what a granule shows, and the alerts of a run."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -8,12 +9,13 @@ from threading import RLock
 import xarray as xr
 
 from plumewatch_alert.features import Feature, geojson_bytes
-from plumewatch_alert.findings import examine
+from plumewatch_alert.findings import PLUMES_FILE, examine
 from plumewatch_alert.index.database import connect
 from plumewatch_alert.index.journal import Journal
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.index.tracker import Tracker
 from plumewatch_alert.wording import describe_alert
+from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 
@@ -34,17 +36,22 @@ def report_granule(
     return [plume for plume in findings.plumes if plume["properties"]["alert"]]
 
 
-def write_alerts(
-    alerts: Sequence[Feature], path: Path, settings: Settings | None = None
-) -> list[Feature]:
+def _settings_used(store: FolderStore, alerts: Sequence[Feature]) -> AlertSettings:
+    for alert in alerts:
+        if store.exists(key := f"{alert['properties']['granule']}/{PLUMES_FILE}"):
+            return AlertSettings(**json.loads(store.get(key))["settings"])
+    return AlertSettings()
+
+
+def write_alerts(alerts: Sequence[Feature], path: Path) -> list[Feature]:
     """Write the alerts that `report_granule` gave to `path`, and return them as written.
 
     Their events are made, as in the alert service, from all the granule folders beside `path`.
-    Ash that continues one of those events without SO2 is written too.
+    A plume that alerts only because it continues one of those events is written too.
     """
     store = FolderStore(path.parent)
     with closing(connect(None)) as database:
-        Tracker(database, (settings or Settings()).alert).rebuild(Journal(store).run_granules(), ())
+        Tracker(database, _settings_used(store, alerts)).rebuild(Journal(store).run_granules(), ())
         told = Queries(database, RLock()).alerts()
     given = {alert["id"]: alert for alert in alerts}
     events = {alert["properties"]["event"] for alert in told if alert["id"] in given}
@@ -52,7 +59,7 @@ def write_alerts(
         alert["id"]: alert
         for alert in told
         if alert["id"] in given
-        or (alert["properties"]["evidence"] is None and alert["properties"]["event"] in events)
+        or (alert["properties"]["continuation"] and alert["properties"]["event"] in events)
     }
     # An alert whose folder has gone is still told, as it was found.
     features = [*wanted.values(), *(alert for key, alert in given.items() if key not in wanted)]

@@ -1,9 +1,9 @@
 """An alert in plain words."""
 
+import unicodedata
 from typing import Any
 
 from plumewatch_alert.detection.aerosol import SO2_COULD_EXPLAIN
-from plumewatch_alert.features import Feature
 
 ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}
 HEIGHT_WORDS = {
@@ -19,6 +19,13 @@ def spoken_name(catalogue_name: str) -> str:
     return f"{prefix} {name}".strip()
 
 
+def search_key(name: str) -> str:
+    """A name without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    letters = letters.translate(str.maketrans({"ø": "o", "ð": "d", "þ": "th", "æ": "ae", "ı": "i"}))
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
 def source_words(properties: dict[str, Any]) -> str:
     """The volcano, or that it is unknown."""
     return spoken_name(properties["volcano"]) if properties["volcano"] else "Source unknown"
@@ -31,6 +38,8 @@ def time_words(time: str | None) -> str:
 
 def amount_words(properties: dict[str, Any]) -> str:
     """Mass and peak column."""
+    if properties["height_km"] is None:
+        return "aerosol without SO2"
     if properties["so2_mass_kt"] is None:
         return "SO2 detected, amount unknown"
     return f"{properties['so2_mass_kt']:,g} kt of SO2, peak {properties['so2_peak_du']:,g} DU"
@@ -38,6 +47,8 @@ def amount_words(properties: dict[str, Any]) -> str:
 
 def height_words(properties: dict[str, Any]) -> str:
     """Height, flight level, and how they are known."""
+    if properties["height_km"] is None:
+        return "height unknown"
     height = f"{properties['height_km']:g} km (FL{properties['flight_level']:03d})"
     return HEIGHT_WORDS[properties["height_source"]].format(height)
 
@@ -60,11 +71,12 @@ def candidate_words(properties: dict[str, Any]) -> str:
     return f"{label}: {', '.join(others)}" if others else ""
 
 
-def describe_alert(feature: Feature) -> str:
+def describe_alert(feature: dict[str, Any]) -> str:
     """A few plain lines on an alert, for a terminal."""
     said = feature["properties"]
+    heading = "ROUTINE DEGASSING" if said.get("routine") else "ALERT"
     lines = [
-        f"{'SIMULATED ' if said['simulated'] else ''}ALERT  {source_words(said)}, "
+        f"{'SIMULATED ' if said['simulated'] else ''}{heading}  {source_words(said)}, "
         f"{time_words(said['time'])}, {said['instrument']}",
         f"{amount_words(said)}, over {said['area_km2']:,.0f} km2",
         height_words(said),

@@ -1,4 +1,4 @@
-"""The ash index, against clean sky and without the part that SO2 itself adds."""
+"""The ash index, against clean sky, and the part of it that SO2 itself may add."""
 
 from dataclasses import dataclass
 
@@ -17,8 +17,6 @@ from plumewatch_shared.statistics import robust_sigma
 
 ASH_CHANNELS_PER_CM = (ASH_ABSORBING_PER_CM, ASH_BASELINE_PER_CM)
 ASH_SIGMA = 3.0
-# The column, the layer's temperature and the coefficient all enter SO2's part of the index.
-SO2_PART_RELATIVE_ERROR = 0.1
 FEWEST_CLEAN_PIXELS = 30
 MOST_TEMPERATURE_CLASSES = 12
 PIXELS_PER_CLASS = 100
@@ -26,10 +24,11 @@ PIXELS_PER_CLASS = 100
 
 @dataclass(frozen=True)
 class Ash:
-    """The raw index, its excess over clean sky, and the verdict."""
+    """The raw index, its excess over clean sky, SO2's modelled part of that, and the verdict."""
 
     index_k: Floats
     anomaly_k: Floats
+    from_so2_k: Floats
     detected: Mask
     has_background: bool
 
@@ -81,16 +80,17 @@ def find_ash(
     slant_column_du: Floats,
     threshold_k: float,
 ) -> Ash:
-    """Ash is an anomaly that is larger than the SO2 explains, at a pixel with SO2.
+    """Ash is a raised anomaly at a pixel with SO2.
 
-    Desert dust raises the index just as ash does; only the SO2 tells them apart.
+    Desert dust raises the index just as ash does; only the SO2 tells them apart. SO2's own
+    part is too uncertain to subtract, which could hide ash, so it is given beside the verdict.
     """
     index, window = ash_index_k(temperature_k), temperature_k[..., 1]
     clean = np.isfinite(index) & ~so2_detected
     expected, scatter_k = clean_ash_index_k(index.ravel(), window.ravel(), clean.ravel())
     from_so2 = so2_in_ash_index_k(window, layer_k, np.where(so2_detected, slant_column_du, 0.0))
+    from_so2 = np.where(np.isnan(index), np.nan, np.where(so2_detected, from_so2, 0.0))
     anomaly = index - expected.reshape(index.shape)
     sigma = np.maximum(ash_noise_k(temperature_k, noise_radiance), scatter_k)
-    sigma = np.hypot(sigma, SO2_PART_RELATIVE_ERROR * from_so2)
-    detected = so2_detected & (anomaly - from_so2 > np.maximum(threshold_k, ASH_SIGMA * sigma))
-    return Ash(index, anomaly, detected, bool(clean.sum() >= FEWEST_CLEAN_PIXELS))
+    detected = so2_detected & (anomaly > np.maximum(threshold_k, ASH_SIGMA * sigma))
+    return Ash(index, anomaly, from_so2, detected, bool(clean.sum() >= FEWEST_CLEAN_PIXELS))

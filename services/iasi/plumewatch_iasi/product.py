@@ -115,7 +115,13 @@ def build_product(granule: Granule, results: Results, settings: IasiSettings) ->
             results.ash.anomaly_k,
             "ash index less that of clean sky",
             "K",
-            comment="includes the part that SO2 adds, which ash_detected allows for",
+            comment="includes the part that SO2 adds",
+        ),
+        "ash_index_from_so2": field(
+            results.ash.from_so2_k,
+            "part of the ash index that the detected SO2 could cause by itself",
+            "K",
+            comment="modelled from HITRAN lines, and likely too high for thick plumes",
         ),
         "ash_detected": yes_no_field(results.ash.detected, "ash is detected, together with SO2"),
     }

@@ -14,6 +14,7 @@ from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 from plumewatch_shared.tables import load_table
 
 SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
+SO2_PART_MARGIN = 1.2  # for the errors of the column and of the layer's temperature
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20
 FEWEST_ROW_PIXELS = 8
@@ -172,8 +173,10 @@ def judge_ash(
             raised.mean() >= 0.5
             or _share_inside(aerosol, inside[raised], raised_around) >= LEAST_SHARE_INSIDE
         ):
-            firm = bool(aerosol.beyond_so2[inside[raised]].sum() >= needed)
-            doubt = "" if firm else f"; {SO2_COULD_EXPLAIN}"
+            most_from_so2 = SO2_PART_MARGIN * aerosol.from_so2[inside[raised]]
+            firm = bool((excess[raised] - most_from_so2 >= threshold).sum() >= needed)
+            doubt = f"; {SO2_COULD_EXPLAIN} (up to {most_from_so2.max():.1f}{aerosol.unit})"
+            doubt = "" if firm else doubt
             return AshVerdict(True, f"{numbers}{doubt}.", firm)
         return AshVerdict(None, f"{numbers}, but no less so nearby, as with dust or a stripe.")
     if seen.sum() < thick.sum() / 2:

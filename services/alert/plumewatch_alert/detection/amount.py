@@ -10,6 +10,7 @@ from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
 from plumewatch_shared.height_bound import lower_bound_km
+from plumewatch_shared.joint_height import JointHeight, joint_height
 
 HeightSource = Literal["retrieved", "lower_bound", "assumed"]
 
@@ -28,6 +29,8 @@ class Amount:
     ----------
     column_du
         At each of the plume's pixels, for a layer at `mass_height_km`; NaN where there is none.
+    height_precision_km
+        Of a height that the plume's spectra give together; otherwise None.
     mass_height_km
         None when the product has itself weighed the heights against each other, as IASI's does.
     unmeasured_share
@@ -43,6 +46,7 @@ class Amount:
     peak_du: float | None
     height_km: float
     height_source: HeightSource
+    height_precision_km: float | None
     mass_height_km: float | None
     unmeasured_share: float
     mass_by_height_kt: dict[float, float]
@@ -56,12 +60,39 @@ def flight_level(height_km: float) -> int:
 
 
 def _column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Floats:
-    """Columns (height by pixel) interpolated to one height; NaN outside the heights."""
-    place = np.interp(height_km, heights_km, np.arange(len(heights_km)), np.nan, np.nan)
-    if np.isnan(place):
-        return np.full(columns_du.shape[1], np.nan)
+    """Columns (height by pixel) at one height, or at the nearest of the heights beyond them.
+
+    The reciprocal is interpolated: it follows the air mass factor, which is nearly straight.
+    """
+    place = float(np.interp(height_km, heights_km, np.arange(len(heights_km))))
     below, above = columns_du[int(np.floor(place))], columns_du[int(np.ceil(place))]
-    return below + place % 1 * (above - below)
+    below = np.where(np.isnan(below), above, below)  # the lower height may be inside the ground
+    mixed = above + place % 1 * (below - above)
+    return np.divide(below * above, mixed, out=below.copy(), where=below * above > 0)
+
+
+def _moved_to(field: So2Field, pixels: Integers, height_km: float, assumed_km: float) -> Floats:
+    """The columns of pixels without a height of their own, for a layer at `height_km`.
+
+    The product's best estimate, for `assumed_km`, is one more height to interpolate between.
+    """
+    product, swath = field.product, field.swath
+    best_du = swath.take(product["so2_column"], pixels)
+    heights_km = product["plume_height"].to_numpy()
+    known = dict(zip(heights_km, swath.take(product["so2_vertical_column"], pixels), strict=True))
+    ordered_km, columns_du = zip(*sorted(({assumed_km: best_du} | known).items()), strict=True)
+    moved_du = _column_at(np.array(ordered_km), np.array(columns_du), height_km)
+    return np.where(np.isfinite(moved_du), moved_du, best_du)
+
+
+def _joint_height(field: So2Field, pixels: Integers) -> JointHeight | None:
+    product = field.product
+    if "so2_trial_misfit" not in product:
+        return None
+    misfit, column_du = (
+        field.swath.take(product[name], pixels) for name in ("so2_trial_misfit", "so2_trial_column")
+    )
+    return joint_height(product["trial_height"].to_numpy().astype(float), misfit, column_du)
 
 
 def _retrieved_height_km(pixel_height_km: Floats, signal: Floats) -> float | None:
@@ -96,16 +127,21 @@ def measure(field: So2Field, pixels: Integers) -> Amount:
     mass_height_km = None if assumed_km is None else float(assumed_km)
     height_km = mass_height_km or USUAL_HEIGHT_KM
     source: HeightSource = "assumed"
+    precision_km = None
     if field.infrared:
         if (bound_km := _lower_bound_km(field, pixels, heights_km)) is not None:
             height_km, source = bound_km, "lower_bound"
+    elif joint := _joint_height(field, pixels):
+        thin_du = _moved_to(field, pixels, joint.height_km, height_km)
+        column_du = np.where(np.isfinite(joint.column_du), joint.column_du, thin_du)
+        height_km = mass_height_km = joint.height_km
+        source, precision_km = "retrieved", joint.precision_km
     elif "so2_layer_height" in product:
         pixel_height_km = swath.take(product["so2_layer_height"], pixels)
         if (retrieved_km := _retrieved_height_km(pixel_height_km, signal)) is not None:
+            thin_du = _moved_to(field, pixels, retrieved_km, height_km)
+            column_du = np.where(np.isnan(pixel_height_km), thin_du, column_du)
             height_km, mass_height_km, source = retrieved_km, retrieved_km, "retrieved"
-            at_height_du = _column_at(heights_km, columns_du, retrieved_km)
-            replaced = np.isnan(pixel_height_km) & np.isfinite(at_height_du)
-            column_du = np.where(replaced, at_height_du, column_du)
 
     def mass_kt(values_du: Floats) -> float:
         return max(float(np.nansum(values_du * kt_per_du)), 0.0)
@@ -124,6 +160,7 @@ def measure(field: So2Field, pixels: Integers) -> Amount:
         peak_du=float(np.nanmax(column_du)) if measured else None,
         height_km=height_km,
         height_source=source,
+        height_precision_km=precision_km,
         mass_height_km=mass_height_km,
         unmeasured_share=unmeasured(column_du),
         mass_by_height_kt={

@@ -11,14 +11,17 @@ Kind = Literal["volcanic", "industrial", "aerosol"]
 Confidence = Literal["high", "medium", "low"]
 
 # With a volcano beneath a patch, its being active and ash each lower the significance needed.
-CORROBORATION_SIGMA = 1.0
+# Ash counts for more: noise seldom has a small cloud of aerosol just where it is raised itself.
+ACTIVE_VENT_SIGMA = 1.0
+ASH_SIGMA = 2.0
 # How many days of its output a plume may hold and still be put down to industry. SO2 near the
 # ground lasts about a day; the allowance is tighter where a volcano could be the source.
 INDUSTRY_DAYS = 5.0
 INDUSTRY_DAYS_BESIDE_VOLCANO = 2.0
-INDUSTRY_CEILING_KM = 6.0
+INDUSTRY_CEILING_KM = 5.0  # which a height must exceed by twice its precision
 CLEARLY_BETTER_FIT = 1.5
 UNMISTAKABLE_PEAK_SIGMA = 20.0
+NO_ALERT = "No alert:"
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,12 @@ class Decision:
 def _industrial(evidence: Evidence, industry: Industry) -> tuple[bool, str]:
     """Whether the industry explains the patch, and the grounds."""
     amount, volcano = evidence.amount, evidence.volcano
-    if amount.height_source != "assumed" and amount.height_km > INDUSTRY_CEILING_KM:
-        return False, f"It is too high for the industry at {industry.name}."
+    lowest_km = amount.height_km - 2 * (amount.height_precision_km or 0.0)
+    if amount.height_source != "assumed" and lowest_km > INDUSTRY_CEILING_KM:
+        return (
+            False,
+            f"At {amount.height_km:.0f} km it is too high for the industry at {industry.name}.",
+        )
     if volcano and evidence.ash:
         return False, f"Ash speaks against the industry at {industry.name}."
     if volcano and volcano.score - industry.fit > CLEARLY_BETTER_FIT:
@@ -80,13 +87,13 @@ def _confidence(evidence: Evidence, settings: AlertSettings) -> Confidence:
 
 def _held_back(evidence: Evidence, settings: AlertSettings) -> str | None:
     if evidence.in_one_row and not (evidence.volcano and evidence.volcano.beneath):
-        return "No alert: it follows one detector row, as a fault of the instrument does."
+        return f"{NO_ALERT} it follows one detector row, as a fault of the instrument does."
     least_kt = settings.minimum_mass_kt
     if not evidence.volcano:
         least_kt = max(least_kt, settings.unknown_source_mass_kt)
     amount = evidence.amount
     if amount.mass_kt is not None and amount.mass_kt < least_kt * (1 - amount.unmeasured_share):
-        return f"No alert: the mass is below {least_kt:g} kt."
+        return f"{NO_ALERT} the mass is below {least_kt:g} kt."
     return None
 
 
@@ -95,7 +102,7 @@ def decide(evidence: Evidence, settings: AlertSettings) -> Decision | None:
     volcano = evidence.volcano
     at_vent = volcano is not None and volcano.beneath and volcano.active
     with_ash = volcano is not None and volcano.beneath and evidence.ash
-    needed = settings.plume_sigma - CORROBORATION_SIGMA * (at_vent + with_ash)
+    needed = settings.plume_sigma - ACTIVE_VENT_SIGMA * at_vent - ASH_SIGMA * with_ash
     if evidence.significance >= needed:
         reason = f"SO2 is {evidence.significance:.1f} sigma above the noise ({needed:g} needed)."
     elif evidence.bright and (at_vent or with_ash):

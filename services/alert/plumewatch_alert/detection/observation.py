@@ -47,15 +47,16 @@ class So2Field:
 class AerosolField:
     """The aerosol or ash index at each pixel of `swath`; NaN where it is not observed.
 
-    `wavelengths_nm` is None for the infrared index, which is in kelvin. `beyond_so2` is false
-    where the retrieval has found that SO2 by itself explains the index.
+    `wavelengths_nm` is None for the infrared index, which is in kelvin. `from_so2` is the
+    most that SO2 by itself may add to that one; what it adds to the residue is known well enough
+    to be subtracted.
     """
 
     swath: Swath
     time: xr.DataArray
     index: Floats
     glint: Mask
-    beyond_so2: Mask
+    from_so2: Floats
     raised_by: float
     wavelengths_nm: tuple[float, float] | None
 
@@ -77,6 +78,7 @@ class Observation:
     granule: str
     instrument: str
     simulated: bool
+    products: tuple[str, ...]
     period: tuple[np.datetime64, np.datetime64] | None
     so2: So2Field | None
     aerosol: AerosolField | None
@@ -121,7 +123,7 @@ def _residue_field(product: xr.Dataset, so2: So2Field | None) -> AerosolField:
         product["time"],
         residue,
         glint,
-        np.ones_like(glint),
+        np.zeros_like(residue),
         RAISED_RESIDUE,
         (short_nm, long_nm),
     )
@@ -129,13 +131,13 @@ def _residue_field(product: xr.Dataset, so2: So2Field | None) -> AerosolField:
 
 def _ash_index_field(product: xr.Dataset, swath: Swath) -> AerosolField:
     index_k = swath.take(product["ash_index_anomaly"])
-    beyond_so2 = swath.take(product["ash_detected"] >= product["so2_detected"])
+    from_so2_k = np.nan_to_num(swath.take(product["ash_index_from_so2"]))
     return AerosolField(
         swath,
         product["time"],
         index_k,
-        np.zeros_like(beyond_so2),
-        beyond_so2,
+        np.zeros(index_k.shape, bool),
+        from_so2_k,
         RAISED_ASH_INDEX_K,
         None,
     )
@@ -159,6 +161,7 @@ def observe(products: Mapping[str, xr.Dataset]) -> Observation:
         granule=str(first.attrs["granule_id"]),
         instrument=str(first.attrs["instrument"]),
         simulated=bool(first.attrs["simulated"]),
+        products=tuple(sorted(products)),
         period=(times.min(), times.max()) if times.size else None,
         so2=so2,
         aerosol=aerosol,

@@ -5,10 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from plumewatch_alert.catalogue import catalogue_of
 from plumewatch_alert.detection.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
 from plumewatch_alert.detection.amount import Amount, measure
-from plumewatch_alert.detection.decision import CORROBORATION_SIGMA, Decision, Evidence, decide
+from plumewatch_alert.detection.decision import (
+    ACTIVE_VENT_SIGMA,
+    ASH_SIGMA,
+    Decision,
+    Evidence,
+    decide,
+)
 from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
+from plumewatch_alert.detection.parting import parted
 from plumewatch_alert.detection.patches import BRIGHT_PIXEL_SIGMA, EDGE_SIGMA, Patch, find_patches
 from plumewatch_alert.detection.sources import (
     Candidate,
@@ -74,6 +82,8 @@ def _mass_sentence(amount: Amount, cut_off: bool) -> str:
     sentence = "The mass is for the layer that best fits the spectra"
     if amount.mass_height_km is not None:
         sentence = f"The mass is for a layer at {amount.mass_height_km:.3g} km"
+    if amount.height_precision_km is not None:
+        sentence += f", the height that fits its spectra within {amount.height_precision_km:.1f} km"
     others = sorted(amount.mass_by_height_kt.items())
     if len(others) > 1 and amount.height_source != "retrieved":
         ends = others[0], others[-1]
@@ -90,10 +100,11 @@ def _start(observation: Observation) -> np.datetime64 | None:
 def _so2_plume(
     observation: Observation, field: So2Field, patch: Patch, settings: AlertSettings
 ) -> Plume | None:
+    catalogue = catalogue_of(settings)
     pixels, sigma = patch.pixels, field.sigma[patch.pixels]
     amount = measure(field, pixels)
     shape = PlumeShape(field, pixels, amount.column_du)
-    candidates = candidate_volcanoes(shape)
+    candidates = candidate_volcanoes(shape, catalogue.volcanoes)
     volcano = candidates[0] if candidates and candidates[0].convincing else None
     if volcano is None and patch.significance < settings.plume_sigma:
         return None  # only a volcano can corroborate so weak a patch
@@ -106,7 +117,7 @@ def _so2_plume(
         amount=amount,
         ash=verdict.firm,
         volcano=volcano,
-        industry=industry_at(shape),
+        industry=industry_at(shape, catalogue.industry),
     )
     decision = decide(evidence, settings)
     if decision is None:
@@ -156,6 +167,15 @@ def _aerosol_plume(observation: Observation, aerosol: AerosolField, cloud: Aeros
     )
 
 
+def _patches(field: So2Field, settings: AlertSettings) -> list[Patch]:
+    def source(pixels: Integers) -> Candidate | None:
+        shape = PlumeShape(field, pixels, field.swath.take(field.product["so2_column"], pixels))
+        return next(iter(candidate_volcanoes(shape, catalogue_of(settings).volcanoes)), None)
+
+    found = find_patches(field, settings.plume_sigma - ACTIVE_VENT_SIGMA - ASH_SIGMA)
+    return [part for patch in found for part in parted(field, patch, source)]
+
+
 def _importance(plume: Plume) -> tuple[bool, float]:
     return plume.decision.alert, (plume.amount.mass_kt if plume.amount else None) or 0.0
 
@@ -164,7 +184,7 @@ def find_plumes(observation: Observation, settings: AlertSettings) -> list[Plume
     """All the plumes in a granule: alerts first, heaviest first, and aerosol clouds last."""
     plumes: list[Plume] = []
     if field := observation.so2:
-        patches = find_patches(field, settings.plume_sigma - 2 * CORROBORATION_SIGMA)
+        patches = _patches(field, settings)
         found = (_so2_plume(observation, field, patch, settings) for patch in patches)
         plumes = sorted(filter(None, found), key=_importance, reverse=True)
     if aerosol := observation.aerosol:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.detection.neighbours import thinned
+from plumewatch_alert.catalogue import Table
+from plumewatch_alert.detection.neighbours import label_touching, thinned
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
 from plumewatch_alert.swath import length, positions_km, search_tree
-from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.arrays import Floats, Integers, Mask
 
 MOST_CANDIDATES = 5
 CANDIDATE_RANGE_KM = 500.0
@@ -30,7 +30,11 @@ POOREST_SCORE = -8.0  # likewise with its record of activity counted in
 FIRM_SCORE = -5.0
 
 DRAWN_OUT = 1.4  # length over width; a rounder plume has no end to speak of
+START_SHARE = 0.1  # of the mass, nearest the source
+FIRST_STRETCH_SHARE = 0.5
+BEND = 0.15  # radians by which a plume may turn between its source and its first stretch
 FRINGE_SHARE = 0.03  # of the peak; what is thinner than this does not shape the plume
+SPECK_SIGMA = 5.0  # which noise does not reach
 THICK_DU = 20.0  # a broad cloud that is this thick may still be spreading over its vent
 UNDATED_REPOSE_YEARS = 5000.0
 ACTIVE_REPOSE_YEARS = 100.0
@@ -73,13 +77,23 @@ class Industry:
     emission_kt_per_day: float
 
 
+def _body(field: So2Field, pixels: Integers) -> Mask:
+    """The pixels with clear SO2, but for specks of noise that lie apart from the plume."""
+    sigma = field.sigma[pixels]
+    clear = sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))
+    if sigma.max() >= 2 * SPECK_SIGMA:
+        labels = label_touching(field.swath, pixels[clear])
+        clear[clear] = np.isin(labels, labels[sigma[clear] >= SPECK_SIGMA])
+    return clear
+
+
 class PlumeShape:
     """The thick part of a plume, against which possible sources are tried."""
 
     def __init__(self, field: So2Field, pixels: Integers, column_du: Floats) -> None:
         swath, sigma = field.swath, field.sigma[pixels]
         load = np.maximum(column_du if np.isfinite(column_du).all() else sigma, 1e-3)
-        clear = sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))
+        clear = _body(field, pixels)
         thick = np.flatnonzero(clear & (load >= FRINGE_SHARE * load[clear].max()))
         chosen = thinned(thick, 1500)
         sample = pixels[chosen]
@@ -91,7 +105,8 @@ class PlumeShape:
         self.half_pixel_km = float(np.median(swath.diagonal_km[sample])) / 2
         offset_km = self._position_km - self._weight @ self._position_km
         variances, directions = np.linalg.eigh((offset_km.T * self._weight) @ offset_km)
-        along_km = offset_km @ directions[:, 2]
+        self._axis = directions[:, 2]
+        along_km = offset_km @ self._axis
         ends_km = self._position_km[[along_km.argmin(), along_km.argmax()]]
         self._narrowest_km = min(self._start(end_km)[1] for end_km in ends_km)
         short_km, long_km = np.sqrt(variances[1:] + self.half_pixel_km**2 / 3)
@@ -113,12 +128,35 @@ class PlumeShape:
         """The direction and the half-width of the tenth of the mass that is nearest a source."""
         offset_km = self._position_km - source_km
         range_km = length(offset_km)
-        near = range_km <= self._quantile(range_km, 0.1)
+        near = range_km <= self._quantile(range_km, START_SHARE)
         axis = self._weight[near] @ offset_km[near]
         axis /= max(float(length(axis)), 1e-9)
         aside_km = length(np.cross(offset_km[near], axis))
         variance_km2 = np.average(aside_km**2, weights=self._weight[near])
         return axis, float(np.sqrt(variance_km2 + self.half_pixel_km**2 / 4))
+
+    def _off_axis_cost(self, source_km: Floats, width_km: float) -> float:
+        """The plume's centre line, followed back from its first stretch, leads to the source.
+
+        Without this, a volcano beside the start would fit as well as the one beneath it.
+        """
+        offset_km = self._position_km - source_km
+        range_km = length(offset_km)
+        first = range_km <= self._quantile(range_km, FIRST_STRETCH_SHARE)
+        weight = self._weight[first] / self._weight[first].sum()
+        centre_km = weight @ offset_km[first]
+        spread_km = offset_km[first] - centre_km
+        variances, directions = np.linalg.eigh((spread_km.T * weight) @ spread_km)
+        axis = directions[:, 2] if variances[2] > DRAWN_OUT**2 * variances[1] else self._axis
+        # The start is cut square to the plume: an arc about the source would lean towards it.
+        along_km = np.abs(offset_km @ axis)
+        start = first & (
+            along_km <= max(self._quantile(along_km, START_SHARE), along_km[first].min())
+        )
+        start_km = np.average(offset_km[start], axis=0, weights=self._weight[start])
+        miss_km = float(length(np.cross(start_km, axis)))
+        error_km = np.hypot(width_km / 2, BEND * float(length(start_km)))
+        return float(2.5 * np.log1p((miss_km / error_km) ** 2 / 5))  # Student's t: plumes can bend
 
     def _fit_as_apex(self, source_km: Floats) -> float:
         """A wind draws a plume out into a fan, which starts narrow and at the source."""
@@ -133,6 +171,7 @@ class PlumeShape:
             self._beyond_pixel(float(self.distance_km(source_km))) / GAP_KM
             + max(fan_deg - USUAL_FAN_DEG, 0.0) / FAN_DEG
             + self._beyond_pixel(width_km) / WIDTH_KM
+            + self._off_axis_cost(source_km, width_km)
             + np.clip(widening, 0.0, MOST_WIDENING_COST)
             + np.clip(upwind_km / UPWIND_KM, 0.0, 2.0)
             + 6 * max(DRAWN_OUT - self._elongation, 0.0)
@@ -148,13 +187,12 @@ class PlumeShape:
         return max(self._fit_as_apex(source_km), self._fit_as_centre(source_km)) - self._age_cost
 
 
-def candidate_volcanoes(shape: PlumeShape) -> list[Candidate]:
+def candidate_volcanoes(shape: PlumeShape, table: Table) -> list[Candidate]:
     """The likeliest volcanoes, best first, by the plume's shape and the time since they erupted."""
-    table = load_table("volcanoes")
     source_km = positions_km(table["latitude_deg"], table["longitude_deg"])
     distance_km = shape.distance_km(source_km)
     repose_years = table["catalogue_year"] - table["last_eruption_year"]
-    repose_years = np.nan_to_num(repose_years, nan=UNDATED_REPOSE_YEARS)
+    repose_years = np.maximum(np.nan_to_num(repose_years, nan=UNDATED_REPOSE_YEARS), 0)
     log_prior = -0.9 * np.log1p(repose_years / 30) - 3.0 * (table["elevation_m"] < DEEP_VENT_M)
     candidates = []
     for row in np.flatnonzero(distance_km <= CANDIDATE_RANGE_KM):
@@ -177,9 +215,8 @@ def candidate_volcanoes(shape: PlumeShape) -> list[Candidate]:
     return candidates[:MOST_CANDIDATES]
 
 
-def industry_at(shape: PlumeShape) -> Industry | None:
+def industry_at(shape: PlumeShape, table: Table) -> Industry | None:
     """The industrial sources that can have fed the plume, if there are any."""
-    table = load_table("industrial_sources")
     source_km = positions_km(table["latitude_deg"], table["longitude_deg"])
     distance_km = shape.distance_km(source_km)
     rows = np.flatnonzero(distance_km <= INDUSTRY_RANGE_KM + shape.half_pixel_km)

@@ -53,7 +53,7 @@ def _beyond_degassing(link: Link, later: Sighting, level: Level | None) -> bool:
 def group_sightings(
     sightings: Mapping[str, Sighting], levels: Mapping[str, Level | None], links: Iterable[Link]
 ) -> list[list[Sighting]]:
-    """The events, each in order of time. Aerosol that continues no plume is in none.
+    """The events, each in order of time. What neither alerts nor continues an alert is in none.
 
     Links are taken from the surest to the least sure, and one is passed over if it would join
     rival volcanoes or spells. A cloud is taken to have drifted from one place only.
@@ -81,6 +81,6 @@ def group_sightings(
     events = [
         sorted(group.members, key=lambda member: member.order)
         for group in set(group_of.values())
-        if not all(member.aerosol for member in group.members)
+        if any(member.alerting for member in group.members)
     ]
     return sorted(events, key=lambda members: members[0].order)

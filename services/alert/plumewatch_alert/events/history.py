@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from plumewatch_alert.detection.decision import NO_ALERT
 from plumewatch_alert.detection.plumes import AEROSOL_ALONE
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
 from plumewatch_alert.events.links import SAME_MOMENT_S
@@ -71,6 +72,10 @@ def told_properties(
     """
     told = {name: value for name, value in found.items() if name not in ("kind", "alert")}
     told |= {"event": event, "routine": bool(level and level.routine)}
+    told["continuation"] = not found["alert"]
+    if found["kind"] == "volcanic" and not found["alert"]:
+        piece = "It counts as a piece of a plume in another granule, although"
+        told["reason"] = found["reason"].replace(NO_ALERT, piece)
     if found["kind"] == "aerosol":
         continues = "It has no SO2, and lies where this event's ash can have drifted."
         told |= {"ash": True, "reason": found["reason"].replace(AEROSOL_ALONE, continues)}

@@ -83,6 +83,8 @@ def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Li
     overlap = old.overlap(new) if at_once and gap_km == 0 else 0.0
     if _same_cloud(earlier, later, gap_km, overlap):
         bond = Bond.SAME_CLOUD
+    elif not (earlier.alerting and later.alerting):
+        return None
     elif _same_source(earlier, later):
         bond = Bond.SAME_SOURCE
     elif at_once and gap_km <= NEAR_KM and None in (earlier.volcano, later.volcano):

@@ -23,12 +23,14 @@ class Sighting:
     """`volcano` is the one that the plume's own shape names, and `sources` those that it allows.
 
     `firm` says that the plume is plainly rooted there. `aerosol` marks a cloud without SO2.
+    One that is not `alerting` by itself counts only if it continues one that is.
     """
 
     id: str
     granule: str
     instrument: str
     time_s: float
+    alerting: bool
     aerosol: bool
     mass_kt: float
     peak_du: float
@@ -47,6 +49,13 @@ class Sighting:
         return self.time_s, self.id
 
 
+def is_tracked(properties: Mapping[str, Any]) -> bool:
+    """Whether a plume alerts, or could as part of an event: aerosol, or SO2 at a granule's edge."""
+    if properties["kind"] == "volcanic":
+        return bool(properties["alert"] or properties["evidence"]["cut_off"])
+    return bool(properties["kind"] == "aerosol")
+
+
 def sighting_of(properties: Mapping[str, Any], fallback_time_s: float) -> Sighting:
     """The sighting in a plume's GeoJSON properties. An unknown mass counts as none."""
     evidence, candidates = properties["evidence"] or {}, properties["candidates"]
@@ -58,6 +67,7 @@ def sighting_of(properties: Mapping[str, Any], fallback_time_s: float) -> Sighti
         granule=properties["granule"],
         instrument=properties["instrument"],
         time_s=datetime.fromisoformat(time).timestamp() if time else fallback_time_s,
+        alerting=properties["alert"],
         aerosol=properties["kind"] == "aerosol",
         mass_kt=properties["so2_mass_kt"] or 0.0,
         peak_du=properties["so2_peak_du"] or 0.0,

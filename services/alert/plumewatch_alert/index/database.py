@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -50,13 +49,6 @@ _TABLES = ("granules", "boxes", "sightings", "features", "links", "events", "ali
 def as_json(value: Any) -> str:
     """Compact JSON, as the index holds it."""
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-
-
-def search_key(name: str) -> str:
-    """A name without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    letters = letters.translate(str.maketrans({"ø": "o", "ð": "d", "þ": "th", "æ": "ae", "ı": "i"}))
-    return "".join(letter for letter in letters if letter.isalnum())
 
 
 def _open(path: Path | None) -> sqlite3.Connection:

@@ -18,7 +18,14 @@ from plumewatch_alert.events.links import (
     ash_link,
     so2_link,
 )
-from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Ground, Sighting, sighting_of
+from plumewatch_alert.events.sighting import (
+    DAY_S,
+    HOUR_S,
+    Ground,
+    Sighting,
+    is_tracked,
+    sighting_of,
+)
 from plumewatch_alert.features import Feature, founded_event_id
 from plumewatch_alert.findings import Findings
 from plumewatch_alert.index.database import as_json, insert
@@ -86,7 +93,7 @@ class Sightings:
             self._database.execute(statement, {"id": granule_id})
 
     def add(self, findings: Findings, received_s: float) -> None:
-        """Put in a granule, in place of any with its id, and link its alerts and its aerosol."""
+        """Put in a granule, in place of any with its id, and link its plumes to those of others."""
         granule = findings.granule
         self.remove(granule.id)
         start_s, end_s = (t.timestamp() if t else received_s for t in (granule.start, granule.end))
@@ -105,7 +112,7 @@ class Sightings:
         tracked = [
             self._add_sighting(plume, start_s)
             for plume in findings.plumes
-            if plume["properties"]["alert"] or plume["properties"]["kind"] == "aerosol"
+            if is_tracked(plume["properties"])
         ]
         for sighting in tracked:
             for link in self._links_of(sighting, granule.simulated):
@@ -124,7 +131,7 @@ class Sightings:
             **dict(zip("xyz", centre_km.tolist(), strict=True)),
             radius=radius_km,
             time_s=sighting.time_s,
-            own_volcano=sighting.volcano,
+            own_volcano=sighting.volcano if sighting.alerting else None,
             founds=founded_event_id(found),
             sighting=as_json(asdict(sighting)),
         )
@@ -137,7 +144,7 @@ class Sightings:
         return min(gaps_km, default=math.inf)
 
     def _link(self, earlier: Sighting, later: Sighting) -> Link | None:
-        if earlier.aerosol or (later.aerosol and not earlier.ash):
+        if earlier.aerosol or (later.aerosol and not (earlier.ash and earlier.alerting)):
             return None
         old, new = self.ground(earlier.id), self.ground(later.id)
         if later.aerosol:
