@@ -49,6 +49,8 @@ def test_one_first_notice_and_then_only_updates(examined, order, open_office, ma
     first, *updates = mail.mails
     assert first["in-reply-to"] is None
     assert "Kasatochi" in mail.subjects()[-1]
+    assert any("ash indicated" in subject for subject in mail.subjects())
+    assert updates
     for update in updates:
         assert "Update: " in update["subject"]
         assert first["message-id"] in update["references"]

@@ -130,6 +130,18 @@ def test_any_order_of_arrival_ends_with_the_same_figures(tmp_path):
         assert updates[-1]["headline"].endswith("50 kt SO2, 14 km (FL460), ash indicated")
 
 
+def test_yesterdays_granule_that_comes_late_is_told_if_it_shows_more(office):
+    office.tell(event())
+    assert (
+        office.tell(event(overpass(-15, so2_mass_kt=19), overpass())) + office.wait(hours=6) == []
+    )
+    late = event(overpass(-15, so2_mass_kt=60, ash=True), overpass())
+    assert changed(office.tell(late)) == {"earlier_ash": True, "earlier_mass": True}
+    headline = office.published[-1]["headline"]
+    assert headline.endswith("10 kt SO2, 10 km (FL330), no sign of ash (ash indicated earlier)")
+    assert office.tell(late) + office.wait(hours=6) == []
+
+
 def test_replaying_the_earlier_states_of_an_event_sends_nothing(open_office):
     office = open_office(max_age_hours="inf", hold_off_hours=0)
     passes = [overpass(-40, so2_mass_kt=100, ash=True), overpass(-20, so2_mass_kt=30), overpass()]
@@ -197,7 +209,8 @@ def test_old_data_notifies_nobody_until_the_limit_is_lifted(office):
 def test_an_old_overpass_does_not_escalate_a_fresh_event(open_office):
     office = open_office(max_age_hours=3)
     office.tell(event())
-    assert office.tell(event(overpass(-6, ash=True, so2_mass_kt=99), overpass())) == []
+    for hour in -6, -20:
+        assert office.tell(event(overpass(hour, ash=True, so2_mass_kt=99), overpass())) == []
 
 
 def test_a_simulation_never_silences_a_real_event(office):

@@ -1,8 +1,4 @@
-"""The ``[notify]`` section of the settings.
-
-Each source of settings is checked on its own, and a secret often comes from another source than
-the address that it belongs to. So what depends on two keys is checked when the notifier starts.
-"""
+"""The ``[notify]`` section of the settings. The notifier checks how its keys fit together."""
 
 import base64
 import json

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from plumewatch_alert.notify import phrases
-from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
+from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation, ash_level, mass_of
 from plumewatch_shared.geometry import distance_km, unit_vectors
 
 MASS_FACTOR = 1.5  # instruments differ by less than this on one plume
@@ -19,7 +19,16 @@ class Change(BaseModel):
     """One difference. An escalation breaks the hold-off."""
 
     what: Literal[
-        "renewed", "ash", "mass", "height", "source", "confidence", "position", "withdrawn"
+        "renewed",
+        "ash",
+        "mass",
+        "height",
+        "source",
+        "confidence",
+        "position",
+        "earlier_ash",
+        "earlier_mass",
+        "withdrawn",
     ]
     text: str
     escalation: bool = False
@@ -43,8 +52,7 @@ def _ash(told: Situation, now: Situation) -> Change | None:
     if now.ash is None or phrases.ash(now) == phrases.ash(told):
         return None  # an overpass that cannot see ash says nothing about it
     text = f"Now {phrases.ash(now)}; was: {phrases.ash(told)}"
-    appears = now.ash and not (told.ash and now.ash_doubtful)
-    return Change(what="ash", text=text, escalation=appears)
+    return Change(what="ash", text=text, escalation=ash_level(now) > ash_level(told))
 
 
 def _mass(told: Situation, now: Situation) -> Change | None:
@@ -99,8 +107,26 @@ def _position(told: Situation, now: Situation) -> Change | None:
     return Change(what="position", text=f"{text} from where it was")
 
 
+def _earlier_ash(told: Situation, now: Situation) -> Change | None:
+    seen = now.earlier_ash
+    if seen is None or ash_level(seen) <= max(ash_level(told), ash_level(told.earlier_ash)):
+        return None
+    text = f"Earlier overpass, not yet reported: {phrases.ash(seen)}, {phrases.overpass(seen)}"
+    return Change(what="earlier_ash", text=text, escalation=True)
+
+
+def _earlier_mass(told: Situation, now: Situation) -> Change | None:
+    seen, known_kt = now.earlier_mass, max(mass_of(told), mass_of(told.earlier_mass))
+    if seen is None or mass_of(seen) < ESCALATING_MASS_FACTOR * known_kt:
+        return None
+    figures = f"{phrases.mass(seen.so2_mass_kt)}, {phrases.overpass(seen)}"
+    text = f"Earlier overpass, not yet reported: {figures}"
+    return Change(what="earlier_mass", text=text, escalation=True)
+
+
 def _between(told: Situation, now: Situation) -> list[Change]:
-    tests = _renewed, _ash, _mass, _height, _source, _confidence, _position
+    urgent = _renewed, _ash, _mass, _height, _earlier_ash, _earlier_mass
+    tests = *urgent, _source, _confidence, _position
     return [change for test in tests if (change := test(told, now))]
 
 

@@ -1,13 +1,14 @@
 """What a message says, in words and as JSON, whichever way it travels."""
 
 import json
+from collections.abc import Iterator
 from datetime import UTC
 
 from plumewatch_alert import wording
 from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify import phrases
 from plumewatch_alert.notify.message import Message
-from plumewatch_alert.notify.situation import Sighting
+from plumewatch_alert.notify.situation import Sighting, Situation
 
 CAUTION = "Automatic satellite detection by Plumewatch. Not an official advisory."
 _TYPES = {
@@ -28,7 +29,7 @@ def warning(message: Message) -> str | None:
     """The sentence that opens a message which reports nothing real."""
     if message.kind == "test":
         return "TEST. This message checks delivery. Its figures are invented; nothing was seen."
-    return "TEST. This comes from simulated data; nothing was seen." if message.is_test else None
+    return "TEST. This comes from simulated data, not a real eruption." if message.is_test else None
 
 
 def headline(message: Message) -> str:
@@ -38,7 +39,15 @@ def headline(message: Message) -> str:
     mass = "SO2 mass unknown" if now.so2_mass_kt is None else f"{phrases.mass(now.so2_mass_kt)} SO2"
     height = ("" if now.height_measured else "height ") + phrases.height(now)
     marks = "[TEST] " * message.is_test + _MARKS.get(message.kind, "")
-    return f"{marks}{source}: {mass}, {height}, {phrases.ash(now)}"
+    before = f" ({phrases.ash(now.earlier_ash)} earlier)" if now.earlier_ash else ""
+    return f"{marks}{source}: {mass}, {height}, {phrases.ash(now)}{before}"
+
+
+def _earlier(now: Situation) -> Iterator[str]:
+    if seen := now.earlier_mass:
+        yield f"{phrases.mass(seen.so2_mass_kt)}, {phrases.overpass(seen)}"
+    if seen := now.earlier_ash:
+        yield f"{phrases.ash(seen)}, {phrases.overpass(seen)}"
 
 
 def facts(message: Message) -> list[tuple[str, str]]:
@@ -54,10 +63,11 @@ def facts(message: Message) -> list[tuple[str, str]]:
             "Source",
             phrases.source(now) + (f" ({now.volcano_number})" if now.volcano_number else ""),
         ),
-        ("Seen", f"{phrases.time(now.view.time)} by {now.view.instrument}"),
+        ("Seen", phrases.overpass(now.view)),
         ("SO2 mass", phrases.mass(now.so2_mass_kt) + greatest),
         ("Height", phrases.height(now) + ", not measured" * (now.height_source == "assumed")),
         ("Ash", phrases.ash(now) + " (SO2 alone could give the same signal)" * now.ash_doubtful),
+        ("Earlier", "; ".join(_earlier(now))),
         ("Confidence", now.confidence),
         ("Plume", f"thickest at {phrases.position(now)}, {peak}{now.area_km2:,.0f} km²"),
         ("Likely VAAC", ", ".join(now.centres)),

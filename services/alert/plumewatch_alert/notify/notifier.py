@@ -125,7 +125,7 @@ class Notifier:
         situation = fresh = situation_of(record, self._centres)
         if situation is None:
             return None
-        if limit_hours and (now - situation.sightings[0].time) / timedelta(hours=1) > limit_hours:
+        if limit_hours and (now - situation.since) / timedelta(hours=1) > limit_hours:
             fresh = situation_of(record, self._centres, now - timedelta(hours=limit_hours))
         if fresh is None:
             metrics.TOO_OLD.inc()

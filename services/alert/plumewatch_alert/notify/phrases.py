@@ -45,6 +45,11 @@ def time(moment: datetime) -> str:
     return f"{moment.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def overpass(seen: Sighting) -> str:
+    """When and by what."""
+    return f"{time(seen.time)} by {plain(seen.instrument, 40)}"
+
+
 def position(now: Situation) -> str:
     """Where the plume is thickest."""
     north, east = "NS"[now.latitude < 0], "EW"[now.longitude < 0]

@@ -1,8 +1,6 @@
 """Who is to be told: the subscriptions, turned into one receiver for each address."""
 
 import hashlib
-import logging
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -10,26 +8,24 @@ from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
+from plumewatch_alert.catalogue import catalogue_of
 from plumewatch_alert.notify import webhook
 from plumewatch_alert.notify.delivery import Send, tls_context
 from plumewatch_alert.notify.mail import Mailer
 from plumewatch_alert.notify.message import Channel
 from plumewatch_alert.notify.shapes import box
 from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
-from plumewatch_alert.wording import spoken_name
+from plumewatch_alert.wording import search_key, spoken_name
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.notify import NotifySettings, Subscription, webhook_keys
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.tables import load_table
 
 DEFAULT = "default"
-_log = logging.getLogger(__name__)
 
 
 def folded(name: object) -> str:
     """A name or number without case, accents, spaces or the catalogue's word order."""
-    letters = unicodedata.normalize("NFKD", spoken_name(str(name))).casefold()
-    return "".join(letter for letter in letters if letter.isalnum())
+    return search_key(spoken_name(str(name)))
 
 
 def matches(wish: Subscription, now: Situation) -> bool:
@@ -71,14 +67,11 @@ def subscriptions_of(settings: NotifySettings) -> dict[str, Subscription]:
 
 def _check_volcano(volcano: int | str, section: str, settings: Settings) -> None:
     """A misspelt name would match nothing, and nobody would know until an eruption."""
-    table = load_table("volcanoes")
+    table = catalogue_of(settings.alert).volcanoes
     known = {folded(one): str(one) for one in (*table["volcano_name"], *table["number"])}
     if (asked := folded(volcano)) in known:
         return
     complaint = f"{section}.volcanoes: {volcano!r} is not in the catalogue"
-    if settings.alert.volcanoes_csv:
-        _log.warning("%s, so it must be in %s", complaint, settings.alert.volcanoes_csv)
-        return
     near = [key for key in known if asked in key] or get_close_matches(asked, known, 1)
     raise SettingsError(complaint + (f"; did you mean {known[near[0]]}?" if near else ""))
 

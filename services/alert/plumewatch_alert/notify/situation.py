@@ -4,7 +4,7 @@ It depends on the set of overpasses alone, not on their order of arrival. It dra
 recent ones, because the latest may have caught only an edge of the plume, or be blind to ash.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
@@ -55,6 +55,8 @@ class Situation(BaseModel):
     confidence: Confidence
     centres: list[str]
     sightings: list[Sighting]
+    earlier_ash: Sighting | None  # of this spell, before `sightings`; only if it shows more
+    earlier_mass: Sighting | None  # likewise
     view: Sighting  # the overpass that the remaining fields come from
     latitude: float
     longitude: float
@@ -84,8 +86,25 @@ def _height_rank(seen: Overpass) -> tuple[bool, float]:
     return seen.height_source in ("retrieved", "lower_bound"), seen.height_km or 0.0
 
 
-def _ash_rank(seen: Overpass) -> tuple[bool, bool, bool]:
-    return bool(seen.ash), seen.ash is not None, not seen.ash_doubtful
+def ash_level(seen: Overpass | Sighting | Situation | None) -> int:
+    """0 for no ash seen, 1 for possible, 2 for indicated."""
+    return 2 - seen.ash_doubtful if seen and seen.ash else 0
+
+
+def mass_of(seen: Overpass | Sighting | Situation | None) -> float:
+    """The mass in kt, or 0 if there is none."""
+    return (seen.so2_mass_kt or 0.0) if seen else 0.0
+
+
+def _ash_rank(seen: Overpass) -> tuple[int, bool]:
+    return ash_level(seen), seen.ash is not None
+
+
+def _latest_above(
+    overpasses: Sequence[Overpass], measure: Callable[[Overpass], float], floor: float
+) -> Sighting | None:
+    best = max(reversed(overpasses), key=measure, default=None)
+    return _sighting(best) if best and measure(best) > floor else None
 
 
 def _sighting(seen: Overpass) -> Sighting:
@@ -104,9 +123,11 @@ def situation_of(
     recent = [seen for seen in counted if counted[-1].time - seen.time <= WINDOW]
     mass_kt = max((s.so2_mass_kt for s in recent if s.so2_mass_kt is not None), default=None)
     enough_kt = GOOD_VIEW_SHARE * max(mass_kt or 0.0, 0.0)
-    view = ([s for s in recent if (s.so2_mass_kt or 0.0) >= enough_kt] or recent)[-1]
+    view = ([s for s in recent if mass_of(s) >= enough_kt] or recent)[-1]
     highest, ashiest = max(recent, key=_height_rank), max(recent, key=_ash_rank)
     outline = compact(united(seen.outline for seen in recent if seen.time >= view.time))
+    since = _spell_start(notable)
+    earlier = [seen for seen in counted if since <= seen.time < recent[0].time]
     longitude, latitude = record.longitude, record.latitude
     situation = Situation(
         event=record.id,
@@ -117,7 +138,7 @@ def situation_of(
         vent=None if longitude is None or latitude is None else (longitude, latitude),
         simulated=record.simulated,
         withdrawn=record.withdrawn,
-        since=_spell_start(notable),
+        since=since,
         time=recent[-1].time,
         so2_mass_kt=mass_kt,
         height_km=highest.height_km,
@@ -127,6 +148,8 @@ def situation_of(
         confidence=max((seen.confidence for seen in recent), key=CONFIDENCE_RANK.__getitem__),
         centres=[],
         sightings=[_sighting(seen) for seen in recent],
+        earlier_ash=_latest_above(earlier, ash_level, ash_level(ashiest)),
+        earlier_mass=_latest_above(earlier, mass_of, mass_kt or 0.0),
         view=_sighting(view),
         latitude=view.latitude,
         longitude=view.longitude,
