@@ -107,6 +107,11 @@ def test_doubtful_ash_is_called_possible_until_it_is_firm(office):
     assert changed(office.tell(event(doubtful, overpass(-1, ash=True)))) == {"ash": True}
 
 
+def test_of_two_instruments_on_one_pass_the_one_that_saw_ash_gives_the_reason(office):
+    passes = overpass(ash=True, reason="by ultraviolet"), overpass(0.02, instrument="IASI")
+    assert office.tell(event(*passes))[0]["reason"] == "by ultraviolet"
+
+
 def test_a_withdrawal_goes_once_and_only_to_those_who_were_told(office):
     assert office.tell(event(withdrawn=True)) == []
     (first,) = office.tell(event())

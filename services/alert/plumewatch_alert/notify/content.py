@@ -54,7 +54,7 @@ def facts(message: Message) -> list[tuple[str, str]]:
     """Labels and values, the most needed first."""
     now = message.situation
     several = len(now.sightings) > 1
-    greatest = ", the greatest of the overpasses below" * several
+    greatest = ", the greatest of the recent overpasses" * several
     peak = "" if now.so2_peak_du is None else f"peak {now.so2_peak_du:,.4g} DU, "
     candidates = wording.candidate_words(now.model_dump(include=_PUBLIC))
     label, _, names = candidates.partition(": ")

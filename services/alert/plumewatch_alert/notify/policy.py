@@ -8,9 +8,7 @@ from plumewatch_alert.notify.cap import LIFETIME
 from plumewatch_alert.notify.changes import WITHDRAWN, Change, news
 from plumewatch_alert.notify.message import Kind, Message, Reference
 from plumewatch_alert.notify.receivers import Receiver
-from plumewatch_alert.notify.situation import Situation
-
-ONE_PASS = timedelta(minutes=30)  # an overpass's time shifts within this as its pieces arrive
+from plumewatch_alert.notify.situation import ONE_PASS, Situation
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from plumewatch_alert.notify.shapes import compact, united
 
 WINDOW = timedelta(hours=12)  # before the latest overpass
 QUIET = timedelta(hours=48)  # with nothing above routine, after which a new spell begins
+ONE_PASS = timedelta(minutes=30)  # the pieces and instruments of one pass lie within this
 GOOD_VIEW_SHARE = 0.25  # of the greatest mass; an overpass that saw less caught only an edge
 CONFIDENCE_RANK = {"low": 0, "medium": 1, "high": 2}
 
@@ -123,7 +124,10 @@ def situation_of(
     recent = [seen for seen in counted if counted[-1].time - seen.time <= WINDOW]
     mass_kt = max((s.so2_mass_kt for s in recent if s.so2_mass_kt is not None), default=None)
     enough_kt = GOOD_VIEW_SHARE * max(mass_kt or 0.0, 0.0)
-    view = ([s for s in recent if mass_of(s) >= enough_kt] or recent)[-1]
+    good = [seen for seen in recent if mass_of(seen) >= enough_kt] or recent
+    view = max(
+        (seen for seen in good[::-1] if good[-1].time - seen.time <= ONE_PASS), key=ash_level
+    )
     highest, ashiest = max(recent, key=_height_rank), max(recent, key=_ash_rank)
     outline = compact(united(seen.outline for seen in recent if seen.time >= view.time))
     since = _spell_start(notable)
