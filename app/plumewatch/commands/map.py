@@ -15,13 +15,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_period(parser)
     flags.add_gridding(parser)
     parser.add_argument("--layer", choices=("so2", "aerosol"), default="so2")
-    parser.add_argument("--boxes", action="store_true", help="also each alerted 5 degree box")
+    parser.add_argument("--boxes", action="store_true", help="also its alerted 5 degree boxes")
     parser.add_argument("-o", "--out", type=Path, required=True, help="a .png file, or a folder")
 
 
 def execute(arguments: Namespace) -> int:
     """Run the command."""
-    from plumewatch_alert.archive.keeper import Box
+    from plumewatch_alert.archive.regions import Box, find_region
     from plumewatch_shared.errors import InputError
 
     with flags.opened(arguments) as keeper:
@@ -30,7 +30,8 @@ def execute(arguments: Namespace) -> int:
         if arguments.boxes:
             if period.first != period.last:
                 raise InputError("boxes are alerted by the day; give --day, not --month")
-            for west, south in sorted(keeper.box_alerts(period, choice)):
+            region = find_region(arguments.region, keeper.regions)
+            for west, south in filter(region.touches, sorted(keeper.box_alerts(period, choice))):
                 name = f"box-{abs(south):02}{'NS'[south < 0]}{abs(west):03}{'EW'[west < 0]}"
                 places[name] = west, south
         paths = flags.targets(

@@ -7,8 +7,11 @@ from scipy.sparse import csr_array
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.geometry import latitude_longitude_deg, unit_vectors
 
-_PAIRS_AT_ONCE = 100_000
+_POINTS_AT_ONCE = 200_000
+_STRAIGHT_DEG = 2.0  # an edge of this span in longitude bends by 0.4 % of its length
+_POINTS_ON_BENT_EDGE = 8
 _ROUNDING = 1e-9  # of a cell's side, or of a pixel's area
 
 
@@ -120,22 +123,10 @@ def _share_of_cell(x: Floats, y: Floats, floor: Floats) -> Floats:
     return np.abs((np.diff(inside, axis=0) * (mean - floor)).sum(axis=0))
 
 
-def overlaps(
+def _polygon_overlaps(
     grid: Grid, latitude_deg: Floats, longitude_deg: Floats
 ) -> tuple[Integers, Integers, Floats]:
-    """How convex pixels divide among the cells.
-
-    Parameters
-    ----------
-    latitude_deg, longitude_deg
-        Corner by pixel, in order around each pixel. Edges are taken as straight on the
-        cylindrical equal-area map. A pixel may cross the antimeridian or hold a pole.
-
-    Returns
-    -------
-    pixel, cell, share
-        One entry for each overlap. A pixel's shares add up to 1.
-    """
+    """As `overlaps`, with edges that are straight on the cylindrical equal-area map."""
     height, width = grid.step_deg
     ring_deg = np.concatenate([longitude_deg, longitude_deg[:1]]).astype(float)
     ring_deg[1:] -= 360 * np.cumsum(np.round(np.diff(ring_deg, axis=0) / 360), axis=0)
@@ -155,8 +146,9 @@ def overlaps(
     edges = grid.edge_sine(np.arange(grid.rows + 1))
     divided = np.flatnonzero(counts[pixel] > 1)
     sine = np.sin(np.radians(np.concatenate([latitude_deg, latitude_deg[:1]]).astype(float)))
-    for start in range(0, len(divided), _PAIRS_AT_ONCE):
-        pairs = divided[start : start + _PAIRS_AT_ONCE]
+    at_once = _POINTS_AT_ONCE // len(x)
+    for start in range(0, len(divided), at_once):
+        pairs = divided[start : start + at_once]
         which, bottom = pixel[pairs], edges[row[pairs]]
         band = edges[row[pairs] + 1] - bottom
         y = (sine[:, which] - bottom) / band
@@ -165,6 +157,38 @@ def overlaps(
     share = np.divide(area, whole, out=1.0 / counts[pixel], where=whole > 0)
     kept = share > _ROUNDING
     return pixel[kept], (row * grid.columns + column % grid.columns)[kept], share[kept]
+
+
+def overlaps(
+    grid: Grid, latitude_deg: Floats, longitude_deg: Floats
+) -> tuple[Integers, Integers, Floats]:
+    """How convex pixels divide among the cells.
+
+    Parameters
+    ----------
+    latitude_deg, longitude_deg
+        Corner by pixel, in order around each pixel, which may cross the antimeridian or hold a
+        pole. Edges that span more than 2 degrees of longitude follow their great circles.
+
+    Returns
+    -------
+    pixel, cell, share
+        One entry for each overlap. A pixel's shares add up to 1.
+    """
+    spans_deg = np.abs(longitude_deg - np.roll(longitude_deg, -1, axis=0))
+    bends = np.minimum(spans_deg, 360 - spans_deg).max(axis=0) > _STRAIGHT_DEG
+    if not bends.any():
+        return _polygon_overlaps(grid, latitude_deg, longitude_deg)
+    plain, bent = np.flatnonzero(~bends), np.flatnonzero(bends)
+    corners = unit_vectors(latitude_deg[:, bent], longitude_deg[:, bent])[:, None]
+    along = np.arange(_POINTS_ON_BENT_EDGE)[:, None, None] / _POINTS_ON_BENT_EDGE
+    points = corners + along * (np.roll(corners, -1, axis=0) - corners)
+    parts = (
+        _polygon_overlaps(grid, latitude_deg[:, plain], longitude_deg[:, plain]),
+        _polygon_overlaps(grid, *latitude_longitude_deg(points.reshape(-1, len(bent), 3))),
+    )
+    _, cell, share = map(np.concatenate, zip(*parts, strict=True))
+    return np.r_[plain[parts[0][0]], bent[parts[1][0]]], cell, share
 
 
 def _shares(old_edges: Floats, new_edges: Floats) -> csr_array:

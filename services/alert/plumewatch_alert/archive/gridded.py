@@ -1,6 +1,6 @@
 """Means on a grid, as a CF dataset."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,6 +12,7 @@ from plumewatch_alert.archive.grid import Window
 from plumewatch_alert.archive.gridding import AT_HEIGHT, LOWEST_SUN_DEG, QUANTITIES
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.sums import Sums, day_number, mean_of
+from plumewatch_alert.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.products import NOT_AN_ADVISORY, height_coordinate
@@ -20,17 +21,6 @@ from plumewatch_shared.version import __version__
 GRID_FORMAT_VERSION = 1
 CELL = ("time", "latitude", "longitude")
 _WITHOUT_COVERAGE = ("so2_unquantified", "absorbing_aerosol_index")  # they share another's
-
-
-def totals(
-    parts: Iterable[Sums], window: Window, max_cloud_fraction: float | None
-) -> dict[str, Floats]:
-    """As `Sums.within`, over parts that are read one at a time."""
-    total: dict[str, Floats] = {}
-    for part in parts:
-        for name, sums in part.within(window, max_cloud_fraction).items():
-            total[name] = total[name] + sums if name in total else sums
-    return total
 
 
 def _axes(window: Window, period: Period) -> dict[str, Any]:
@@ -63,13 +53,13 @@ def _variables(name: str, sums: Floats, window: Window) -> dict[str, Any]:
     variables = {name: (dimensions, np.float32(mean_of(sums)[..., None, :, :]), attributes)}
     if name not in _WITHOUT_COVERAGE:
         attributes["ancillary_variables"] = f"{name}_coverage"
-        coverage = np.float32(sums[0] / window.area_km2)[..., None, :, :]
+        coverage = (sums[0] / window.area_km2).astype(np.float32)[..., None, :, :]
         meaning = f"area observed for {name}, over all passes, as a multiple of the cell's area"
         variables[f"{name}_coverage"] = (dimensions, coverage, {"long_name": meaning, "units": "1"})
     return variables
 
 
-def gridded_dataset(
+def _dataset(
     total: Mapping[str, Floats], window: Window, period: Period, attributes: Mapping[str, Any]
 ) -> xr.Dataset:
     """The means of `total`; NaN where nothing was observed."""
@@ -98,6 +88,35 @@ def gridded_dataset(
         "format_version": np.int32(GRID_FORMAT_VERSION),
     }
     return xr.Dataset(variables, attrs={**common, **attributes})
+
+
+class Means:
+    """Running totals in a window, so that a month is never in memory at once."""
+
+    def __init__(self, window: Window, max_cloud_fraction: float | None) -> None:
+        self._window, self._max_cloud_fraction = window, max_cloud_fraction
+        self._total: dict[str, Floats] = {}
+        self._unreadable: set[str] = set()
+
+    def add(self, sums: Sums, unreadable: Sequence[str]) -> None:
+        """Add sums on any grid, and note the granules that they lack."""
+        self._unreadable.update(unreadable)
+        cells = sums.on(self._window.grid).within(self._window, self._max_cloud_fraction)
+        for name, part in cells.items():
+            self._total[name] = self._total[name] + part if name in self._total else part
+
+    def dataset(self, period: Period, region: str, granules: Sequence[GranuleRecord]) -> xr.Dataset:
+        """The means of what was added, which came from `granules`."""
+        attributes: dict[str, Any] = {
+            "instrument": ", ".join(sorted({granule.instrument for granule in granules})),
+            "simulated": np.int8(granules[0].simulated),
+            "region": region,
+            "granules": np.int32(len(granules) - len(self._unreadable)),
+            "unreadable_granules": np.int32(len(self._unreadable)),
+        }
+        if self._max_cloud_fraction is not None:
+            attributes["max_cloud_fraction"] = self._max_cloud_fraction
+        return _dataset(self._total, self._window, period, attributes)
 
 
 def netcdf_bytes(dataset: xr.Dataset, fill_value: float = np.nan) -> bytes:

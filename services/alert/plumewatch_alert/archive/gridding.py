@@ -88,7 +88,8 @@ def _grid_alike(products: Mapping[str, xr.Dataset], grid: Grid, near: Window | N
         flat(each["cloud_fraction"]) for each in products.values() if "cloud_fraction" in each
     ]
     cloud = cloud_classes(cloudy[0] if cloudy else np.full(len(time), np.nan, np.float32))
-    fields, wanted = {}, np.zeros(len(time), bool)
+    fields: dict[str, tuple[Floats, Mask]] = {}
+    wanted = np.zeros(len(time), bool)
     for kind, product in products.items():
         quantities, usable = _quantities(kind, product)
         fields |= {name: (values, usable) for name, values in quantities.items()}

@@ -4,26 +4,32 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Grid, Window
-from plumewatch_alert.archive.gridded import gridded_dataset, totals
+from plumewatch_alert.archive.grid import Grid
+from plumewatch_alert.archive.gridded import Means
 from plumewatch_alert.archive.periods import ALWAYS, DAY, Period
-from plumewatch_alert.archive.regions import REGIONS, Region, bounds_words, find_region
+from plumewatch_alert.archive.regions import (
+    REGIONS,
+    Box,
+    bounds_words,
+    box_bounds,
+    close_up_window,
+    find_region,
+)
 from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.archive.selection import NothingThereError, alike, sensor_days
 from plumewatch_alert.archive.series import SeriesRow, series_row
-from plumewatch_alert.archive.shelf import ProductsGoneError, Shelf
+from plumewatch_alert.archive.shelf import Shelf
 from plumewatch_alert.archive.sums import Sums, clearest_classes
-from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.findings import GranuleRecord
 from plumewatch_alert.index.queries import Queries
 from plumewatch_shared.errors import InputError
@@ -32,11 +38,9 @@ from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 
 Layer = Literal["so2", "aerosol"]
-Box = tuple[int, int]  # the west and south sides of a 5 degree box
 
 SWEEP_EVERY_S = 3600.0  # in between, only the newest days are looked at
 RECENT = 2 * DAY
-CLOSE_UP_DEG = 0.05
 _log = logging.getLogger(__name__)
 
 
@@ -50,10 +54,6 @@ class Choice:
 
     def __post_init__(self) -> None:
         clearest_classes(self.max_cloud_fraction)
-
-
-def _box_bounds(box: Box) -> Bounds:
-    return box[0], box[1], box[0] + BOX_DEG, box[1] + BOX_DEG
 
 
 class Keeper:
@@ -71,15 +71,14 @@ class Keeper:
         """The named regions, the operator's included."""
         return REGIONS | self._settings.regions
 
-    def maintain(self, stop: threading.Event | None = None) -> None:
-        """Grid what is new, and once an hour remove what has expired. `stop` ends it early."""
-        stop = stop or threading.Event()
+    def maintain(self, stop: Callable[[], bool] = bool) -> None:
+        """Grid what is new, and once an hour remove what has expired. It ends once `stop()`."""
         sweep = time.monotonic() - self._swept_s >= SWEEP_EVERY_S
         newest = max(self.desk.newest_data().values(), default=datetime.now(UTC))
         newest = min(newest, datetime.now(UTC))
         period = ALWAYS if sweep else Period(newest.date() - RECENT, ALWAYS.last)
         for day, granules in reversed(sensor_days(self.desk.granules(*period.span), period)):
-            if stop.is_set():
+            if stop():
                 return
             self._prepare(day, granules, stop)
         if sweep:
@@ -87,13 +86,15 @@ class Keeper:
             if removed := sum(1 for _ in self.prune(stop=stop)):
                 _log.info("removed %d expired objects", removed)
 
-    def _prepare(self, day: date, granules: Sequence[GranuleRecord], stop: threading.Event) -> None:
+    def _prepare(
+        self, day: date, granules: Sequence[GranuleRecord], stop: Callable[[], bool]
+    ) -> None:
         key = self.shelf.day_key(day, granules)
         if key in self._prepared or self.store.exists(key):
             return
         try:
             for granule in granules:
-                if stop.is_set():
+                if stop():
                     return
                 with self._working, suppress(InputError):  # `day_sums` reports it
                     if not self.store.exists(self.shelf.granule_key(granule)):
@@ -110,12 +111,12 @@ class Keeper:
         *,
         dry_run: bool = False,
         now: datetime | None = None,
-        stop: threading.Event | None = None,
+        stop: Callable[[], bool] = bool,
     ) -> Iterator[str]:
         """Remove what has expired, giving each key as it goes."""
         retention = Retention(self.store, self.desk, self._settings, now or datetime.now(UTC))
         for key in retention.expired(self.shelf):
-            if stop and stop.is_set():
+            if stop():
                 return
             if not dry_run:
                 self.store.delete(key)
@@ -130,60 +131,17 @@ class Keeper:
         found = self.desk.granules(*period.span, choice.instrument)
         return alike([granule for granule in found if granule.start], choice.simulated, period)
 
-    def _dataset(
-        self,
-        period: Period,
-        choice: Choice,
-        region: Region,
-        window: Window,
-        close_up: bool = False,
-    ) -> xr.Dataset:
-        granules, unreadable = self.granules(period, choice), set[str]()
-
-        def parts() -> Iterator[Sums]:
-            for day, group in sensor_days(granules, period):
-                if close_up:
-                    yield from self._close_ups(day, group, window, unreadable)
-                else:
-                    sums, left_out = self._day_sums(day, group)
-                    unreadable.update(left_out)
-                    yield sums.on(window.grid)
-
-        total = totals(parts(), window, choice.max_cloud_fraction)
-        attributes: dict[str, Any] = {
-            "instrument": ", ".join(sorted({granule.instrument for granule in granules})),
-            "simulated": np.int8(granules[0].simulated),
-            "region": region.name,
-            "granules": np.int32(len(granules) - len(unreadable)),
-            "unreadable_granules": np.int32(len(unreadable)),
-        }
-        if choice.max_cloud_fraction is not None:
-            attributes["max_cloud_fraction"] = choice.max_cloud_fraction
-        return gridded_dataset(total, window, period, attributes)
-
-    def _close_ups(
-        self, day: date, granules: Sequence[GranuleRecord], window: Window, unreadable: set[str]
-    ) -> Iterator[Sums]:
-        """From the pixels while they are kept, and afterwards from the sums."""
-        near = self.desk.granules(*Period(day, day).span, box=window.bounds_deg)
-        for granule in (granule for granule in granules if granule in near):
-            try:
-                try:
-                    yield self.shelf.close_up(day, granule, window)
-                except ProductsGoneError:
-                    yield self.shelf.granule_sums(granule).of_day(day).on(window.grid, window)
-            except InputError as error:
-                self.shelf.leave_out(granule, error)
-                unreadable.add(granule.id)
-
     def grid(
         self, period: Period, choice: Choice, region: str = "world", cells: Grid | None = None
     ) -> xr.Dataset:
         """The area-weighted means of a day or a month, on the archive's grid or on `cells`."""
         place = find_region(region, self._settings.regions)
-        return self._dataset(
-            period, choice, place, (cells or self.shelf.grid).window(*place.bounds)
-        )
+        window = (cells or self.shelf.grid).window(*place.bounds)
+        granules = self.granules(period, choice)
+        means = Means(window, choice.max_cloud_fraction)
+        for day, group in sensor_days(granules, period):
+            means.add(*self._day_sums(day, group))
+        return means.dataset(period, place.name, granules)
 
     def box_alerts(self, period: Period, choice: Choice) -> Counter[Box]:
         """How many granules alerted each 5 degree box. A granule counts on the day it starts."""
@@ -194,17 +152,15 @@ class Keeper:
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
         if box not in self.box_alerts(Period(day, day), choice):
             raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
-        west, south, east, north = bounds = _box_bounds(box)
-        stretch = min(round(1 / np.cos(np.radians(south + BOX_DEG / 2))), 6)
-        aside_deg = BOX_DEG * stretch * 1.5
-        window = Grid.of(CLOSE_UP_DEG, CLOSE_UP_DEG * stretch).window(
-            (west - aside_deg + 180) % 360 - 180,
-            max(south - BOX_DEG, -90),
-            (east + aside_deg + 180) % 360 - 180,
-            min(north + BOX_DEG, 90),
-        )
-        region = Region(f"box {bounds_words(bounds)}", bounds)
-        return self._dataset(Period(day, day), choice, region, window, close_up=True)
+        period, window = Period(day, day), close_up_window(box)
+        means = Means(window, choice.max_cloud_fraction)
+        near = {granule.id for granule in self.desk.granules(*period.span, box=window.bounds_deg)}
+        granules = self.granules(period, choice)
+        # Whole granules, as boxes are alerted, even if the box was passed after midnight.
+        for granule in granules:
+            if granule.id in near and granule.start and granule.start.date() == day:
+                means.add(*self.shelf.close_up(granule, window))
+        return means.dataset(period, f"box {bounds_words(box_bounds(box))}", granules)
 
     def _draw(
         self, _changes: int, period: Period, choice: Choice, layer: Layer, place: str | Box
@@ -213,9 +169,9 @@ class Keeper:
 
         if not isinstance(place, str):
             grid = self._box_dataset(period.first, choice, place)
-            return map_png(grid, layer, [_box_bounds(place)])
+            return map_png(grid, layer, [box_bounds(place)])
         boxes = self.box_alerts(period, choice) if period.first == period.last else ()
-        return map_png(self.grid(period, choice, place), layer, [*map(_box_bounds, boxes)])
+        return map_png(self.grid(period, choice, place), layer, [*map(box_bounds, boxes)])
 
     def map(self, period: Period, choice: Choice, layer: Layer, place: str | Box) -> bytes:
         """A PNG of a region, or of a box that alerted on the period's one day."""

@@ -3,8 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from plumewatch_alert.archive.grid import Grid, Window
+from plumewatch_alert.detection.boxes import BOX_DEG
+from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.archive import Bounds, checked_bounds
+
+Box = tuple[int, int]  # the west and south sides of a 5 degree box
+CLOSE_UP_DEG = 0.05
 
 # West, south, east and north, in degrees. Across the antimeridian, west exceeds east.
 REGIONS: dict[str, Bounds] = {
@@ -49,6 +57,34 @@ class Region:
 
     name: str
     bounds: Bounds
+
+    def touches(self, box: Box) -> bool:
+        """Whether a 5 degree box reaches into the region."""
+        boxes = Grid.of(BOX_DEG, BOX_DEG)
+        return bool(boxes.window(*self.bounds).place(box_cell(box)) >= 0)
+
+
+def box_cell(box: Box) -> Integers:
+    """A box's number on the 5 degree grid."""
+    return np.array((box[1] + 90) // BOX_DEG * (360 // BOX_DEG) + (box[0] + 180) // BOX_DEG)
+
+
+def box_bounds(box: Box) -> Bounds:
+    """The sides of a 5 degree box."""
+    return box[0], box[1], box[0] + BOX_DEG, box[1] + BOX_DEG
+
+
+def close_up_window(box: Box) -> Window:
+    """A box and its surroundings, in cells that are about as wide as they are high."""
+    west, south, east, north = box_bounds(box)
+    stretch = min(round(1 / np.cos(np.radians(south + BOX_DEG / 2))), 6)
+    aside_deg = 1.5 * BOX_DEG * stretch
+    return Grid.of(CLOSE_UP_DEG, CLOSE_UP_DEG * stretch).window(
+        (west - aside_deg + 180) % 360 - 180,
+        max(south - BOX_DEG, -90),
+        (east + aside_deg + 180) % 360 - 180,
+        min(north + BOX_DEG, 90),
+    )
 
 
 def bounds_words(bounds: Bounds) -> str:

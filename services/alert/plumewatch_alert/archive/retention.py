@@ -13,6 +13,7 @@ from functools import cache
 from plumewatch_alert.archive.shelf import Shelf
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_shared import state_keys
+from plumewatch_shared.daily_reflectance import update_stored_means
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.serving.ledger import Ledger
 from plumewatch_shared.serving.records import Attempt, Manifest, Outcome
@@ -41,7 +42,7 @@ class Retention:
             return False
         try:
             ticket = self._ledger.latest(granule_id)
-            outcome = ticket and self._ledger.read(ticket, Outcome)
+            outcome = self._ledger.read(ticket, Outcome) if ticket else None
         except ValueError:
             _log.warning("granule %s is kept, because its records cannot be read", granule_id)
             return False
@@ -63,6 +64,7 @@ class Retention:
 
     def _products(self, shelf: Shelf) -> Iterator[str]:
         quiet_days = self._settings.keep_products_days
+        save_daily_reflectances = cache(lambda: update_stored_means(self._store))
         for granule_id, keys in self._by_granule("products/", _PRODUCT).items():
             alerted = self._index.alert_count(AlertFilter(granule=granule_id))
             days = self._settings.keep_alerted_products_days if alerted else quiet_days
@@ -73,6 +75,7 @@ class Retention:
             except InputError as error:
                 _log.warning("kept, because it cannot be gridded: %s", error)
             if shelf.is_saved(record):
+                save_daily_reflectances()  # which the aerosol index's degradation is fitted to
                 yield from keys
 
     def _pinned_background(self) -> set[str]:

@@ -53,7 +53,7 @@ def series_row(
         return _figures(observed(name)[0].sum() / window.area_km2.sum())
 
     area_km2, column_du = observed("so2_column")
-    mass_kt = SO2_KT_PER_DU_KM2 * (area_km2 @ column_du)
+    mass_kt = SO2_KT_PER_DU_KM2 * float(area_km2 @ column_du)
     return SeriesRow(
         day=day,
         instrument=sensor.instrument,

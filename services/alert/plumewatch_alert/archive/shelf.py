@@ -9,6 +9,7 @@
 import hashlib
 import logging
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from datetime import date
 
 import xarray as xr
@@ -118,7 +119,7 @@ class Shelf:
         self._write(key, sums, [other for other in kept if not other.startswith(version)])
         return sums
 
-    def leave_out(self, granule: GranuleRecord, error: InputError) -> None:
+    def _leave_out(self, granule: GranuleRecord, error: InputError) -> None:
         """Note that a granule is missing from a result."""
         _log.warning("left out of the grids: %s", error)
         self.unreadable.add(granule.id)
@@ -133,7 +134,7 @@ class Shelf:
             try:
                 parts.append(self.granule_sums(granule).of_day(day))
             except InputError as error:
-                self.leave_out(granule, error)
+                self._leave_out(granule, error)
                 unreadable.append(granule.id)
             if len(parts) > _ADDED_AT_ONCE:
                 parts = [Sums.added(self.grid, parts)]
@@ -142,7 +143,13 @@ class Shelf:
             self._write(key, sums, list(self._store.keys(key.rpartition("/")[0] + "/")))
         return sums, unreadable
 
-    def close_up(self, day: date, granule: GranuleRecord, window: Window) -> Sums:
-        """A granule on a window's finer grid, from its products. It is not saved."""
-        products = read_products(self._store, granule, NEEDED_VARIABLES)
-        return grid_granule(products, window.grid, window).of_day(day)
+    def close_up(self, granule: GranuleRecord, window: Window) -> tuple[Sums, list[str]]:
+        """The same for a granule on a finer grid: from its pixels for as long as they are kept."""
+        try:
+            with suppress(ProductsGoneError):
+                products = read_products(self._store, granule, NEEDED_VARIABLES)
+                return grid_granule(products, window.grid, window), []
+            return self.granule_sums(granule).on(window.grid, window), []
+        except InputError as error:
+            self._leave_out(granule, error)
+            return Sums.added(window.grid, []), [granule.id]

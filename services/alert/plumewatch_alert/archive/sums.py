@@ -27,7 +27,7 @@ def day_number(day: date) -> int:
 
 def cloud_classes(cloud_fraction: Floats) -> Integers:
     """The first of `CLOUD_LIMITS` that each pixel does not exceed."""
-    return np.searchsorted(np.float32(CLOUD_LIMITS), np.float32(cloud_fraction))
+    return np.searchsorted(np.array(CLOUD_LIMITS, np.float32), cloud_fraction.astype(np.float32))
 
 
 def clearest_classes(max_cloud_fraction: float | None) -> int:
@@ -37,6 +37,23 @@ def clearest_classes(max_cloud_fraction: float | None) -> int:
     if max_cloud_fraction not in CLOUD_LIMITS:
         raise InputError(f"the cloud filter must be one of {', '.join(map(str, CLOUD_LIMITS))}")
     return CLOUD_LIMITS.index(max_cloud_fraction) + 1
+
+
+def _packed(values: Floats) -> Integers:
+    """The same bits in half the room once compressed.
+
+    The areas are mostly alike, so each is given by how it differs from the first. Bytes of equal
+    rank are put together, as in netCDF's shuffle filter.
+    """
+    bits = values.astype("<f4", order="C").view("<u4")
+    bits[:, 1:, 0] ^= bits[:, :1, 0]
+    return np.ascontiguousarray(np.moveaxis(bits.view(np.uint8), 0, -1))
+
+
+def _unpacked(packed: Integers) -> Floats:
+    bits = np.moveaxis(packed, -1, 0).copy().view("<u4")
+    bits[:, 1:, 0] ^= bits[:, :1, 0]
+    return bits.view("<f4")
 
 
 @dataclass(frozen=True)
@@ -59,7 +76,7 @@ class Sums:
     @staticmethod
     def keys_of(grid: Grid, day: Integers | int, cell: Integers, cloud: Integers | int) -> Integers:
         """One number for a `day_number`, a cell and a cloud class."""
-        return (np.int64(grid.rows * grid.columns) * day + cell) * CLASSES + cloud
+        return (np.asarray(day, np.int64) * grid.rows * grid.columns + cell) * CLASSES + cloud
 
     @classmethod
     def gather(
@@ -80,11 +97,16 @@ class Sums:
     def added(cls, grid: Grid, parts: Sequence["Sums"]) -> "Sums":
         """The total of any number of sums on `grid`, whatever quantities each has."""
         names = tuple(dict.fromkeys(name for part in parts for name in part.names))
-        key = np.unique(np.concatenate([np.empty(0, np.int64), *(part.key for part in parts)]))
+        key = np.sort(np.concatenate([np.empty(0, np.int64), *(part.key for part in parts)]))
+        key = key[np.diff(key, prepend=key[:1] - 1) > 0]
         values = np.zeros((len(key), len(names), 2), np.float32)
         for part in parts:
-            columns = np.array([names.index(name) for name in part.names], int)
-            values[np.searchsorted(key, part.key)[:, None], columns] += part.values
+            entries = np.searchsorted(key, part.key)
+            if part.names == names:  # the usual case, and several times faster
+                values[entries] += part.values
+            else:
+                columns = np.array([names.index(name) for name in part.names], int)
+                values[entries[:, None], columns] += part.values
         return cls(grid, names, key, values)
 
     def _parts(self) -> tuple[Integers, Integers, Integers]:
@@ -133,7 +155,7 @@ class Sums:
             "grid": np.array([self.grid.rows, self.grid.columns]),
             "names": np.array(self.names, str),
             "key_steps": np.diff(self.key, prepend=0),
-            "values": np.ascontiguousarray(self.values.transpose(1, 2, 0)),
+            "values": _packed(self.values),
         }
         content = io.BytesIO()
         # np.savez_compressed has no level, and its default is several times slower for little gain.
@@ -151,7 +173,7 @@ class Sums:
                 if stored["format_version"] > SUMS_FORMAT_VERSION:
                     raise ValueError("they are from a later version of Plumewatch")
                 grid, names = Grid(*stored["grid"].tolist()), tuple(stored["names"].tolist())
-                values = stored["values"].transpose(2, 0, 1)
+                values = _unpacked(stored["values"])
                 return cls(grid, names, np.cumsum(stored["key_steps"]), values)
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"the gridded sums cannot be read: {error}", source) from error

@@ -124,7 +124,7 @@ def _plume_sums(
         kept = place >= 0
         index, area_km2 = pixels.index[pixel[kept]], (share * pixels.area_km2[pixel])[kept]
         sums += [np.bincount(place[kept], area_km2 * each[index], size) for each in fields]
-        net_kt += kt_per_km2[pixels.index] @ pixels.area_km2
+        net_kt += float(kt_per_km2[pixels.index] @ pixels.area_km2)
     # A model takes no negative mass, and dropping the negative noise alone would add some.
     total_kt = max(net_kt, 0.0) if height_km else said["so2_mass_kt"] or 0.0
     sums[:2] *= total_kt / sums[0].sum() if sums[0].any() else 0.0
@@ -173,5 +173,5 @@ def observed_cloud(
         "borders_unobserved_cells": bool((binary_dilation(held) & ~observed).any()),
     }
     base_km, top_km = np.maximum(centre_km - thickness_km / 2, 0), centre_km + thickness_km / 2
-    time = datetime.fromisoformat(facts["time"])
+    time = datetime.fromisoformat(str(facts["time"]))
     return Cloud(window, time, mass_kt, error_kt, base_km, top_km, observed, facts)

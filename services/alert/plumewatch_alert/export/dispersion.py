@@ -45,7 +45,7 @@ def _text(*lines: str) -> bytes:
 
 def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
     def cells(values: Floats, long_name: str, units: str) -> tuple[Any, ...]:
-        known = np.float32(np.where(cloud.observed, values, np.nan))
+        known = np.where(cloud.observed, values, np.nan).astype(np.float32)
         return ("time", "lat", "lon"), known[None], {"long_name": long_name, "units": units}
 
     kt_per_du = SO2_KT_PER_DU_KM2 * cloud.window.area_km2

@@ -6,7 +6,7 @@ import xarray as xr
 from plumewatch_alert.archive.grid import Grid
 from plumewatch_alert.archive.keeper import Choice, Keeper, Layer
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.archive.regions import find_region
+from plumewatch_alert.archive.regions import box_cell, find_region
 from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.export.bremen import asp_file
 from plumewatch_shared.errors import InputError
@@ -30,9 +30,8 @@ def alert_counts(keeper: Keeper, period: Period, choice: Choice, region: str) ->
     counts = np.full(window.shape, np.nan)
     if "so2_column" in grid:
         counts[np.isfinite(grid["so2_column"].values[0])] = 0
-    for (west, south), count in keeper.box_alerts(period, choice).items():
-        cell = (south + 90) // BOX_DEG * boxes.columns + (west + 180) // BOX_DEG
-        if (place := window.place(np.array(cell))) >= 0:
+    for box, count in keeper.box_alerts(period, choice).items():
+        if (place := window.place(box_cell(box))) >= 0:
             counts.flat[place] = count
     title = f"Number of SO2 alerts in each box, {period} UTC"
     return asp_file(counts, window, 1, title, *_origin(grid))
