@@ -2,21 +2,39 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
+COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint wheel tables constraints clean
+.PHONY: demo up down test test-systems lint check-image wheel tables constraints clean
 
 demo: $(VENV)/.base  ## simulate an eruption and process it
 	$(BIN)/plumewatch demo
 
+up:  ## write random secrets to .env, and start the containers; needs Docker, and no Python
+	sh deploy/write-secrets.sh
+	mkdir -p inbox
+	$(COMPOSE) up --build --detach
+	@echo "By default the portal is on http://localhost:8000, ingest on 8001 and Grafana on 3000."
+	@echo "The API token, and the password of Grafana's user admin, are in .env."
+
+down:  ## stop the containers, and keep their data
+	$(COMPOSE) down
+
 test: $(VENV)/.test  ## all the tests; PLUMEWATCH_TEST_DATA adds those on real files and scenes
 	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+test-systems: $(VENV)/.test  ## every scene through both stores, with one worker and three
+	ALL_SYSTEMS=1 $(BIN)/pytest -q tests/services/test_whole_system.py
 
 lint: $(VENV)/.test  ## style, types and the boundaries between services
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
+
+check-image:  ## the Dockerfile's steps in a clean folder, without a container engine
+	$(PYTHON) -m tools.check_image
 
 wheel: $(VENV)/.test  ## dist/plumewatch-*.whl
 	$(BIN)/hatchling build -t wheel

@@ -50,7 +50,7 @@ class Client:
             self._shown = str(httpx.URL(url).copy_with(userinfo=b""))
             self._http = httpx.Client(
                 base_url=url,
-                headers={"Authorization": f"Bearer {token}".encode()} if token else {},
+                headers={b"Authorization": f"Bearer {token}".encode()} if token else {},
                 timeout=httpx.Timeout(600, connect=10),
                 trust_env=httpx.URL(url).host not in ("127.0.0.1", "localhost", "::1"),
             )

@@ -58,6 +58,10 @@ class Intake:
         UNFINISHED.set(len(self._ledger.unfinished_ids()))
         FAILED.set(len(self._ledger.failed()))
 
+    def _standing(self, granule: str) -> tuple[Ticket | None, Outcome | None]:
+        ticket = self._ledger.latest(granule)
+        return ticket, self._ledger.read(ticket, Outcome) if ticket else None
+
     async def check_room(self) -> None:
         """Raise `BacklogFullError` if too many granules are unfinished."""
         most = self._runtime.settings.service.max_unfinished
@@ -68,10 +72,9 @@ class Intake:
         """Take a file. Content that is known is not processed again, unless that is asked for."""
         GRANULE.set(file.id)
         store, key = self._runtime.store, input_key(file.id)
-        ticket = await asyncio.to_thread(self._ledger.latest, file.id)
-        done = ticket and await asyncio.to_thread(self._ledger.read, ticket, Outcome)
+        _, outcome = await asyncio.to_thread(self._standing, file.id)
         # Retention may have removed the file, and a failed granule needs it for a retry.
-        needed = reprocess or not done or done.error is not None
+        needed = reprocess or outcome is None or outcome.error is not None
         if needed and not await asyncio.to_thread(store.exists, key):
             await asyncio.to_thread(store.put_file, key, file.path)
         async with self._deciding:
@@ -87,8 +90,7 @@ class Intake:
         """Begin another attempt, unless the latest is unfinished or, for a retry, succeeded."""
         GRANULE.set(granule)
         async with self._deciding:
-            latest = await asyncio.to_thread(self._ledger.latest, granule)
-            outcome = latest and await asyncio.to_thread(self._ledger.read, latest, Outcome)
+            latest, outcome = await asyncio.to_thread(self._standing, granule)
             if not latest or not outcome or not (reprocess or outcome.error):
                 return False
             await self._begin(
