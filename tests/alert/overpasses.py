@@ -35,7 +35,7 @@ def cloud(hours, place, kt=20.0, width_km=130):
 
 @cache
 def aerosol(hours, place, width_km=70):
-    scene = scene_at(hours, place)
+    scene = scene_at(hours, place, lines=60, rows=50)
     return findings_in(so2=scene.so2(), aai=scene.aai(scene.blob(4, width_km)))
 
 

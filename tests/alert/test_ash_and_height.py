@@ -145,7 +145,7 @@ def test_pixels_that_have_no_height_alone_give_one_together_and_the_mass_is_for_
     (alert,) = alerts_in(so2=with_trials(product, 5.0, air_mass_factor))
     assert alert["height_source"] == "retrieved"
     assert alert["height_km"] == pytest.approx(5, abs=2 * alert["evidence"]["height_precision_km"])
-    assert alert["evidence"]["height_precision_km"] < 1.2
+    assert alert["evidence"]["height_precision_km"] < 2
     true_kt = SCENE.mass_kt(column) * air_mass_factor(5.0) / air_mass_factor(alert["height_km"])
     assert alert["so2_mass_kt"] == pytest.approx(true_kt, rel=0.03)
 

@@ -130,7 +130,7 @@ def test_aerosol_alone_alerts_only_where_it_continues_an_events_ash(tmp_path):
     ash = aerosol(20, IONIAN_SEA)
     assert events_of(tmp_path / "alone", [ash]) == []
     assert sources(events_of(tmp_path / "no ash", [eruption(0), ash])) == [("Etna", 1)]
-    elsewhere = [aerosol(20, EGYPT), aerosol(60, IONIAN_SEA), aerosol(21, IONIAN_SEA, width_km=200)]
+    elsewhere = [aerosol(20, EGYPT), aerosol(60, IONIAN_SEA), aerosol(21, IONIAN_SEA, width_km=300)]
     (event,) = events_of(tmp_path, [ash, *elsewhere, eruption(0, ash=True)])
     _, last = event.overpasses
     assert (last.granules, last.ash, last.so2_mass_kt) == ([ash.granule.id], True, None)

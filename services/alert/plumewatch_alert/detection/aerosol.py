@@ -30,9 +30,7 @@ LEAST_SHARE_INSIDE = 0.25  # of a cloud that fills under half of the plume, to c
 GLINT_SKIRT_RESIDUE = 1.0
 GLINT_SKIRT_KM = 800.0
 
-SMALLEST_CLOUD_KM2 = 10_000.0
-FEWEST_CLOUD_PIXELS = 6
-MOST_CLOUDS = 10
+MOST_CLOUDS = 500
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,10 @@ class AshVerdict:
 
 @dataclass(frozen=True)
 class AerosolCloud:
-    """Pixels of the aerosol field with a raised index, and its largest excess."""
+    """Pixels of the aerosol field with a raised index, and the excess of each."""
 
     pixels: Integers
-    peak_excess: float
+    excess: Floats
 
 
 def so2_residue(slant_column_du: Floats, wavelengths_nm: tuple[float, float]) -> Floats:
@@ -188,7 +186,7 @@ def judge_ash(
 
 
 def find_aerosol_clouds(aerosol: AerosolField) -> list[AerosolCloud]:
-    """The largest areas where the index stands above the granule's own background."""
+    """The areas where the index stands above the granule's own background, largest first."""
     usable = _usable(aerosol)
     level, threshold = _granule_background(aerosol)
     pixels = np.flatnonzero(usable & (aerosol.index >= level + threshold))
@@ -197,9 +195,9 @@ def find_aerosol_clouds(aerosol: AerosolField) -> list[AerosolCloud]:
         return []
     labels = label_touching(aerosol.swath, pixels)
     area_km2 = np.bincount(labels, aerosol.swath.area_km2[pixels])
-    large = (area_km2 >= SMALLEST_CLOUD_KM2) & (np.bincount(labels) >= FEWEST_CLOUD_PIXELS)
+    large = np.bincount(labels) >= FEWEST_RAISED_PIXELS
     order = np.argsort(-area_km2, kind="stable")
     return [
-        AerosolCloud(pixels[at], float(aerosol.index[pixels[at]].max()) - level)
+        AerosolCloud(pixels[at], aerosol.index[pixels[at]] - level)
         for at in members(labels, order[large[order]][:MOST_CLOUDS])
     ]

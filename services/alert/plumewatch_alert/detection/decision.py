@@ -101,7 +101,7 @@ def decide(evidence: Evidence, settings: AlertSettings) -> Decision | None:
     """The verdict on a patch; None when it cannot be told from noise."""
     volcano = evidence.volcano
     at_vent = volcano is not None and volcano.beneath and volcano.active
-    with_ash = volcano is not None and volcano.beneath and evidence.ash
+    with_ash = volcano is not None and volcano.likely and evidence.ash
     needed = settings.plume_sigma - ACTIVE_VENT_SIGMA * at_vent - ASH_SIGMA * with_ash
     if evidence.significance >= needed:
         reason = f"SO2 is {evidence.significance:.1f} sigma above the noise ({needed:g} needed)."

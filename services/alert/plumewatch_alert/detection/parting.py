@@ -1,6 +1,6 @@
 """Parting the plumes of volcanoes that erupt at once, where their edges touch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from plumewatch_alert.detection.sources import Candidate
 from plumewatch_alert.swath import search_tree
 from plumewatch_shared.arrays import Integers
 
-CONTOURS_SIGMA = (4.0, 8.0, 16.0, 32.0)
-LEAST_PROMINENCE = 2.5  # a core's peak over the contour that parts it from the others
+CONTOURS_SIGMA = 4.0 * 2 ** np.arange(7)
+LEAST_PROMINENCE = 2.0  # a core's peak over the contour that parts it from the others
 FEWEST_CORE_PIXELS = 6
 MOST_CORES = 6
 # A puff that drifts along an arc is often round and over some volcano. Only a fan that starts at
@@ -20,25 +20,21 @@ MOST_CORES = 6
 POOREST_FIT = -1.5
 
 
-def _rooted_cores(
-    field: So2Field,
-    pixels: Integers,
-    contour: float,
-    source: Callable[[Integers], Candidate | None],
-) -> list[Integers]:
-    """The largest core of each volcano that has one within the contour."""
+def _cores(field: So2Field, pixels: Integers, contour: float) -> list[Integers]:
     thick = pixels[field.sigma[pixels] >= contour]
     labels = label_touching(field.swath, thick)
     counts = np.bincount(labels)
     largest = np.argsort(-counts, kind="stable")[:MOST_CORES]
     cores = [thick[at] for at in members(labels, largest[counts[largest] >= FEWEST_CORE_PIXELS])]
-    cores = [core for core in cores if field.sigma[core].max() >= LEAST_PROMINENCE * contour]
-    rooted: dict[int, Integers] = {}
-    for core in cores if len(cores) > 1 else ():
-        volcano = source(core)
-        if volcano and volcano.firm and volcano.active and volcano.fit > POOREST_FIT:
-            rooted.setdefault(volcano.number, core)
-    return list(rooted.values())
+    return [core for core in cores if field.sigma[core].max() >= LEAST_PROMINENCE * contour]
+
+
+def _shared_out(field: So2Field, pixels: Integers, cores: Sequence[Integers]) -> list[Integers]:
+    """For each core, the pixels that are nearest to it."""
+    position_km = field.swath.position_km
+    trees = [search_tree(position_km[thinned(core, 2000)]) for core in cores]
+    nearest = np.argmin([tree.query(position_km[pixels])[0] for tree in trees], axis=0)
+    return [pixels[nearest == number] for number in range(len(cores))]
 
 
 def parted(
@@ -48,14 +44,15 @@ def parted(
 
     `source` gives the volcano that the shape of some pixels points to.
     """
-    position_km = field.swath.position_km
     for contour in CONTOURS_SIGMA:
-        if len(cores := _rooted_cores(field, patch.pixels, contour, source)) > 1:
-            trees = [search_tree(position_km[thinned(core, 5000)]) for core in cores]
-            nearest = np.argmin(
-                [tree.query(position_km[patch.pixels])[0] for tree in trees], axis=0
-            )
-            return [
-                Patch(patch.pixels[nearest == n], patch.significance) for n in range(len(cores))
-            ]
+        if len(cores := _cores(field, patch.pixels, contour)) < 2:
+            continue
+        rooted: dict[int, Integers] = {}
+        for core, part in zip(cores, _shared_out(field, patch.pixels, cores), strict=True):
+            volcano = source(part)
+            if volcano and volcano.firm and volcano.active and volcano.fit > POOREST_FIT:
+                rooted.setdefault(volcano.number, core)
+        if len(rooted) > 1:
+            parts = _shared_out(field, patch.pixels, list(rooted.values()))
+            return [Patch(part, patch.significance) for part in parts]
     return [patch]

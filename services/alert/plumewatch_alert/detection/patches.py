@@ -20,6 +20,7 @@ from plumewatch_shared.constants import EARTH_RADIUS_KM
 
 EDGE_SIGMA = 3.0  # a pixel, or the mean around it, belongs to a patch from here on
 FAINTEST_MEAN_SIGMA = 0.6  # a mean below this may be bias, however many pixels have it
+FAINTEST_GUIDED_SIGMA = 1.0  # the same under aerosol, which itself disturbs the fit
 FINE_CELL_KM = 16.0
 COARSE_CELL_PIXELS = 2.5
 # No pixel counts for more than this, so that a particle hit or two cannot make a plume.
@@ -38,15 +39,20 @@ WIDEST_GAP_KM = 800.0  # of unobserved ground; OMI's row anomaly hides about 600
 
 @dataclass(frozen=True)
 class Patch:
-    """Pixels of the swath that hold one plume, and how many sigma they are above the noise."""
+    """Pixels of the swath that hold one plume, and how many sigma they are above the noise.
+
+    `guide` is the excess of the aerosol index at each pixel, if that is what outlined the patch.
+    """
 
     pixels: Integers
     significance: float
+    guide: Floats | None = None
 
 
-def _capped(field: So2Field) -> Floats:
-    cap = np.where(field.suspect, np.float32(SUSPECT_CAP_SIGMA), np.float32(PIXEL_CAP_SIGMA))
-    return np.clip(field.sigma, -cap, cap)
+def _capped(field: So2Field, pixels: Integers | slice = slice(None)) -> Floats:
+    suspect = field.suspect[pixels]
+    cap = np.where(suspect, np.float32(SUSPECT_CAP_SIGMA), np.float32(PIXEL_CAP_SIGMA))
+    return np.clip(field.sigma[pixels], -cap, cap)
 
 
 def _raised(mean: Floats, count: Floats) -> Mask:
@@ -75,6 +81,21 @@ def _label_significance(sigma: Floats, shared_error: Floats, labels: Integers) -
     """Each group's summed signal over the error of that sum, independent and shared."""
     shared = np.bincount(labels, shared_error)
     return np.bincount(labels, sigma) / np.sqrt(np.bincount(labels) + shared**2)
+
+
+def guided_patch(field: So2Field, pixels: Integers, guide: Floats) -> Patch | None:
+    """The SO2 under an aerosol cloud, which has the excess `guide` at `pixels` (-1 for none).
+
+    The pixels are chosen without a look at the SO2, so a lower significance means as much as in a
+    free search. Each is weighted by its aerosol, as gas and ash leave the vent together.
+    """
+    seen = np.flatnonzero((pixels >= 0) & np.isfinite(field.sigma[pixels]))
+    pixels, first = np.unique(pixels[seen], return_index=True)
+    guide, sigma = guide[seen][first], _capped(field, pixels)
+    if not pixels.size or guide @ sigma < FAINTEST_GUIDED_SIGMA * guide.sum():
+        return None
+    error = np.hypot(np.linalg.norm(guide), guide @ field.shared_error[pixels])
+    return Patch(pixels, float(guide @ sigma / error), guide)
 
 
 def _unobserved_between(field: So2Field, start_km: Floats, end_km: Floats) -> bool:

@@ -1,5 +1,6 @@
 """From an observation to its plumes. Nothing here draws or writes."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,13 @@ from plumewatch_alert.detection.decision import (
 )
 from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
 from plumewatch_alert.detection.parting import parted
-from plumewatch_alert.detection.patches import BRIGHT_PIXEL_SIGMA, EDGE_SIGMA, Patch, find_patches
+from plumewatch_alert.detection.patches import (
+    BRIGHT_PIXEL_SIGMA,
+    EDGE_SIGMA,
+    Patch,
+    find_patches,
+    guided_patch,
+)
 from plumewatch_alert.detection.sources import (
     Candidate,
     PlumeShape,
@@ -30,6 +37,9 @@ from plumewatch_shared.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings
 
 SHORTEST_STRIPE_PIXELS = 8
+SMALLEST_LISTED_CLOUD_KM2 = 10_000.0
+FEWEST_LISTED_CLOUD_PIXELS = 6
+MOST_LISTED_CLOUDS = 10
 SATURATING_DU = 30.0
 AEROSOL_ALONE = "Aerosol alone raises no alert."
 
@@ -103,12 +113,16 @@ def _so2_plume(
     catalogue = catalogue_of(settings)
     pixels, sigma = patch.pixels, field.sigma[patch.pixels]
     amount = measure(field, pixels)
-    shape = PlumeShape(field, pixels, amount.column_du)
+    shape = PlumeShape(field, pixels, amount.column_du, patch.guide)
     candidates = candidate_volcanoes(shape, catalogue.volcanoes)
     volcano = candidates[0] if candidates and candidates[0].convincing else None
     if volcano is None and patch.significance < settings.plume_sigma:
         return None  # only a volcano can corroborate so weak a patch
     verdict = judge_ash(observation.aerosol, field, pixels, amount.column_du)
+    if patch.guide is not None and not (
+        volcano and volcano.likely and volcano.active and verdict.firm
+    ):
+        return None
     evidence = Evidence(
         significance=patch.significance,
         peak_sigma=float(sigma.max()),
@@ -151,7 +165,7 @@ def _so2_plume(
 
 def _aerosol_plume(observation: Observation, aerosol: AerosolField, cloud: AerosolCloud) -> Plume:
     reason = (
-        f"The {aerosol.name} is up to {cloud.peak_excess:.1f}{aerosol.unit} above the granule's "
+        f"The {aerosol.name} is up to {cloud.excess.max():.1f}{aerosol.unit} above the granule's "
         f"background over {len(cloud.pixels):,} pixels. {AEROSOL_ALONE}"
     )
     peak = cloud.pixels[aerosol.index[cloud.pixels].argmax()]
@@ -180,18 +194,58 @@ def _importance(plume: Plume) -> tuple[bool, float]:
     return plume.decision.alert, (plume.amount.mass_kt if plume.amount else None) or 0.0
 
 
+def _guided_plumes(
+    observation: Observation,
+    clouds: Sequence[AerosolCloud],
+    found: Sequence[Plume],
+    settings: AlertSettings,
+) -> Iterator[Plume]:
+    """The plumes whose SO2 is too weak to be `found` without the outline that ash gives it."""
+    field, aerosol = observation.so2, observation.aerosol
+    if not field or not aerosol:
+        return
+    taken = np.zeros(len(field.sigma), bool)
+    for plume in found:
+        taken[plume.pixels] = True
+    for cloud in clouds:
+        pixels = cloud.pixels
+        if aerosol.swath is not field.swath:
+            pixels = field.swath.pixel_at(aerosol.swath.position_km[pixels])
+        patch = guided_patch(field, pixels, cloud.excess) if taken.size else None
+        least_sigma = settings.plume_sigma - ACTIVE_VENT_SIGMA - ASH_SIGMA
+        if not patch or patch.significance < least_sigma or taken[patch.pixels].any():
+            continue
+        if guided := _so2_plume(observation, field, patch, settings):
+            yield guided
+
+
+def _listed_clouds(
+    observation: Observation, clouds: Sequence[AerosolCloud], found: Sequence[Plume]
+) -> Iterator[Plume]:
+    """The largest aerosol clouds that are not the ash of a plume."""
+    if not (aerosol := observation.aerosol):
+        return
+    ashy = [plume.outline for plume in found if plume.ash]
+    large = [
+        cloud
+        for cloud in clouds
+        if len(cloud.pixels) >= FEWEST_LISTED_CLOUD_PIXELS
+        and aerosol.swath.area_km2[cloud.pixels].sum() >= SMALLEST_LISTED_CLOUD_KM2
+    ]
+    for cloud in large[:MOST_LISTED_CLOUDS]:
+        plume = _aerosol_plume(observation, aerosol, cloud)
+        inside = sum(outline.intersection(plume.outline).area for outline in ashy)
+        if inside < plume.outline.area / 2:
+            yield plume
+
+
 def find_plumes(observation: Observation, settings: AlertSettings) -> list[Plume]:
     """All the plumes in a granule: alerts first, heaviest first, and aerosol clouds last."""
     plumes: list[Plume] = []
     if field := observation.so2:
         patches = _patches(field, settings)
-        found = (_so2_plume(observation, field, patch, settings) for patch in patches)
-        plumes = sorted(filter(None, found), key=_importance, reverse=True)
-    if aerosol := observation.aerosol:
-        ashy = [plume.outline for plume in plumes if plume.ash]
-        for cloud in find_aerosol_clouds(aerosol):
-            plume = _aerosol_plume(observation, aerosol, cloud)
-            inside = sum(outline.intersection(plume.outline).area for outline in ashy)
-            if inside < plume.outline.area / 2:
-                plumes.append(plume)
-    return plumes
+        plumes += filter(None, (_so2_plume(observation, field, p, settings) for p in patches))
+    clouds = find_aerosol_clouds(observation.aerosol) if observation.aerosol else []
+    plumes += list(_guided_plumes(observation, clouds, plumes, settings))
+    plumes.sort(key=_importance, reverse=True)
+    return [*plumes, *_listed_clouds(observation, clouds, plumes)]

@@ -8,7 +8,7 @@ from plumewatch_alert.catalogue import Table
 from plumewatch_alert.detection.neighbours import label_touching, thinned
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
-from plumewatch_alert.swath import length, positions_km, search_tree
+from plumewatch_alert.swath import Swath, length, positions_km, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 
 MOST_CANDIDATES = 5
@@ -62,6 +62,11 @@ class Candidate:
         return self.fit >= POOREST_FIT and self.score >= POOREST_SCORE
 
     @property
+    def likely(self) -> bool:
+        """Whether the plume is on the volcano, or points well to it: a faint start is not seen."""
+        return self.beneath or self.score >= FIRM_SCORE
+
+    @property
     def firm(self) -> bool:
         """Whether the plume is so plainly rooted here that no event's history can overrule it."""
         return self.beneath and self.score >= FIRM_SCORE
@@ -77,23 +82,30 @@ class Industry:
     emission_kt_per_day: float
 
 
-def _body(field: So2Field, pixels: Integers) -> Mask:
+def _body(swath: Swath, pixels: Integers, sigma: Floats) -> Mask:
     """The pixels with clear SO2, but for specks of noise that lie apart from the plume."""
-    sigma = field.sigma[pixels]
     clear = sigma >= np.minimum(EDGE_SIGMA, np.quantile(sigma, 0.75))
     if sigma.max() >= 2 * SPECK_SIGMA:
-        labels = label_touching(field.swath, pixels[clear])
+        labels = label_touching(swath, pixels[clear])
         clear[clear] = np.isin(labels, labels[sigma[clear] >= SPECK_SIGMA])
     return clear
 
 
 class PlumeShape:
-    """The thick part of a plume, against which possible sources are tried."""
+    """The thick part of a plume, against which possible sources are tried.
 
-    def __init__(self, field: So2Field, pixels: Integers, column_du: Floats) -> None:
+    If there is a `guide`, the aerosol at each pixel, that gives the shape and the SO2 does not.
+    """
+
+    def __init__(
+        self, field: So2Field, pixels: Integers, column_du: Floats, guide: Floats | None = None
+    ) -> None:
         swath, sigma = field.swath, field.sigma[pixels]
-        load = np.maximum(column_du if np.isfinite(column_du).all() else sigma, 1e-3)
-        clear = _body(field, pixels)
+        if guide is None:
+            load = np.maximum(column_du if np.isfinite(column_du).all() else sigma, 1e-3)
+            clear = _body(swath, pixels, sigma)
+        else:
+            load, clear = guide, guide > 0
         thick = np.flatnonzero(clear & (load >= FRINGE_SHARE * load[clear].max()))
         chosen = thinned(thick, 1500)
         sample = pixels[chosen]

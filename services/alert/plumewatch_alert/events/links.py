@@ -11,6 +11,7 @@ SAME_MOMENT_S = 3 * HOUR_S
 TOUCHING_KM = 30.0
 NEAR_KM = 150.0
 SAME_CLOUD_OVERLAP = 0.5
+SAME_CLOUD_OVERLAP_OF_RIVALS = 0.8  # when each is plainly rooted at a different volcano
 
 # There are no winds here. This is a jet stream's speed, which no cloud keeps up for days.
 DRIFT_KM_PER_HOUR = 150.0
@@ -57,7 +58,9 @@ def _same_cloud(earlier: Sighting, later: Sighting, gap_km: float, overlap: floa
     if earlier.granule == later.granule or elapsed_s > SAME_MOMENT_S:
         return False
     one_pass = earlier.instrument == later.instrument and elapsed_s <= SAME_PASS_S
-    return overlap > SAME_CLOUD_OVERLAP or (one_pass and gap_km <= TOUCHING_KM)
+    rivals = earlier.firm and later.firm and not set(earlier.sources) & set(later.sources)
+    least_overlap = SAME_CLOUD_OVERLAP_OF_RIVALS if rivals else SAME_CLOUD_OVERLAP
+    return overlap > least_overlap or (one_pass and gap_km <= TOUCHING_KM)
 
 
 def _same_source(earlier: Sighting, later: Sighting) -> bool:

@@ -1,0 +1,165 @@
+"""Detection rate by mass, and false alerts, from simulated spectra through the whole chain.
+
+Compares the detector with co-detection, the detector on SO2 alone, and the 5 degree rule. Exits
+with 1 unless 95 % of the eruptions from 3 kt above 5 km alert, with at most one false alert.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from plumewatch.simulation.orbit import observe as observe_overpass
+from plumewatch.simulation.world import truth_of
+from plumewatch_aai import retrieval as aai
+from plumewatch_alert.detection.boxes import BOX_DEG, alerted_boxes
+from plumewatch_alert.detection.observation import observe
+from plumewatch_alert.detection.plumes import find_plumes
+from plumewatch_shared.products import write_product
+from plumewatch_shared.settings.root import Settings
+from plumewatch_uv_so2 import retrieval as so2
+from tools.detection_cases import QUIET_KINDS, Case, eruption_case, granule_of, quiet_case
+
+DETECTORS = ("co-detection", "SO2 alone", "5° rule")
+MASS_STEPS_KT = (0.1, 0.3, 1, 3, 10, 30, 100)
+TARGET_KT, TARGET_KM, TARGET_RATE, MOST_FALSE_ALERTS = 3.0, 5.0, 0.95, 1
+PLUME_EDGE = 0.05  # of the peak: an alert counts as a detection if it reaches inside this
+
+
+@dataclass(frozen=True)
+class Result:
+    """For each detector, whether it found the case's eruption and how many other alerts it gave.
+
+    `named` and `listed` say whether the true volcano was the source, and among the candidates.
+    """
+
+    case: Case
+    mass_kt: float
+    found: dict[str, bool]
+    false_alerts: dict[str, int]
+    named: bool
+    listed: bool
+
+
+def _products(case: Case, settings: Settings, cache: Path | None) -> dict[str, xr.Dataset]:
+    paths = {name: cache / f"{case.seed}-{name}.nc" for name in ("so2", "aai")} if cache else {}
+    if paths and all(path.exists() for path in paths.values()):
+        return {name: xr.load_dataset(path) for name, path in paths.items()}
+    granule = granule_of(case)
+    products = {"so2": so2.retrieve(granule, settings), "aai": aai.retrieve(granule, settings)}
+    for name, path in paths.items():
+        write_product(products[name], path)
+    return products
+
+
+def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Result:
+    """Simulate, retrieve and search one granule."""
+    products = _products(case, settings, cache)
+    pixels, area_km2 = observe_overpass(case.overpass)
+    truth = truth_of(pixels, area_km2, case.plumes if case.volcano_number else ())
+    inside = truth.so2_column_du > PLUME_EDGE * truth.so2_column_du.max()
+    both, alone = observe(products), observe({"so2": products["so2"]})
+    assert alone.so2 is not None
+    hits, sources = {}, []
+    for name, observation in zip(DETECTORS, (both, alone), strict=False):
+        alerts = [p for p in find_plumes(observation, settings.alert) if p.decision.alert]
+        hits[name] = [inside.ravel()[alone.so2.swath.index[p.pixels]].any() for p in alerts]
+        sources.append([plume for plume, hit in zip(alerts, hits[name], strict=True) if hit])
+    south, west = (
+        at[inside] // BOX_DEG * BOX_DEG for at in (pixels.latitude_deg, pixels.longitude_deg)
+    )
+    hits[DETECTORS[2]] = [
+        ((south == box.south_deg) & (west == box.west_deg)).any()
+        for box in alerted_boxes(alone.so2, settings.alert.box_chi_square)
+    ]
+    told = sources[0][:1]
+    return Result(
+        case,
+        truth.so2_mass_kt,
+        found={name: any(hit) for name, hit in hits.items()},
+        false_alerts={name: len(hit) - int(np.sum(hit)) for name, hit in hits.items()},
+        named=any(p.volcano and p.volcano.number == case.volcano_number for p in told),
+        listed=any(c.number == case.volcano_number for p in told for c in p.candidates),
+    )
+
+
+def targeted(results: Sequence[Result]) -> list[Result]:
+    """The eruptions that the target is set for."""
+    return [r for r in results if r.mass_kt >= TARGET_KT and r.case.plumes[0].height_km > TARGET_KM]
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def _rates(label: str, results: Sequence[Result]) -> str:
+    found = [sum(result.found[name] for result in results) for name in DETECTORS]
+    return _row(label, len(results), *(f"{n / len(results):.0%}" if results else "" for n in found))
+
+
+def _false(label: str, results: Sequence[Result]) -> str:
+    totals = sum((Counter(result.false_alerts) for result in results), Counter[str]())
+    return _row(label, len(results), *(totals[name] for name in DETECTORS))
+
+
+def report(results: Sequence[Result]) -> str:
+    """The results as Markdown tables."""
+    eruptions = [result for result in results if result.case.volcano_number]
+    rule = _row(*["---"] * (2 + len(DETECTORS)))
+    lines = [_row("Detected", "Granules", *DETECTORS), rule]
+    for low, high in pairwise(MASS_STEPS_KT):
+        lines.append(
+            _rates(f"{low} to {high} kt", [r for r in eruptions if low <= r.mass_kt < high])
+        )
+    faint = [r for r in eruptions if r.mass_kt < 1 and r.case.plumes[0].aerosol_depth]
+    lines.append(_rates("under 1 kt, with ash", faint))
+    lines.append(_rates(f"from {TARGET_KT:g} kt, above {TARGET_KM:g} km", targeted(eruptions)))
+    lines += ["", _row("False alerts", "Granules", *DETECTORS), rule]
+    for kind in (*QUIET_KINDS, "eruption"):
+        label = "away from an eruption" if kind == "eruption" else kind
+        lines.append(_false(label, [result for result in results if result.case.kind == kind]))
+    found = [result for result in eruptions if result.found[DETECTORS[0]]]
+    named, listed = sum(r.named for r in found), sum(r.listed for r in found)
+    sources = f"Of {len(found)} detected, {named} name the right volcano and {listed} list it."
+    return "\n".join([*lines, _false("all", results), "", sources])
+
+
+def meets_target(results: Sequence[Result]) -> bool:
+    """Whether the detector with co-detection finds enough, and is seldom wrong."""
+    found = [result.found[DETECTORS[0]] for result in targeted(results)]
+    false_alerts = sum(result.false_alerts[DETECTORS[0]] for result in results)
+    return (
+        bool(found) and sum(found) >= TARGET_RATE * len(found) and false_alerts <= MOST_FALSE_ALERTS
+    )
+
+
+def main() -> int:
+    """Run the benchmark."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=204, help="quiet granules, and eruptions")
+    parser.add_argument("--first", type=int, default=0, help="another number gives other cases")
+    parser.add_argument("--method", default=Settings().method)
+    parser.add_argument(
+        "--cache", type=Path, help="keep the products here, to try the detector again"
+    )
+    options = parser.parse_args()
+    settings, results = Settings(method=options.method), []
+    for done, number in enumerate(range(options.first, options.first + options.cases), start=1):
+        for case in (quiet_case(number), eruption_case(number)):
+            results.append(try_case(case, settings, options.cache))
+        if sys.stderr.isatty():
+            print(
+                f"\r{done} of {options.cases}", end="\n" * (done == options.cases), file=sys.stderr
+            )
+    print(report(results))
+    return 0 if meets_target(results) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
