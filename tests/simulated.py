@@ -35,6 +35,11 @@ def flagged(product, flag):
     return (product.quality_flags.values & int(flag)) != 0
 
 
+def mass_ratio(column, truth):
+    body = truth.so2_column_du > 0.5
+    return np.nansum(column.values[body]) / truth.so2_column_du[body].sum()
+
+
 def assert_every_nan_has_a_reason(product):
     lost = (
         Quality.UNUSABLE_INPUT
@@ -50,6 +55,12 @@ def assert_every_nan_has_a_reason(product):
         reasons = lost
         if "layer_height" in name:
             reasons |= Quality.HEIGHT_NOT_RETRIEVED
+        elif "trial" in name:
+            reasons |= Quality.HEIGHT_NOT_RETRIEVED | Quality.LAYER_BELOW_GROUND
+        elif "kernel" in name:
+            reasons |= Quality.NO_AVERAGING_KERNEL
+        elif name == "scene_reflectivity":
+            reasons |= Quality.MISSING_CHANNEL
         elif variable.ndim == 3 or name.startswith("so2_column"):
             reasons |= no_column
         assert not (~np.isfinite(variable.values) & ~flagged(product, reasons)).any(), name

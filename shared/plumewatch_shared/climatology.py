@@ -5,11 +5,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from plumewatch_shared.arrays import Floats, Times
+from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.tables import load_table
 
 _DAYS_PER_MONTH = 365.25 / 12
 _MID_JANUARY = np.datetime64("2000-01-15")
+
+
+def _months(time: Times) -> tuple[Integers, Integers, Floats]:
+    """The months on either side, or 12 for no time, and the share of the later one."""
+    months = (time - _MID_JANUARY) / np.timedelta64(1, "D") / _DAYS_PER_MONTH
+    dated = np.isfinite(months)
+    earlier, later_share = np.divmod(np.where(dated, months, 0.0), 1.0)
+    first, second = (np.where(dated, (earlier.astype(int) + step) % 12, 12) for step in (0, 1))
+    return first, second, later_share
+
+
+def _with_annual_mean(field: Floats) -> Floats:
+    return np.concatenate([field, field.mean(axis=0, keepdims=True)])
 
 
 def _zonal(field: Floats, time: Times, latitude_deg: Floats) -> Floats:
@@ -17,17 +30,14 @@ def _zonal(field: Floats, time: Times, latitude_deg: Floats) -> Floats:
     latitudes = load_table("climatology")["latitude_deg"]
     band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
     south = np.minimum(band.astype(int), len(latitudes) - 2)
-    months = (time - _MID_JANUARY) / np.timedelta64(1, "D") / _DAYS_PER_MONTH
-    dated = np.isfinite(months)
-    earlier, later_share = np.divmod(np.where(dated, months, 0.0), 1.0)
-    with_mean = np.concatenate([field, field.mean(axis=0, keepdims=True)])
+    earlier, later, later_share = _months(time)
+    with_mean = _with_annual_mean(field)
 
-    def in_month(month: Floats) -> Floats:
-        index = np.where(dated, month.astype(int) % 12, 12)
-        lower, upper = with_mean[index, south], with_mean[index, south + 1]
+    def in_month(month: Integers) -> Floats:
+        lower, upper = with_mean[month, south], with_mean[month, south + 1]
         return lower + (band - south) * (upper - lower)
 
-    return (1 - later_share) * in_month(earlier) + later_share * in_month(earlier + 1)
+    return (1 - later_share) * in_month(earlier) + later_share * in_month(later)
 
 
 def _at_altitude(field: Floats, altitude_km: float) -> Floats:
@@ -40,6 +50,15 @@ def air_temperature_k(time: Times, latitude_deg: Floats, altitude_km: float) -> 
     """Zonal monthly mean temperature at one altitude from 0 to 60 km (NRLMSISE-00)."""
     field = _at_altitude(load_table("climatology")["temperature_k"], altitude_km)
     return _zonal(field, time, latitude_deg)
+
+
+def air_temperature_profiles_k(time: np.datetime64) -> tuple[Floats, Floats, Floats]:
+    """The table's latitudes and altitudes, and the temperature on them at one time."""
+    table = load_table("climatology")
+    earlier, later, share = _months(np.array([time]))
+    field = _with_annual_mean(table["temperature_k"])
+    profiles = (1 - share[0]) * field[earlier[0]] + share[0] * field[later[0]]
+    return table["latitude_deg"], table["altitude_km"], profiles
 
 
 def air_pressure_hpa(time: Times, latitude_deg: Floats, altitude_km: float) -> Floats:

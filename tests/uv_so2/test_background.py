@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plumewatch_uv_so2.background import guarded_background_du, published_background_du
+from plumewatch_uv_so2.background import guarded_background, published_background
 
 ZENITH_DEG = np.abs(np.linspace(-74, 74, 400))
 OZONE_DU = 280 * (1 + 1 / np.cos(np.radians(ZENITH_DEG)))
@@ -13,7 +13,7 @@ def test_published_rounds_recover_offset_and_parabola_despite_a_plume():
     true = 1.5 - 3.9 * (OZONE_DU / 1000) ** 2  # BIRA's coefficient for SCIAMACHY
     slant = true + NOISE_DU
     slant[180:190] += 40
-    found = published_background_du(slant, PRECISION_DU, OZONE_DU, ZENITH_DEG)
+    found = published_background(slant, PRECISION_DU, OZONE_DU, ZENITH_DEG).at(OZONE_DU)
     np.testing.assert_allclose(found, true, atol=0.25)
 
 
@@ -22,11 +22,13 @@ def test_the_default_does_not_take_a_broad_weak_plume_for_background(plume):
     true = -0.2 + 0.5 * (OZONE_DU / 1000) ** 2
     slant = true + NOISE_DU
     slant[plume] += 3
-    np.testing.assert_allclose(guarded_background_du(slant, PRECISION_DU, OZONE_DU), true, atol=0.3)
+    belief, clean = guarded_background(slant, PRECISION_DU, OZONE_DU)
+    np.testing.assert_allclose(belief.at(OZONE_DU), true, atol=0.3)
+    assert not clean[plume].any()
 
 
 def test_a_row_that_is_all_plume_or_too_short_gets_no_background():
-    assert guarded_background_du(NOISE_DU + 6, PRECISION_DU, OZONE_DU) is None
+    assert guarded_background(NOISE_DU + 6, PRECISION_DU, OZONE_DU) is None
     short = NOISE_DU[:5], PRECISION_DU[:5], OZONE_DU[:5]
-    assert guarded_background_du(*short) is None
-    assert published_background_du(*short, ZENITH_DEG[:5]) is None
+    assert guarded_background(*short) is None
+    assert published_background(*short, ZENITH_DEG[:5]) is None

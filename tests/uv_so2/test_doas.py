@@ -10,18 +10,20 @@ import xarray as xr
 import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.quality import Quality
-from tests.simulated import ETNA, OPTIONAL, assert_every_nan_has_a_reason, flagged, scene
+from tests.simulated import (
+    ETNA,
+    OPTIONAL,
+    assert_every_nan_has_a_reason,
+    flagged,
+    mass_ratio,
+    scene,
+)
 
 
 def retrieve(granule, **options):
     product = plumewatch.retrieve_so2(granule, method="doas", **options)
     assert_every_nan_has_a_reason(product)
     return product
-
-
-def mass_ratio(column, truth):
-    body = truth.so2_column_du > 0.5
-    return np.nansum(column.values[body]) / truth.so2_column_du[body].sum()
 
 
 @pytest.mark.parametrize("instrument", ["GOME-2", "OMI", "SCIAMACHY", "TROPOMI"])
@@ -141,42 +143,6 @@ def test_without_the_optional_variables_values_are_flagged_and_close():
         assert flagged(product, flag).all()
         assert not flagged(retrieve(granule, heights=[11]), flag).any()
     assert mass_ratio(product.so2_vertical_column[0], truth) == pytest.approx(1, abs=0.15)
-
-
-def test_bad_pixels_are_flagged_and_the_rest_go_on():
-    granule, _ = scene(ETNA)
-    granule.pixel_flag[0, 0] = 1
-    granule.latitude[1, 0] = granule.solar_azimuth_angle[2, 0] = np.nan
-    granule.radiance[3, 0] = 0
-    granule.solar_zenith_angle[4, 0] = 95
-    granule.radiance[5, 0, 40] = granule.ozone_column[6, 0] = granule.irradiance[1, 50] = np.nan
-    granule.radiance_noise[7, 0] = 0
-    granule.irradiance[5] = np.nan
-    product = retrieve(granule)
-    reasons = (
-        "UNUSABLE_INPUT MISSING_GEOLOCATION MISSING_GEOLOCATION BAD_SPECTRUM GEOMETRY_OUT_OF_RANGE"
-    )
-    for line, reason in enumerate(reasons.split()):
-        assert flagged(product, Quality[reason])[line, 0]
-    assert flagged(product, Quality.CALIBRATION_FAILED)[:, 5].all()
-    assert product.so2_slant_column.isnull().sum() == 5 + 80
-
-
-def test_low_sun_is_flagged_but_retrieved_beyond_80_degrees():
-    granule, _ = scene(latitude_deg=58.0, time="2025-12-15T11:00")
-    product = retrieve(granule)
-    zenith = product.solar_zenith_angle.values
-    assert ((zenith > 80) & (zenith < 85)).sum() > 50
-    assert np.isfinite(product.so2_slant_column.values[zenith < 85]).all()
-    assert flagged(product, Quality.LOW_SUN)[zenith > 80].all()
-
-
-def test_a_single_spectrum_is_retrieved_without_background():
-    granule, truth = scene(ETNA)
-    line, row = np.unravel_index(truth.so2_column_du.argmax(), truth.so2_column_du.shape)
-    product = retrieve(granule.isel(scanline=[line], ground_pixel=[row]), heights=[11])
-    assert flagged(product, Quality.NO_BACKGROUND).all()
-    assert product.so2_vertical_column.item() == pytest.approx(truth.so2_column_du.max(), rel=0.12)
 
 
 def test_a_granule_without_the_window_is_refused():

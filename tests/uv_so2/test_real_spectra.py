@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from plumewatch import fit_slant_columns
+from plumewatch import fit_slant_columns, retrieve_so2
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
+from tests.simulated import scene
 
 
 @pytest.fixture(scope="module")
@@ -57,3 +58,27 @@ def test_the_fitted_slit_is_tropomis_measured_one(tropomi):
     found = fit_slant_columns(*spectrum, None, slit_fwhm=0.45)
     assert found.slit_fwhm_nm == pytest.approx(0.543, rel=0.03)
     assert found.slit_exponent == pytest.approx(2.26, abs=0.2)
+
+
+@pytest.mark.parametrize("slant_du", [3.0, 20.0])
+@pytest.mark.parametrize("row", [0, 225, 449])
+def test_known_so2_in_real_tropomi_spectra_is_recovered(tropomi, test_data, row, slant_du):
+    """The SO2 is the published cross section, smoothed from its own 0.21 nm to the slit's width."""
+    wavelength = tropomi.reference_wavelength.values[row].astype(float)
+    clean = tropomi.reference_radiance.values[row].astype(float)
+    table_nm, cross_section = np.loadtxt(test_data / "spectra/so2_243K.txt").T
+    slit = 0.5 ** (4 * (table_nm - wavelength[:, None]) ** 2 / (0.55**2 - 0.21**2)) + 1e-300
+    depth = slant_du * MOLECULES_PER_CM2_PER_DU * slit @ cross_section / slit.sum(axis=1)
+    options = {"slit_fwhm": 0.5, "window": (312, 326), "so2_temperature_k": 243}
+    found = fit_slant_columns(wavelength, clean * np.exp(-depth), clean, **options)
+    assert found.so2_slant_column.item() == pytest.approx(slant_du, rel=0.05)
+
+    noise = 1 + 3e-4 * np.random.default_rng(0).standard_normal((80, 1, len(clean)))
+    granule = scene(ground_pixels=1, cloudiness=0.0)[0].drop_dims("channel")
+    granule["radiance"] = ("scanline", "ground_pixel", "channel"), clean * noise
+    granule.radiance[60:] *= np.exp(-depth)
+    granule["wavelength"] = ("ground_pixel", "channel"), wavelength[None]
+    granule["irradiance_wavelength"] = granule.wavelength
+    granule["irradiance"] = granule.wavelength * np.nan
+    slant = retrieve_so2(granule.assign_attrs(slit_fwhm=0.5)).so2_slant_column
+    assert slant[60:].mean() == pytest.approx(slant_du, rel=0.05)

@@ -1,8 +1,10 @@
 """The slant column that a DOAS fit finds in a row where there is no SO2.
 
 It is an offset plus a term in the square of the ozone slant column (BIRA's algorithm document
-for its SO2 service, section 3.2). Each function gives None when the row cannot fix it.
+for its SO2 service, section 3.2).
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import binary_dilation, uniform_filter1d
@@ -13,8 +15,6 @@ HIGH_SUN_ZENITH_DEG = 50.0
 OZONE_FIT_ZENITH_DEG = 75.0
 SECOND_ROUND_DU = 5.0
 LEAST_CLEAN_PIXELS = 12
-# How far from zero the default fit's offset (DU) and ozone term (DU at 1,000 DU) usually are.
-_USUAL_SIZES_DU = np.array([0.5, 0.5])
 _NEIGHBOURS = 7
 _CLIP_SIGMA = 3.0
 
@@ -23,34 +23,70 @@ def _ozone_squared(ozone_slant_du: Floats) -> Floats:
     return (ozone_slant_du / 1000) ** 2
 
 
-def published_background_du(
-    slant_du: Floats, precision_du: Floats, ozone_slant_du: Floats, solar_zenith_deg: Floats
-) -> Floats | None:
+@dataclass(frozen=True)
+class PublishedSums:
+    """What the published corrections are worked out from. Those of several granules add up."""
+
+    offset: Floats  # the weight, and the weighted sums of slant column and of ozone squared
+    parabola: Floats  # the sums of x x and of x y, for the line through the origin
+
+    def at(self, ozone_slant_du: Floats) -> Floats:
+        """The ozone term is measured from its mean under a high sun, which the offset holds."""
+        offset, usual = self.offset[1:] / self.offset[0]
+        coefficient = self.parabola[1] / max(self.parabola[0], 1e-9)
+        return offset + coefficient * (_ozone_squared(ozone_slant_du) - usual)
+
+
+def published_background(
+    slant_du: Floats,
+    precision_du: Floats,
+    ozone_slant_du: Floats,
+    solar_zenith_deg: Floats,
+    earlier: PublishedSums | None = None,
+) -> PublishedSums | None:
     """Both corrections as published: each is fitted twice, then without points 5 DU away.
 
-    Where the sun is nowhere above 50 degrees, the sunniest quarter of the row gives the offset.
-    The ozone term is measured from its mean over those pixels, which the offset already holds.
+    Where the sun is nowhere above 50 degrees and nothing is known from `earlier`, the sunniest
+    quarter of the row gives the offset. None means that the row cannot fix them.
     """
     fitted = np.isfinite(slant_du) & (precision_du > 0)
     if fitted.sum() < LEAST_CLEAN_PIXELS:
-        return None
-    limit_deg = max(HIGH_SUN_ZENITH_DEG, float(np.quantile(solar_zenith_deg[fitted], 0.25)))
+        return earlier
+    sunniest_deg = 0.0 if earlier else float(np.quantile(solar_zenith_deg[fitted], 0.25))
+    limit_deg = max(HIGH_SUN_ZENITH_DEG, sunniest_deg)
+    before, squared = (
+        earlier or PublishedSums(np.zeros(3), np.zeros(2)),
+        _ozone_squared(ozone_slant_du),
+    )
+
+    def offset_sums(where: Mask) -> Floats:
+        values = np.stack([np.ones(len(squared)), slant_du, squared])[:, where]
+        return before.offset + values @ precision_du[where] ** -2
+
     sunny = fitted & (solar_zenith_deg <= limit_deg)
-
-    def mean(values: Floats, where: Mask) -> float:
-        return float(np.average(values[where], weights=precision_du[where] ** -2))
-
-    sunny &= np.abs(slant_du - mean(slant_du, sunny)) <= SECOND_ROUND_DU
-    if sunny.sum() < LEAST_CLEAN_PIXELS / 2:
+    first = before.offset if earlier else offset_sums(sunny)
+    sunny &= np.abs(slant_du - first[1] / first[0]) <= SECOND_ROUND_DU
+    if sunny.sum() < LEAST_CLEAN_PIXELS / 2 and not earlier:
         return None
-    offset, squared = mean(slant_du, sunny), _ozone_squared(ozone_slant_du)
-    excess, squared = slant_du - offset, squared - mean(squared, sunny)
+    offset = offset_sums(sunny)
+    x, y = squared - offset[2] / offset[0], slant_du - offset[1] / offset[0]
 
-    def parabola(where: Mask) -> Floats:
-        return squared * np.linalg.lstsq(squared[where, None], excess[where])[0]
+    def with_parabola(where: Mask) -> PublishedSums:
+        return PublishedSums(offset, before.parabola + np.stack([x, y])[:, where] @ x[where])
 
     used = fitted & (solar_zenith_deg <= max(OZONE_FIT_ZENITH_DEG, limit_deg))
-    return offset + parabola(used & (np.abs(excess - parabola(used)) <= SECOND_ROUND_DU))
+    first_round = with_parabola(used).at(ozone_slant_du)
+    return with_parabola(used & (np.abs(slant_du - first_round) <= SECOND_ROUND_DU))
+
+
+def with_neighbours(values_du: Floats, precision_du: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean of each pixel and those beside it along the row, and its precision."""
+    known = np.isfinite(values_du) & (precision_du > 0)
+    weight = np.divide(1.0, precision_du**2, out=np.zeros(len(known)), where=known)
+    total = np.maximum(_NEIGHBOURS * uniform_filter1d(weight, _NEIGHBOURS, mode="constant"), 1e-9)
+    weighted = weight * np.where(known, values_du, 0.0)
+    mean = _NEIGHBOURS * uniform_filter1d(weighted, _NEIGHBOURS, mode="constant") / total
+    return mean, total**-0.5
 
 
 def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | float) -> Mask:
@@ -58,34 +94,52 @@ def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | f
 
     `doubt_du` is the error of the zero itself, which neighbours share.
     """
-    known = np.isfinite(excess_du) & (precision_du > 0)
-    weight = np.divide(1.0, precision_du**2, out=np.zeros(len(known)), where=known)
-    total = np.maximum(_NEIGHBOURS * uniform_filter1d(weight, _NEIGHBOURS, mode="constant"), 1e-9)
-    weighted = weight * np.where(known, excess_du, 0.0)
-    mean = _NEIGHBOURS * uniform_filter1d(weighted, _NEIGHBOURS, mode="constant") / total
-    together = mean > _CLIP_SIGMA * np.hypot(total**-0.5, doubt_du)
+    mean, precision = with_neighbours(excess_du, precision_du)
+    together = mean > _CLIP_SIGMA * np.hypot(precision, doubt_du)
     alone = excess_du > (_CLIP_SIGMA + 1) * np.hypot(precision_du, doubt_du)
     return binary_dilation(together, iterations=3) | binary_dilation(alone)
 
 
-def guarded_background_du(
-    slant_du: Floats, precision_du: Floats, ozone_slant_du: Floats
-) -> Floats | None:
-    """The same two terms, fitted together to the pixels that show no SO2.
+@dataclass(frozen=True)
+class Belief:
+    """The offset, and the ozone term at a slant column of 1,000 DU, with their covariance."""
+
+    mean_du: Floats
+    covariance: Floats
+
+    def at(self, ozone_slant_du: Floats) -> Floats:
+        """The background."""
+        return self.mean_du[0] + self.mean_du[1] * _ozone_squared(ozone_slant_du)
+
+
+# How far from zero the default fit's two terms usually are.
+USUAL_BELIEF = Belief(np.zeros(2), np.diag([0.5, 0.5]) ** 2)
+# What two terms cannot describe under a low sun, in DU at a slant column of 2,000 DU.
+_LOW_SUN_ERROR_DU = 1.0
+
+
+def guarded_background(
+    slant_du: Floats, precision_du: Floats, ozone_slant_du: Floats, before: Belief = USUAL_BELIEF
+) -> tuple[Belief, Mask] | None:
+    """The same two terms, fitted together to the pixels that show no SO2, and those pixels.
 
     The published rounds start from the mean of the row, and so take a broad plume for
-    background. These start from zero, which the default fit is close to, and tighten from there.
+    background. These start from what is believed `before`, and tighten from there.
     """
-    terms = np.stack([np.ones(len(slant_du)), _ozone_squared(ozone_slant_du)], axis=1)
-    background, covariance = np.zeros(len(slant_du)), np.diag(_USUAL_SIZES_DU**2)
+    squared = _ozone_squared(ozone_slant_du)
+    terms, belief = np.stack([np.ones(len(slant_du)), squared], axis=1), before
+    unmodelled = _LOW_SUN_ERROR_DU * (squared / 4) ** 2
+    information = np.linalg.inv(before.covariance)
     for _ in range(4):
-        doubt = np.sqrt(np.einsum("pi,ij,pj->p", terms, covariance, terms))
-        excess = slant_du - background
+        doubt = np.hypot(np.sqrt(((terms @ belief.covariance) * terms).sum(axis=1)), unmodelled)
+        excess = slant_du - belief.at(ozone_slant_du)
         clean = ~suspect_of_so2(excess, precision_du, doubt) & (precision_du > 0)
         clean &= excess > -(_CLIP_SIGMA + 1) * np.hypot(precision_du, doubt)
         if clean.sum() < LEAST_CLEAN_PIXELS:
             return None
-        weighted = terms[clean] / precision_du[clean, None]
-        covariance = np.linalg.inv(weighted.T @ weighted + np.diag(_USUAL_SIZES_DU**-2))
-        background = terms @ covariance @ weighted.T @ (slant_du / precision_du)[clean]
-    return background
+        error = np.hypot(precision_du, unmodelled)[clean]
+        weighted = terms[clean] / error[:, None]
+        covariance = np.linalg.inv(weighted.T @ weighted + information)
+        pull = weighted.T @ (slant_du[clean] / error) + information @ before.mean_du
+        belief = Belief(covariance @ pull, covariance)
+    return belief, clean

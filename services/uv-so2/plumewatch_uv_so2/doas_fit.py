@@ -22,7 +22,8 @@ from plumewatch_uv_so2.reference import Reference
 LINEAR_SHIFT_IN_WIDTHS = 0.04
 _MOST_ROUNDS = 5
 _LEAST_FOR_PATTERN = 50
-SO2, OZONE, SHIFT, STRETCH = range(4)  # the first terms of the design matrix
+# The first terms of the design matrix; the polynomial starts at the last.
+SO2, OZONE, SHIFT, STRETCH, RING, POLYNOMIAL = range(6)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class FitSettings:
     # Whether the residual that a row's spectra share is kept out of precisions and spike tests.
     remove_fixed_pattern: bool = False
 
+    @property
+    def offset_term(self) -> int:
+        """Where in the design matrix the offset in intensity is."""
+        return POLYNOMIAL + self.polynomial_degree + 3
+
 
 @dataclass(frozen=True)
 class SlantColumns:
@@ -47,6 +53,7 @@ class SlantColumns:
     so2_precision_du: Floats
     ozone_du: Floats
     shift_nm: Floats
+    raman_share: Floats
     residual_rms: Floats
     weighted_variance: Floats  # of the residual over the noise of the row, per degree of freedom
     spike_count: Floats
@@ -57,14 +64,21 @@ class Window:
     """The fit at one wavelength scale."""
 
     channels: Integers
+    true_nm: Floats
     convolution: Convolution
     log_reference: Floats
     model: LinearModel
+    shift_nm: float
+    stretch: float
 
     def optical_depth(self, spectra: Floats) -> Floats:
         """ln(I0 / I), spectrum by channel of the window; NaN where I is not positive."""
         light = spectra[:, self.channels].astype(float)
         return self.log_reference - np.log(np.where((light > 0) & (light < np.inf), light, np.nan))
+
+    def from_sunlit_grid(self, grid_nm: Floats) -> Floats:
+        """Grid point by channel: how the channels see a reflectance."""
+        return self.convolution.weighted_by(atlas.solar_irradiance()).from_grid(grid_nm)
 
     def without_fixed_pattern(self, spectra: Floats) -> "Window":
         """With the median residual moved into the reference, which changes no column."""
@@ -75,14 +89,9 @@ class Window:
         pattern = self.model.fit(np.nan_to_num(median)[None], remove_spikes=False).residual[0]
         return replace(self, log_reference=self.log_reference - pattern)
 
-    def so2_gain(self, grid_nm: Floats) -> Floats:
-        """The SO2 slant column that the fit makes of a small optical depth at each grid point."""
-        seen = self.convolution.weighted_by(absorbers.typical_light()).from_grid(grid_nm)
-        return seen @ self.model.gain[:, SO2]
-
 
 def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
-    """Channel by term, starting with `SO2`, `OZONE`, `SHIFT` and `STRETCH`."""
+    """Channel by term, starting with `SO2`."""
     position = absorbers.across_window(true_nm)
     so2 = absorbers.weak_absorber(convolution, atlas.so2_depth_per_du(settings.so2_temperature_k))
     cold, warm = absorbers.ozone_terms(convolution)
@@ -138,7 +147,15 @@ class DoasFit:
         convolution = Convolution(convolution.indices[known], convolution.weights[known])
         design = _design(true_nm[known], convolution, self.settings)
         model = LinearModel(design, 1 / noise[channels[known]])
-        return Window(channels[known], convolution, log_reference[known], model)
+        return Window(
+            channels[known],
+            true_nm[known],
+            convolution,
+            log_reference[known],
+            model,
+            shift_nm,
+            stretch,
+        )
 
     def central_window(self, spectra: Floats) -> tuple[Window, float, float] | None:
         """The window at the shift and stretch of the typical spectrum, with those two."""
@@ -201,6 +218,7 @@ class DoasFit:
             so2_precision_du=solution.first_precision,
             ozone_du=solution.coefficients[:, OZONE],
             shift_nm=shift_nm + solution.coefficients[:, SHIFT],
+            raman_share=-solution.coefficients[:, RING],
             residual_rms=np.where(np.isfinite(solution.first_precision), rms, np.nan),
             weighted_variance=solution.weighted_variance,
             spike_count=solution.spikes.sum(axis=1).astype(float),

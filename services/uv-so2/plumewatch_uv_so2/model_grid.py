@@ -1,6 +1,5 @@
 """The wavelengths on which SO2's optical depth is modelled, before any instrument's slit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,13 +8,10 @@ import numpy as np
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.forward.interpolation import SpectralGrid
 from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.standard_atmosphere import standard_temperature_k
 from plumewatch_shared.tables import load_table
 
 STEP_NM = 0.1  # SO2's bands are 1 nm wide, and were measured at about this step
 _SLIT_REACH_NM = 1.0
-
-Temperature = Callable[[Floats], Floats]  # from heights in km to kelvin
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +21,9 @@ class ModelGrid:
     spectral: SpectralGrid
     so2_depths_per_du: Floats
 
-    def so2_depth_per_du(
-        self, layers_km: Floats, temperature: Temperature = standard_temperature_k
-    ) -> Floats:
-        """Pixel by wavelength, at the mean temperature of each pixel's layers."""
-        kelvin = temperature(layers_km).reshape(len(layers_km), -1).mean(axis=1)
-        shares = atlas.temperature_weights("so2", kelvin).astype(np.float32)
+    def so2_depth_per_du(self, temperature_k: Floats) -> Floats:
+        """Pixel by wavelength, at each pixel's temperature."""
+        shares = atlas.temperature_weights("so2", temperature_k).astype(np.float32)
         return shares @ self.so2_depths_per_du
 
 

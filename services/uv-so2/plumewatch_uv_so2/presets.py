@@ -8,19 +8,22 @@ from plumewatch_uv_so2.doas_fit import FitSettings
 
 @dataclass(frozen=True)
 class DoasPreset:
-    """`published` asks for the papers' background correction and SO2 temperatures."""
+    """`published_offset_days` asks for the papers' background correction and SO2 temperatures.
+
+    It is how long the offset is averaged over.
+    """
 
     fit: FitSettings
     reference: Reference = "solar"
-    published: bool = False
+    published_offset_days: float | None = None
 
 
 # Tables 1 and 2 of the SACS algorithm document.
 _SACS_FIT = FitSettings((315.0, 326.0), nonlinear_ozone=False)
 PRESETS: dict[Preset, DoasPreset] = {
     "default": DoasPreset(FitSettings((312.0, 326.0), remove_fixed_pattern=True)),
-    "sacs-gome2": DoasPreset(_SACS_FIT, published=True),
-    "sacs-sciamachy": DoasPreset(replace(_SACS_FIT, no2=False), "earthshine", published=True),
+    "sacs-gome2": DoasPreset(_SACS_FIT, "solar", 1.0),
+    "sacs-sciamachy": DoasPreset(replace(_SACS_FIT, no2=False), "earthshine", 30.0),
 }
 PUBLISHED_HEIGHTS_KM = (2.5, 6.0, 15.0)
 PUBLISHED_SO2_TEMPERATURES_K = (273.0, 243.0, 203.0)

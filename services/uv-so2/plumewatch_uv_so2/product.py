@@ -1,59 +1,108 @@
 """The variables of ``so2.nc``, gathered row by row."""
 
-from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 import xarray as xr
 
-from plumewatch_shared.arrays import Mask
-from plumewatch_shared.products import field, height_coordinate, yes_no_field
-from plumewatch_uv_so2.profiles import ASSUMED_HEIGHT_KM
-from plumewatch_uv_so2.row import ReferenceUsed, RowResult, VerticalColumns
+from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.products import PIXEL, field, height_coordinate, yes_no_field
+from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_uv_so2.profiles import (
+    ASSUMED_HEIGHT_KM,
+    KERNEL_HEIGHTS_KM,
+    TRIAL_HEIGHTS_KM,
+    Wanted,
+)
+from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.row_result import Background, RowResult, VerticalColumns
 
-_PER_PIXEL = ("slant_column_du", "slant_precision_du", "ozone_slant_column_du", "chi_square")
+# A kernel describes a linear response. Near the ground 10 DU are already about 10 % short of it.
+THICKEST_FOR_KERNEL_DU = 10.0
+_PER_PIXEL = {
+    "so2_slant_column": ("SO2 slant column, background removed", "DU"),
+    "so2_slant_column_precision": ("precision of so2_slant_column", "DU"),
+    "chi_square": ("reduced chi-square of the spectral fit", "1"),
+    "ozone_slant_column": ("ozone slant column", "DU"),
+    "ozone_column": ("total ozone that the air mass factors use", "DU"),
+    "cloud_fraction": ("effective cloud fraction that the air mass factors use", "1"),
+    "scene_reflectivity": ("albedo of bare ground that would be as bright as the pixel", "1"),
+}
 _PER_ROW = {
-    "wavelength_shift": ("what calibration adds to the irradiance's wavelengths", "nm"),
+    "wavelength_shift": ("what calibration adds to the reference's wavelengths", "nm"),
     "slit_fwhm": ("fitted full width of the slit function at half maximum", "nm"),
     "slit_exponent": ("fitted exponent of the super-Gaussian slit function", "1"),
 }
 
 
+def _missing(*shape: int) -> Floats:
+    return np.full(shape, np.nan, np.float32)
+
+
+def _choice(
+    dimensions: tuple[str, ...], values: Integers, kind: type[IntEnum], long_name: str
+) -> xr.Variable:
+    attributes = {
+        "long_name": long_name,
+        "flag_values": np.array(list(kind), np.int8),
+        "flag_meanings": " ".join(member.name.lower() for member in kind),
+    }
+    return xr.Variable(dimensions, values, attributes)
+
+
+def _levels(name: str, heights_km: tuple[float, ...], long_name: str) -> xr.Variable:
+    return xr.Variable(name, np.array(heights_km), {"long_name": long_name, "units": "km"})
+
+
 class So2Product:
     """Arrays for a whole block, NaN until a row's result is put in."""
 
-    def __init__(
-        self, shape: tuple[int, int], heights_km: Sequence[float], profiles: Sequence[str]
-    ) -> None:
-        self._heights_km, self._profiles = heights_km, profiles
-        self._pixels = {name: np.full(shape, np.nan, np.float32) for name in _PER_PIXEL}
-        self._vertical = VerticalColumns.missing(len(heights_km) + len(profiles) + 1, *shape)
-        self._calibration = np.full((len(_PER_ROW), shape[1]), np.nan, np.float32)
+    def __init__(self, shape: tuple[int, int], wanted: Wanted, *, with_heights: bool) -> None:
+        self._wanted = wanted
+        self._pixels = _missing(len(_PER_PIXEL), *shape)
+        profiles = len(wanted.heights_km) + len(wanted.names) + 1
+        self._vertical = VerticalColumns.missing(profiles, *shape)
+        self._kernel = _missing(len(KERNEL_HEIGHTS_KM), *shape)
+        self._height = _missing(2, *shape)
+        self._trials = _missing(2, len(TRIAL_HEIGHTS_KM), *shape) if with_heights else None
+        self._background = np.full(shape, Background.NONE, np.int8)
+        self._calibration = _missing(len(_PER_ROW), shape[1])
         self._reference = np.full(shape[1], ReferenceUsed.NONE, np.int8)
 
-    def put(self, row: int, usable: Mask, result: RowResult) -> None:
+    def put(self, number: int, usable: Mask, row: Row, first: RowFit, result: RowResult) -> None:
         """Fill in the usable pixels of one row."""
-        for name, values in self._pixels.items():
-            values[usable, row] = getattr(result, name)
+        self._pixels[:, usable, number] = (
+            *(result.slant_column_du, result.slant_precision_du, result.chi_square),
+            *(first.columns.ozone_du, row.scene.ozone_column_du, row.scene.cloud_fraction),
+            row.reflectivity,
+        )
         for name, values in vars(self._vertical).items():
-            values[:, usable, row] = getattr(result.vertical, name)
-        slit = result.calibration.slit
-        self._calibration[:, row] = result.calibration.shift_nm, slit.fwhm_nm, slit.exponent
-        self._reference[row] = result.reference
+            values[:, usable, number] = getattr(result.vertical, name)
+        thin = np.abs(result.vertical.column_du[-1]) <= THICKEST_FOR_KERNEL_DU
+        best_factor = np.where(thin, result.vertical.air_mass_factor[-1], np.nan)
+        self._kernel[:, usable, number] = result.level_air_mass_factors / best_factor
+        self._background[usable, number] = result.background
+        for heights in result.heights:
+            lines = np.flatnonzero(usable)[heights.pixels]
+            self._height[:, lines, number] = heights.height_km, heights.precision_km
+            if self._trials is not None:
+                self._trials[:, :, lines, number] = heights.trial_column_du, heights.trial_misfit
+        calibration = first.fit.reference.calibration
+        slit = calibration.slit
+        self._calibration[:, number] = calibration.shift_nm, slit.fwhm_nm, slit.exponent
+        self._reference[number] = first.reference
 
     def _columns(self) -> dict[str, xr.Variable]:
-        vertical, count = self._vertical, len(self._heights_km)
+        vertical, count = self._vertical, len(self._wanted.heights_km)
         variables = {}
         for name, long_name, index, along in (
-            (
-                "so2_vertical_column",
-                "SO2 column at an assumed height",
-                np.s_[:count],
-                "plume_height",
-            ),
-            ("so2_profile_column", "SO2 column for an assumed profile", np.s_[count:-1], "profile"),
-            ("so2_column", "best estimate of the SO2 column", np.s_[-1], None),
+            ("so2_vertical_column", "at an assumed height", np.s_[:count], "plume_height"),
+            ("so2_profile_column", "for an assumed profile", np.s_[count:-1], "profile"),
+            ("so2_column", "at the retrieved height, or else the assumed one", np.s_[-1], None),
         ):
-            variables[name] = field(vertical.column_du[index], long_name, "DU", along=along)
+            column = vertical.column_du[index]
+            variables[name] = field(column, f"SO2 column {long_name}", "DU", along=along)
             variables[f"{name}_precision"] = field(
                 vertical.precision_du[index], f"precision of {name}", "DU", along=along
             )
@@ -64,41 +113,55 @@ class So2Product:
         ):
             values = getattr(vertical, name)[:count]
             variables[name] = field(values, long_name, "1", along="plume_height")
-        return variables
+        names = np.array(self._wanted.names, object)
+        return variables | {
+            "plume_height": height_coordinate(self._wanted.heights_km),
+            "profile": xr.Variable("profile", names, {"long_name": "assumed SO2 profile"}),
+            "so2_averaging_kernel": field(
+                self._kernel,
+                "change of so2_column for each DU that is added at a height",
+                "1",
+                along="kernel_height",
+                comment=f"Only for thin plumes: not given above {THICKEST_FOR_KERNEL_DU:g} DU.",
+            ),
+            "kernel_height": _levels("kernel_height", KERNEL_HEIGHTS_KM, "height above sea level"),
+        }
 
-    def _rows(self) -> dict[str, xr.Variable]:
+    def _heights(self) -> dict[str, xr.Variable]:
+        height, precision = self._height
         variables = {
-            name: xr.Variable("ground_pixel", values, {"long_name": long_name, "units": units})
-            for (name, (long_name, units)), values in zip(
-                _PER_ROW.items(), self._calibration, strict=True
-            )
+            "so2_layer_height": field(height, "height of the SO2 above sea level", "km"),
+            "so2_layer_height_precision": field(precision, "precision of so2_layer_height", "km"),
         }
-        attributes = {
-            "long_name": "the spectrum that the row was divided by",
-            "flag_values": np.array(list(ReferenceUsed), np.int8),
-            "flag_meanings": " ".join(kind.name.lower() for kind in ReferenceUsed),
+        if self._trials is None:
+            return variables
+        (column, misfit), along = self._trials, "trial_height"
+        return variables | {
+            "so2_trial_column": field(column, "SO2 column at a trial height", "DU", along=along),
+            "so2_trial_misfit": field(misfit, "chi-square less its minimum", "1", along=along),
+            along: _levels(along, TRIAL_HEIGHTS_KM, "trial height of the SO2 above sea level"),
         }
-        return variables | {"reference": xr.Variable("ground_pixel", self._reference, attributes)}
 
-    def variables(self, detection_sigma: float) -> dict[str, xr.Variable]:
-        """Everything but position and flags."""
-        slant, precision, ozone, chi_square = self._pixels.values()
-        no_height = np.full(slant.shape, np.nan)
-        return {
-            "so2_slant_column": field(slant, "SO2 slant column, background removed", "DU"),
-            "so2_slant_column_precision": field(precision, "precision of so2_slant_column", "DU"),
-            "so2_detected": yes_no_field(
-                slant > detection_sigma * precision,
-                f"the slant column exceeds {detection_sigma:g} times its precision",
-            ),
-            **self._columns(),
-            "so2_layer_height": field(no_height, "height of the SO2 above sea level", "km"),
-            "so2_layer_height_precision": field(no_height, "precision of so2_layer_height", "km"),
-            "chi_square": field(chi_square, "reduced chi-square of the spectral fit", "1"),
-            "ozone_slant_column": field(ozone, "ozone slant column", "DU"),
-            **self._rows(),
-            "plume_height": height_coordinate(self._heights_km),
-            "profile": xr.Variable(
-                "profile", np.array(self._profiles, object), {"long_name": "assumed SO2 profile"}
-            ),
+    def variables(self, detection_sigma: float) -> tuple[dict[str, xr.Variable], Integers]:
+        """Everything but position and flags; and the flags for missing heights and kernels."""
+        slant, precision = self._pixels[:2]
+        variables = {
+            name: field(values, *_PER_PIXEL[name])
+            for name, values in zip(_PER_PIXEL, self._pixels, strict=True)
         }
+        variables["so2_detected"] = yes_no_field(
+            slant > detection_sigma * precision,
+            f"the slant column exceeds {detection_sigma:g} times its precision",
+        )
+        variables |= self._columns() | self._heights()
+        for name, values in zip(_PER_ROW, self._calibration, strict=True):
+            attributes = dict(zip(("long_name", "units"), _PER_ROW[name], strict=True))
+            variables[name] = xr.Variable("ground_pixel", values, attributes)
+        variables["background"] = _choice(
+            PIXEL, self._background, Background, "where the clean-sky background came from"
+        )
+        variables["reference"] = _choice(
+            PIXEL[1:], self._reference, ReferenceUsed, "the spectrum that the row was divided by"
+        )
+        gaps = flag_where(np.isnan(self._height[0]), Quality.HEIGHT_NOT_RETRIEVED)
+        return variables, gaps | flag_where(np.isnan(self._kernel[0]), Quality.NO_AVERAGING_KERNEL)

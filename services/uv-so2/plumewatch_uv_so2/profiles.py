@@ -1,15 +1,22 @@
 """Where the SO2 is assumed to be, as the centres of layers 1 km thick."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared import climatology
+from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.forward.axes import LAYER_THICKNESS_KM
 
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
 # factor changes little with height, so it is within 20 % for a plume from 6 km upwards.
 ASSUMED_HEIGHT_KM = 10.0
+# Where the misfit is worked out. It is smooth enough between these for a spline.
+TRIAL_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 18.0, 22.0, 28.0)
+KERNEL_HEIGHTS_KM = (0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0, 20.0, 28.0)
 _HALF_KM = LAYER_THICKNESS_KM / 2
 
 
@@ -37,3 +44,52 @@ PROFILES: dict[str, Callable[[Floats], Floats]] = {
     "TRM": lambda surface_km: _between(5.0, 10.0, surface_km),
     "STL": lambda surface_km: _between(15.0, 20.0, surface_km),
 }
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The heights and the named profiles of a product."""
+
+    heights_km: tuple[float, ...]
+    names: tuple[str, ...]
+
+    def layers_km(self, surface_km: Floats) -> tuple[Floats, ...]:
+        """Each as pixel by layer, and last of all that of the best estimate."""
+        return (
+            *(layer_at(height, surface_km) for height in self.heights_km),
+            *(PROFILES[name](surface_km) for name in self.names),
+            layer_at(ASSUMED_HEIGHT_KM, surface_km),
+        )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """SO2 spread evenly over layers, pixel by layer and NaN inside the ground, and its warmth."""
+
+    layers_km: Floats
+    temperature_k: Floats
+
+    @property
+    def possible(self) -> Mask:
+        """Where it is not inside the ground."""
+        return np.isfinite(self.layers_km[:, 0])
+
+    def select(self, index: Any) -> "Profile":
+        """The pixels that a NumPy index picks."""
+        return Profile(self.layers_km[index], self.temperature_k[index])
+
+
+class Air:
+    """The usual temperatures above the pixels of a row."""
+
+    def __init__(self, time: np.datetime64, latitude_deg: Floats) -> None:
+        latitudes, self._altitudes_km, self._kelvin = climatology.air_temperature_profiles_k(time)
+        self._band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
+
+    def profile(self, layers_km: Floats, pixels: Any = np.s_[:]) -> Profile:
+        """The profile with these layers, at all pixels of the row or at some."""
+        levels = np.arange(len(self._altitudes_km))
+        level = np.interp(np.nan_to_num(layers_km), self._altitudes_km, levels)
+        place = np.broadcast_arrays(self._band[pixels, None], level)
+        kelvin = map_coordinates(self._kelvin, place, order=1, mode="nearest")
+        return Profile(layers_km, kelvin.mean(axis=1))

@@ -53,6 +53,16 @@ def reference_at(
     return Reference(true_nm, spectrum[sound][first].astype(float), calibration, step_nm)
 
 
+def atlas_reference(
+    label_nm: Floats, calibration: Calibration, window_nm: tuple[float, float]
+) -> Reference:
+    """The solar atlas as the channels around a window would measure it."""
+    span_nm = window_nm[0] - MARGIN_NM, window_nm[1] + MARGIN_NM
+    near = label_nm[(label_nm >= span_nm[0]) & (label_nm <= span_nm[1])]
+    sun = calibration.convolution(near)(atlas.solar_irradiance())
+    return reference_at(near, sun, calibration, span_nm)
+
+
 def calibrated_reference(
     label_nm: Floats,
     spectrum: Floats,

@@ -7,7 +7,7 @@ from typing import Protocol, cast
 import numpy as np
 import xarray as xr
 
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.forward.scene import daylight_flags
 from plumewatch_shared.granule import Granule
@@ -17,17 +17,16 @@ from plumewatch_shared.quality import NOT_RETRIEVED, Quality, flag_where, has_fl
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import methods
+from plumewatch_uv_so2 import methods, presets
+from plumewatch_uv_so2.doas_fit import FitSettings
+from plumewatch_uv_so2.earthshine import first_fit
+from plumewatch_uv_so2.ozone import with_derived_ozone
 from plumewatch_uv_so2.product import So2Product
-from plumewatch_uv_so2.profiles import ASSUMED_HEIGHT_KM, PROFILES, layer_at
-from plumewatch_uv_so2.row import (
-    BRIGHTNESS_WAVELENGTHS_NM,
-    BRIGHTNESS_WINDOW_NM,
-    Row,
-    RowResult,
-    make_row,
-    row_scene,
-)
+from plumewatch_uv_so2.profiles import Wanted
+from plumewatch_uv_so2.row import BRIGHTNESS_WAVELENGTHS_NM, BRIGHTNESS_WINDOW_NM, Row, make_row
+from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.row_result import Background, RowResult
+from plumewatch_uv_so2.saved_state import State, read_states, recall, stamped, state_bytes
 
 POOR_FIT_CHI_SQUARE = 10.0  # times the row's median, or times 1 if that is larger
 _CHANNEL_MARGIN_NM = 1.5  # for a wavelength scale that is off, and for calibration
@@ -39,8 +38,11 @@ class Method(Protocol):
     def windows_nm(self, settings: So2Settings) -> tuple[tuple[float, float], ...]:
         """The wavelengths that the method reads. It cannot work without the first range."""
 
-    def retrieve_row(self, row: Row, settings: So2Settings) -> RowResult | None:
-        """The row's columns, or None if it cannot be calibrated."""
+    def fit_settings(self, settings: So2Settings) -> FitSettings:
+        """Those of the calibrated DOAS fit that the method starts from."""
+
+    def retrieve_row(self, row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
+        """The row's columns, or None if it has too few channels."""
 
 
 def find_method(name: str) -> Method:
@@ -59,20 +61,38 @@ def needed_ranges_nm(settings: Settings) -> tuple[tuple[float, float], ...]:
     return *fitted, *brightness
 
 
-def _layers_km(
-    surface_km: Floats, heights_km: Sequence[float], profiles: Sequence[str]
-) -> tuple[Floats, ...]:
-    return (
-        *(layer_at(height, surface_km) for height in heights_km),
-        *(PROFILES[name](surface_km) for name in profiles),
-        layer_at(ASSUMED_HEIGHT_KM, surface_km),
-    )
+def _calibrated_span_nm(windows_nm: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """The first window, with those that adjoin it."""
+    low, high = windows_nm[0]
+    touching = [edge for w in windows_nm if w[0] <= high and w[1] >= low for edge in w]
+    return min(touching), max(touching)
 
 
-def _result_flags(result: RowResult) -> Integers:
+def _retrieve_row(
+    row: Row, method: Method, settings: So2Settings
+) -> tuple[Row, RowFit, RowResult] | None:
+    span_nm = _calibrated_span_nm(method.windows_nm(settings))
+    earthshine = presets.preset_for(settings).reference == "earthshine"
+    started = first_fit(row, method.fit_settings(settings), span_nm, earthshine=earthshine)
+    if started is None:
+        return None
+    first, to_save = started
+    row = with_derived_ozone(row, first)
+    if (result := method.retrieve_row(row, first, settings)) is None:
+        return None
+    result.to_save.update(to_save)
+    return row, first, result
+
+
+def _row_flags(row: Row, first: RowFit, result: RowResult) -> Integers:
     usual = np.fmax(finite_median(result.chi_square), 1.0)
+    earthshine = np.bool_(first.reference is not ReferenceUsed.SOLAR)
     return (
         result.flags
+        | row.estimated
+        | flag_where(np.isnan(row.reflectivity), Quality.MISSING_CHANNEL)
+        | flag_where(earthshine, Quality.EARTHSHINE_REFERENCE)
+        | flag_where(result.background == Background.NONE, Quality.NO_BACKGROUND)
         | flag_where(np.isnan(result.slant_column_du), Quality.BAD_SPECTRUM)
         | flag_where(result.chi_square > POOR_FIT_CHI_SQUARE * usual, Quality.POOR_FIT)
     )
@@ -81,42 +101,56 @@ def _result_flags(result: RowResult) -> Integers:
 def retrieve_with_state(
     granule: Granule, settings: Settings, earlier: Sequence[bytes]
 ) -> tuple[xr.Dataset, bytes | None]:
-    """`retrieve` with the saved state of earlier granules, newest first, and the state to save."""
-    return retrieve(granule, settings), None
+    """`retrieve` with the saved state of earlier granules, and the state to save."""
+    product, state = _retrieve(granule, settings, read_states(earlier))
+    return product, state_bytes(state)
 
 
 def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
     """The contents of ``so2.nc``. Each row's values depend on that row alone."""
+    return _retrieve(granule, settings, {})[0]
+
+
+def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.Dataset, State]:
     method = find_method(settings.method)
-    low, high = method.windows_nm(settings.so2)[0]
+    windows_nm = method.windows_nm(settings.so2)
+    low, high = windows_nm[0]
     if (band := granule.uv_band(low + _CHANNEL_MARGIN_NM, high - _CHANNEL_MARGIN_NM)) is None:
         cause = f"SO2 needs ultraviolet channels from {low:g} to {high:g} nm"
         raise InputError(cause, granule.identity.file_name)
-    instrument = find_instrument(granule.identity.instrument)
-    heights_km = settings.heights or instrument.heights_km
-    profiles = tuple(dict.fromkeys(settings.so2.profiles or instrument.profiles))
+    instrument, pixels = find_instrument(granule.identity.instrument), band.pixels
+    usual = getattr(method, "PROFILES", instrument.profiles)
+    names = tuple(dict.fromkeys(settings.so2.profiles or usual))
+    wanted = Wanted(settings.heights or instrument.heights_km, names)
 
-    product = So2Product(band.pixels.shape, heights_km, profiles)
-    flags = daylight_flags(band.pixels) | np.int32(Quality.HEIGHT_NOT_RETRIEVED)
+    with_heights = getattr(method, "RETRIEVES_HEIGHT", False)
+    product = So2Product(pixels.shape, wanted, with_heights=with_heights)
+    flags = daylight_flags(pixels)
+    first_position, last_position = pixels.scan_position.min(), pixels.scan_position.max()
+    state = {
+        at: dict(saved) for at, saved in earlier.items() if first_position <= at <= last_position
+    }
     for number, usable in enumerate(~has_flag(flags, NOT_RETRIEVED).T):
         if not usable.any():
             continue
-        scene, estimated = row_scene(band, number, usable)
-        layers_km = _layers_km(scene.surface_km, heights_km, profiles)
-        result = method.retrieve_row(make_row(band, number, usable, scene, layers_km), settings.so2)
-        if result is None:
+        time = np.fmin.reduce(pixels.time[usable, number])
+        position = int(np.median(pixels.scan_position[usable, number]))
+        row = make_row(band, number, usable, time, wanted, recall(earlier.get(position, {}), time))
+        if (found := _retrieve_row(row, method, settings.so2)) is None:
             flags[usable, number] |= Quality.CALIBRATION_FAILED
-        else:
-            product.put(number, usable, result)
-            flags[usable, number] |= estimated | _result_flags(result)
+            continue
+        product.put(number, usable, *found)
+        flags[usable, number] |= _row_flags(*found)
+        if not np.isnat(time):
+            state.setdefault(position, {}).update(stamped(found[2].to_save, time))
 
-    variables = product.variables(settings.so2.detection_sigma)
+    variables, gaps = product.variables(settings.so2.detection_sigma)
     used = {
         "method": settings.method,
-        "heights": heights_km,
+        "heights": wanted.heights_km,
         **settings.so2.model_dump(mode="json"),
-        "profiles": profiles,
-        "window_nm": (low, high),
+        "profiles": names,
+        "window_nm": settings.so2.window_nm or getattr(method, "WINDOW_NM", (low, high)),
     }
     title = "Plumewatch ultraviolet SO2"
-    return new_product(title, granule.identity, band.pixels, variables, flags, used)
+    return new_product(title, granule.identity, pixels, variables, flags | gaps, used), state

@@ -1,12 +1,30 @@
-"""The DOAS fit of a row of a granule, from calibration to chi-square."""
+"""What every method starts from: a calibrated reference, and a DOAS fit of the whole row."""
 
 from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings, SlantColumns, Window
-from plumewatch_uv_so2.reference import calibrated_reference
+from plumewatch_uv_so2.channel_model import ChannelModel
+from plumewatch_uv_so2.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
+from plumewatch_uv_so2.model_grid import model_grid
+from plumewatch_uv_so2.reference import Reference, calibrated_reference
 from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.vertical_columns import Response
+
+_USUAL_RAMAN_SHARE = 0.04
+_RAMAN_SHARE_LIMITS = (0.0, 0.08)
+
+
+class ReferenceUsed(IntEnum):
+    """What a row was calibrated on, and what its first fit divided by."""
+
+    NONE = 0
+    SOLAR = 1
+    EARTHSHINE = 2
+    SAVED_EARTHSHINE = 3
 
 
 @dataclass(frozen=True)
@@ -17,25 +35,46 @@ class RowFit:
     window: Window
     columns: SlantColumns
     chi_square: Floats
+    noise_factor: float  # turns the row's `relative_noise` into 1 sigma
+    reference: ReferenceUsed
+    reference_ozone_du: float = 0.0
+
+    @property
+    def raman_share(self) -> float:
+        """Of the light in the row's typical spectrum."""
+        share = finite_median(self.columns.raman_share)
+        known = self.reference is ReferenceUsed.SOLAR and np.isfinite(share)
+        return float(np.clip(share, *_RAMAN_SHARE_LIMITS)) if known else _USUAL_RAMAN_SHARE
+
+    def channel_model(self) -> ChannelModel:
+        """For the channels of the fit."""
+        grid = model_grid(self.fit.settings.window_nm)
+        return ChannelModel.of(self.window, grid, self.raman_share)
+
+    def response(self) -> Response:
+        """How the fit's slant column responds to SO2."""
+        return Response(self.channel_model(), self.window.model.gain[:, SO2])
 
 
-def fit_row(row: Row, settings: FitSettings, earthshine: Floats | None = None) -> RowFit | None:
-    """Fit against the Sun, or against `earthshine`; None if the reference cannot be calibrated."""
-    sky = earthshine is not None
-    spectrum = (
-        (row.irradiance_nm, row.irradiance) if earthshine is None else (row.label_nm, earthshine)
-    )
-    reference = calibrated_reference(*spectrum, row.slit_fwhm_nm, settings.window_nm, sky=sky)
-    if reference is None:
-        return None
-    usual_noise = finite_median(row.relative_noise, axis=0)
+def fit_against(
+    row: Row, reference: Reference, kind: ReferenceUsed, settings: FitSettings
+) -> RowFit | None:
+    """Fit the row; None if too few of its channels are any use."""
+    sample = row.relative_noise[:: max(len(row.relative_noise) // 128, 1)]
+    usual_noise = finite_median(sample, axis=0)
     fit = DoasFit(row.label_nm, reference, settings, usual_noise)
     columns, window = fit.fit(row.radiance)
     if window is None:
         return None
-    channels = window.channels[::4]
+    channels = window.channels[:: max(len(window.channels) // 9, 1)]
     noise = finite_median(row.relative_noise[:, channels] / usual_noise[channels])
     chi_square = columns.weighted_variance / noise**2
-    if not row.noise_is_known:
-        chi_square /= max(float(finite_median(chi_square)), 1e-300)
-    return RowFit(fit, window, columns, chi_square)
+    usual = 1.0 if row.noise_is_known else float(np.fmax(finite_median(chi_square), 1e-300))
+    return RowFit(fit, window, columns, chi_square / usual, usual**0.5, kind)
+
+
+def fit_to_sun(row: Row, settings: FitSettings, span_nm: tuple[float, float]) -> RowFit | None:
+    """Fit against the irradiance, calibrated over `span_nm`; None if it cannot be."""
+    spectrum = row.irradiance_nm, row.irradiance
+    reference = calibrated_reference(*spectrum, row.slit_fwhm_nm, span_nm, sky=False)
+    return fit_against(row, reference, ReferenceUsed.SOLAR, settings) if reference else None

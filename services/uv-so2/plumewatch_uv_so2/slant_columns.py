@@ -8,12 +8,11 @@ from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.products import flag_attributes
 from plumewatch_shared.quality import Quality, flag_where
-from plumewatch_shared.spectroscopy import atlas
 from plumewatch_shared.spectroscopy.slit import Slit
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
 from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings, SlantColumns
-from plumewatch_uv_so2.reference import MARGIN_NM, Reference, reference_at
+from plumewatch_uv_so2.reference import MARGIN_NM, atlas_reference, reference_at
 
 WINDOW_LIMITS_NM = (300.0, 395.0)
 _VARIABLES = {
@@ -45,14 +44,6 @@ def _check(label_nm: Floats, light: Floats, slit_fwhm: float, window: tuple[floa
         raise InputError(f"window must be a rising pair of wavelengths from {low:g} to {high:g} nm")
     if (count := ((label_nm >= window[0]) & (label_nm <= window[1])).sum()) < LEAST_CHANNELS:
         raise InputError(f"the window holds {count} channels, and the fit needs {LEAST_CHANNELS}")
-
-
-def _atlas_reference(
-    label_nm: Floats, calibration: Calibration, span: tuple[float, float]
-) -> Reference:
-    near = label_nm[(label_nm >= span[0]) & (label_nm <= span[1])]
-    sun = calibration.convolution(near)(atlas.solar_irradiance())
-    return reference_at(near, sun, calibration, span)
 
 
 def _dataset(columns: SlantColumns, calibration: Calibration, settings: FitSettings) -> xr.Dataset:
@@ -146,7 +137,7 @@ def fit_slant_columns(
             "and slit_fwhm, or pass calibrate_reference=False"
         )
     if reference is None:
-        divisor = _atlas_reference(label_nm, calibration, span)
+        divisor = atlas_reference(label_nm, calibration, window)
     else:
         divisor = reference_at(label_nm, measured, calibration, span)
     settings = FitSettings(

@@ -5,18 +5,24 @@ at one wavelength, the forward model gives the optical depth of a layer at its o
 and the fit's gain turns that into the slant column which the layer would be found to have.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.forward.cells import Cells
 from plumewatch_shared.forward.scene import Scene
 from plumewatch_shared.forward.so2_layer import LayerModel
+from plumewatch_shared.forward.thin_layer import ThinLayers
 from plumewatch_shared.quality import Quality, flag_where
-from plumewatch_shared.standard_atmosphere import standard_temperature_k
-from plumewatch_uv_so2.model_grid import ModelGrid, Temperature
-from plumewatch_uv_so2.row import VerticalColumns
+from plumewatch_shared.settings.ultraviolet import So2Settings
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_uv_so2.channel_model import ChannelModel
+from plumewatch_uv_so2.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.profiles import KERNEL_HEIGHTS_KM, Profile, layer_at
+from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.row_result import RowResult, VerticalColumns
 
 THIN_SLANT_DU = 2.0  # up to here the slant column is in proportion to the column
 LEAST_AIR_MASS_FACTOR = 0.02
@@ -25,16 +31,16 @@ SATURATED_SLOPE = 0.12
 # A slant column this many times that of a saturated layer cannot come from that height.
 IMPOSSIBLE_EXCESS = 1.5
 _COLUMNS_DU = np.geomspace(1.0, 2000.0, 20, dtype=np.float32)
-_THIN_BATCH, _THICK_BATCH = 1024, 128
+THICK_BATCH = 128  # pixels; the layer model of these fits in the processor's cache
+_USUAL_TEMPERATURE_K = 243.0
 
 
 @dataclass(frozen=True)
 class Response:
-    """How a fit responds to SO2: its gain in DU per unit of optical depth on a model grid."""
+    """How a fit responds to SO2: its gain, in DU per unit of optical depth in each channel."""
 
-    grid: ModelGrid
+    channels: ChannelModel
     gain: Floats
-    temperature: Temperature = standard_temperature_k
 
 
 def batches(pixels: Integers, size: int) -> Iterator[Integers]:
@@ -42,21 +48,30 @@ def batches(pixels: Integers, size: int) -> Iterator[Integers]:
     return (pixels[start : start + size] for start in range(0, len(pixels), size))
 
 
-def thin_air_mass_factors(
-    scene: Scene, layers_km: tuple[Floats, ...], response: Response
-) -> tuple[Floats, Floats]:
-    """With and without the cloud, profile by pixel; NaN for a profile inside the ground."""
-    factors = np.empty((2, len(layers_km), len(scene)), np.float32)
-    for batch in batches(np.arange(len(scene)), _THIN_BATCH):
-        model = LayerModel(scene.select(batch), thin=True)
-        for number, layers in enumerate(layers_km):
-            heights = np.nan_to_num(layers[batch])
-            per_du = response.grid.so2_depth_per_du(heights, response.temperature)
-            for cloud_free in (False, True):
-                air_mass = model.air_mass(heights, response.grid.spectral, cloud_free=cloud_free)
-                factors[int(cloud_free), number, batch] = (air_mass.thin() * per_du) @ response.gain
-    factors[:, np.array([np.isnan(layers[:, 0]) for layers in layers_km])] = np.nan
-    return factors[0], factors[1]
+class ThinResponse:
+    """The slant column that a fit finds for each DU of a thin layer, at the pixels of a scene."""
+
+    def __init__(self, scene: Scene, response: Response) -> None:
+        self._grid = response.channels.grid
+        self._gain = response.channels.gain_on_grid(response.gain)
+        weights = self._gain * self._grid.so2_depth_per_du(np.array(_USUAL_TEMPERATURE_K))
+        self._cells = Cells(scene, self._grid.spectral, weights / weights.sum())
+        self._layers = ThinLayers(self._cells)
+
+    def air_mass_factors(self, profiles: Sequence[Profile]) -> tuple[Floats, Floats]:
+        """With and without the cloud, profile by pixel; NaN for a profile inside the ground."""
+        heights = np.nan_to_num(np.hstack([profile.layers_km for profile in profiles]))
+        counts = np.array([profile.layers_km.shape[1] for profile in profiles])
+        kelvin = np.array([profile.temperature_k for profile in profiles])
+        strength = atlas.temperature_weights("so2", kelvin) @ (
+            self._grid.so2_depths_per_du @ self._gain
+        )
+        scale = np.where([p.possible for p in profiles], strength / counts[:, None], np.nan)
+        cloudy, clear = (
+            np.add.reduceat(factors, counts.cumsum() - counts, axis=1).T * scale
+            for factors in self._layers.air_mass_factors(heights)
+        )
+        return cloudy, clear
 
 
 def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, Floats]:
@@ -83,42 +98,81 @@ def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, F
     return column, slope, slant_du / top
 
 
-def _curves_of_growth(model: LayerModel, heights_km: Floats, response: Response) -> Floats:
-    per_du = response.grid.so2_depth_per_du(heights_km, response.temperature)
-    air_mass = model.air_mass(heights_km, response.grid.spectral)
-    return np.stack([air_mass.slant_depth(du * per_du) @ response.gain for du in _COLUMNS_DU], 1)
+def _curves_of_growth(model: LayerModel, profile: Profile, response: Response) -> Floats:
+    layer = LayerSpectra.of(model, profile, response.channels)
+    return np.stack([layer(column_du) @ response.gain for column_du in _COLUMNS_DU], axis=1)
 
 
-def vertical_columns(
+def _level_factors(row: Row, pixels: Integers, response: Response) -> Floats:
+    scene = row.scene.select(pixels)
+    levels = [row.air.profile(layer_at(km, scene.surface_km), pixels) for km in KERNEL_HEIGHTS_KM]
+    return np.nan_to_num(ThinResponse(scene, response).air_mass_factors(levels)[0])
+
+
+def thin_result(
+    row: Row,
     slant_du: Floats,
     precision_du: Floats,
-    scene: Scene,
-    layers_km: tuple[Floats, ...],
-    response: Response,
-) -> tuple[VerticalColumns, Integers]:
-    """Columns for each assumed profile, and flags.
+    responses: Sequence[tuple[Integers, Response]],
+    settings: So2Settings,
+) -> RowResult:
+    """Columns in proportion to the slant column, given the response of each group of pixels.
 
-    A column is NaN where the profile is inside the ground, hidden, or unable to give so large a
-    slant column. The last profile is the best estimate: it is held at saturation, never dropped.
+    A column is NaN where its profile is inside the ground or hidden. Chi-square and background
+    are left for the method to fill in.
     """
-    thin, clear = thin_air_mass_factors(scene, layers_km, response)
-    seen = thin >= LEAST_AIR_MASS_FACTOR
-    slope = np.where(seen, thin, np.nan)
-    column, excess = slant_du / slope, np.zeros(thin.shape)
-    for batch in batches(np.flatnonzero(slant_du > THIN_SLANT_DU), _THICK_BATCH):
-        model = LayerModel(scene.select(batch))
-        for number, layers in enumerate(layers_km):
-            curves = _curves_of_growth(model, np.nan_to_num(layers[batch]), response)
-            found = np.where(seen[number, batch], invert_growth(slant_du[batch], curves), np.nan)
-            column[number, batch], slope[number, batch], excess[number, batch] = found
-    impossible = excess > IMPOSSIBLE_EXCESS
-    impossible[-1] = False
-    column[impossible] = slope[impossible] = np.nan
-    factor = np.divide(slant_du, column, out=thin.astype(float), where=excess > 0)
-    flags = (
-        flag_where(np.isnan(thin).any(axis=0), Quality.LAYER_BELOW_GROUND)
-        | flag_where((thin < LEAST_AIR_MASS_FACTOR).any(axis=0), Quality.NO_SENSITIVITY)
-        | flag_where(impossible.any(axis=0), Quality.IMPOSSIBLE_HEIGHT)
-        | flag_where(((excess > 1) & ~impossible).any(axis=0), Quality.SATURATED)
+    count = len(slant_du)
+    thin, clear = np.full((2, len(row.profiles), count), np.nan)
+    levels = np.full((len(KERNEL_HEIGHTS_KM), count), np.nan, np.float32)
+    detected = slant_du > settings.detection_sigma * precision_du
+    for group, response in responses:
+        if len(group := group[np.isfinite(slant_du[group])]):
+            profiles = [profile.select(group) for profile in row.profiles]
+            layers = ThinResponse(row.scene.select(group), response)
+            thin[:, group], clear[:, group] = layers.air_mass_factors(profiles)
+        wanted = group[detected[group] | (settings.averaging_kernels == "all")]
+        if len(wanted):
+            levels[:, wanted] = _level_factors(row, wanted, response)
+    slope = np.where(thin >= LEAST_AIR_MASS_FACTOR, thin, np.nan)
+    buried = np.array([~profile.possible for profile in row.profiles]).any(axis=0)
+    hidden = (thin < LEAST_AIR_MASS_FACTOR).any(axis=0)
+    flags = flag_where(buried, Quality.LAYER_BELOW_GROUND)
+    flags |= flag_where(hidden, Quality.NO_SENSITIVITY)
+    vertical = VerticalColumns(slant_du / slope, precision_du / slope, thin, clear)
+    unknown, no_background = np.full(count, np.nan), np.zeros(count, np.int8)
+    return RowResult(slant_du, precision_du, unknown, vertical, levels, flags, no_background)
+
+
+def set_columns(
+    result: RowResult, number: int, pixels: Integers, column_du: Floats, precision_du: Floats
+) -> None:
+    """Replace the thin-layer values of one profile, wherever that profile can be seen."""
+    vertical = result.vertical
+    seen = np.isfinite(vertical.column_du[number, pixels])
+    pixels, column_du = pixels[seen], column_du[seen]
+    vertical.column_du[number, pixels] = column_du
+    vertical.precision_du[number, pixels] = precision_du[seen]
+    some = column_du > 0
+    vertical.air_mass_factor[number, pixels[some]] = (
+        result.slant_column_du[pixels[some]] / column_du[some]
     )
-    return VerticalColumns(column, precision_du / slope, factor, clear), flags
+    result.flags[pixels[np.isnan(column_du)]] |= Quality.IMPOSSIBLE_HEIGHT
+
+
+def allow_for_saturation(result: RowResult, row: Row, response: Response) -> None:
+    """Read the larger columns of `result` off their curves of growth.
+
+    A column becomes NaN where its profile cannot give so large a slant column. The last profile
+    is the best estimate: it is held at saturation, never dropped.
+    """
+    slant_du, best = result.slant_column_du, len(row.profiles) - 1
+    for batch in batches(np.flatnonzero(slant_du > THIN_SLANT_DU), THICK_BATCH):
+        model = LayerModel(row.scene.select(batch))
+        for number, profile in enumerate(row.profiles):
+            curves = _curves_of_growth(model, profile.select(batch), response)
+            column, slope, excess = invert_growth(slant_du[batch], curves)
+            possible = (excess <= IMPOSSIBLE_EXCESS) | (number == best)
+            seen = np.isfinite(result.vertical.column_du[number, batch])
+            result.flags[batch[seen & possible & (excess > 1)]] |= Quality.SATURATED
+            precision = result.slant_precision_du[batch] / slope
+            set_columns(result, number, batch, *np.where(possible, [column, precision], np.nan))

@@ -3,7 +3,7 @@
 Reflectance is pi L / (mu0 E). Over albedo A it is R0 + A T / (1 - A S) (Chandrasekhar 1960).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -79,19 +79,3 @@ def scene_reflectance(scene: Scene, grid: SpectralGrid) -> Floats:
     ground = clear_sky(scene, scene.surface_km, grid).reflectance(scene.surface_albedo)
     cloud = clear_sky(scene, scene.cloud_km, grid).reflectance(scene.cloud_albedo)
     return ground + scene.cloud_fraction[:, None] * (cloud - ground)
-
-
-def with_derived_cloud(scene: Scene, reflectance: Floats, grid: SpectralGrid) -> Scene:
-    """Fill NaN cloud fractions with those that explain `reflectance` at the grid's one wavelength.
-
-    Snow that the surface albedo does not include is taken for cloud, which has much the same
-    effect on a plume above it. Without a reflectance the pixel is taken as clear.
-    """
-    unknown = np.isnan(scene.cloud_fraction)
-    part = scene.select(unknown)
-    ground = clear_sky(part, part.surface_km, grid).reflectance(part.surface_albedo)[:, 0]
-    cloud = clear_sky(part, part.cloud_km, grid).reflectance(part.cloud_albedo)[:, 0]
-    share = (reflectance[unknown] - ground) / np.maximum(cloud - ground, 1e-3)
-    fraction = scene.cloud_fraction.copy()
-    fraction[unknown] = np.clip(np.nan_to_num(share), 0, 1)
-    return replace(scene, cloud_fraction=fraction)

@@ -55,6 +55,13 @@ class SpectralGrid:
             self._matrices[grid] = matrix.reshape(-1, len(self.wavelength_nm))
         return self._matrices[grid]
 
+    def node_weights(
+        self, grid: axes.TableAxes, weights: Floats, ozone_column_du: Floats
+    ) -> Floats:
+        """What gives a weighted sum over the wavelengths: ozone column by spectral node."""
+        by_column = (self._matrix(grid) @ weights).reshape(len(axes.OZONE_COLUMN_DU.nodes), -1)
+        return axes.OZONE_COLUMN_DU.weights(ozone_column_du) @ by_column.astype(np.float32)
+
     def expand(self, grid: axes.TableAxes, nodes: Floats, ozone_column_du: Floats) -> Floats:
         """Pixel by term by (wavelength node, ozone node), to pixel by term by wavelength."""
         matrix = self._matrix(grid)

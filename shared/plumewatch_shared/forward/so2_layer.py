@@ -37,21 +37,20 @@ def _clear_matrix() -> Floats:
 
 
 @cache
-def _layer_factors(depths: int) -> tuple[Floats, Floats]:
+def layer_factors(depths: int) -> tuple[Floats, Floats]:
     """State by rank, and rank by (position, reference, SO2 depth, spectral node)."""
     table = load_table("so2_layer")
     modes = table["modes"][:, :, :, :depths]
     return table["state_loadings"], np.ascontiguousarray(modes.reshape(len(modes), -1))
 
 
-def _reference_light(scene: Scene, reflector_km: Floats, albedo: Floats) -> Floats:
+def reference_light(terms: Floats, azimuth_cosine: Floats, albedo: Floats) -> Floats:
     """Each reference scene's part of the reflectance: pixel by reference by spectral node.
 
+    `terms` are those of the clear-sky table, in the same shape.
     The light from the reflector is proportional to A / (1 - A S), but for the small change that
     SO2 makes to S. A parabola in that quantity through the three albedos takes care of it.
     """
-    terms = state_weights(CLEAR_AXES, scene, reflector_km) @ _clear_matrix()
-    terms = terms.reshape(len(scene), _REFERENCES, _SPECTRAL_NODES)
     black, transmission, spherical = np.exp(terms[:, :3]), np.exp(terms[:, 3]), terms[:, 4]
     grey, white, actual = (
         value / (1 - value * spherical)
@@ -59,7 +58,7 @@ def _reference_light(scene: Scene, reflector_km: Floats, albedo: Floats) -> Floa
     )
     grey_weight = actual * (actual - white) / (grey * (grey - white))
     white_weight = actual * (actual - grey) / (white * (white - grey))
-    black_weights = azimuth_weights(scene.azimuth_cosine)[:, :, None]
+    black_weights = azimuth_weights(azimuth_cosine)[:, :, None]
     black_weights = black_weights - _AZIMUTH_MEAN[:, None] * (grey_weight + white_weight)[:, None]
     mean = _AZIMUTH_MEAN @ black
     bright = (
@@ -67,6 +66,11 @@ def _reference_light(scene: Scene, reflector_km: Floats, albedo: Floats) -> Floa
         white_weight * (mean + white * transmission),
     )
     return np.concatenate([black_weights * black, np.stack(bright, axis=1)], axis=1)
+
+
+def share_above(height_km: Floats, reflector_km: Floats) -> Floats:
+    """How much of a layer centred at `height_km` lies above a reflector."""
+    return np.clip((height_km - reflector_km) / axes.LAYER_THICKNESS_KM + 0.5, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -79,9 +83,14 @@ class _Reflector:
         """Share of its light that the layer takes: pixel by SO2 depth by spectral node."""
         position = LAYER_POSITION.weights(axes.layer_position(height_km, self.altitude_km))
         depths = self.log_factors.shape[2] // (_REFERENCES * _SPECTRAL_NODES)
-        factor = np.exp(position[:, None] @ self.log_factors)
-        factor = factor.reshape(len(position), _REFERENCES, depths, _SPECTRAL_NODES)
-        above = np.clip((height_km - self.altitude_km) / axes.LAYER_THICKNESS_KM + 0.5, 0, 1)
+        logarithm = position[:, None] @ self.log_factors
+        logarithm = logarithm.reshape(len(position), _REFERENCES, depths, _SPECTRAL_NODES)
+        above = share_above(height_km, self.altitude_km)
+        if depths > 1 and (cut := (above > 0) & (above < 1)).any():
+            # Only the part above the reflector is there to saturate.
+            thinner = SO2_DEPTH.weights(np.outer(above[cut], SO2_DEPTH.nodes))
+            logarithm[cut] = thinner[:, None] @ logarithm[cut]
+        factor = np.exp(logarithm, out=logarithm)
         factor *= -above.astype(np.float32)[:, None, None, None] * _DEPTH_NODES[:depths]
         return -np.einsum("prdn,prn->pdn", np.expm1(factor, out=factor), self.share_of_light)
 
@@ -110,11 +119,13 @@ class LayerModel:
 
     def __init__(self, scene: Scene, *, thin: bool = False) -> None:
         self._scene = scene
-        loadings, modes = _layer_factors(1 if thin else len(SO2_DEPTH.nodes))
+        loadings, modes = layer_factors(1 if thin else len(SO2_DEPTH.nodes))
         shape = len(scene), len(LAYER_POSITION.nodes), modes.shape[1] // len(LAYER_POSITION.nodes)
 
         def reflector(altitude_km: Floats, albedo: Floats) -> tuple[_Reflector, Floats]:
-            light = _reference_light(scene, altitude_km, albedo)
+            terms = state_weights(CLEAR_AXES, scene, altitude_km) @ _clear_matrix()
+            terms = terms.reshape(len(scene), _REFERENCES, _SPECTRAL_NODES)
+            light = reference_light(terms, scene.azimuth_cosine, albedo)
             total = light.sum(axis=1, keepdims=True)
             factors = state_weights(SO2_AXES, scene, altitude_km) @ loadings @ modes
             return _Reflector(altitude_km, light / total, factors.reshape(shape)), total
@@ -127,7 +138,12 @@ class LayerModel:
         )
 
     def air_mass(
-        self, heights_km: Floats, grid: SpectralGrid, *, cloud_free: bool = False
+        self,
+        heights_km: Floats,
+        grid: SpectralGrid,
+        *,
+        cloud_free: bool = False,
+        ozone_factor: float = 1.0,
     ) -> AirMassSpectrum:
         """For a layer 1 km thick centred at each pixel's height above sea level.
 
@@ -142,4 +158,5 @@ class LayerModel:
         absorbed = np.minimum(absorbed, np.float32(1 - 1e-6))
         factor = -np.log1p(-absorbed) / _DEPTH_NODES[: absorbed.shape[1]]
         nodes = np.log(np.maximum(factor, np.float32(_LEAST_AIR_MASS_FACTOR)))
-        return AirMassSpectrum(grid.expand(SO2_AXES, nodes, self._scene.ozone_column_du))
+        ozone_du = ozone_factor * self._scene.ozone_column_du
+        return AirMassSpectrum(grid.expand(SO2_AXES, nodes, ozone_du))

@@ -23,5 +23,6 @@ class So2Settings(Section):
     )
     reference: Reference | None = None
     profiles: Annotated[tuple[Profile, ...], Field(min_length=1)] | None = None
+    averaging_kernels: Literal["detected", "all"] = "detected"
     remove_spikes: bool = True
     detection_sigma: float = Field(4.0, gt=0)

@@ -1,7 +1,8 @@
 """The retrieval methods. Each module here is one, and is found by its file name.
 
-A method has ``retrieve_row(row, settings) -> RowResult`` (see `plumewatch_uv_so2.row`), and
-``windows_nm(settings)``. An underscore in the file's name is a hyphen in the method's.
+`plumewatch_uv_so2.retrieval.Method` names the three functions that a method has. It may also set
+``RETRIEVES_HEIGHT``, the ``WINDOW_NM`` to record, and its own default ``PROFILES``. An underscore
+in the file's name is a hyphen in the method's.
 """
 
 import pkgutil

@@ -7,79 +7,49 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.quality import Quality, flag_where
 from plumewatch_shared.settings.ultraviolet import So2Settings
-from plumewatch_shared.standard_atmosphere import standard_temperature_k
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import presets
-from plumewatch_uv_so2.background import (
-    guarded_background_du,
-    published_background_du,
-    suspect_of_so2,
-)
-from plumewatch_uv_so2.model_grid import Temperature, model_grid
-from plumewatch_uv_so2.row import ReferenceUsed, Row, RowResult
-from plumewatch_uv_so2.row_fit import RowFit, fit_row
-from plumewatch_uv_so2.vertical_columns import Response, vertical_columns
+from plumewatch_uv_so2.doas_fit import FitSettings
+from plumewatch_uv_so2.earthshine import first_fit
+from plumewatch_uv_so2.offsets import guarded_offset, published_offset
+from plumewatch_uv_so2.profiles import Profile
+from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.row_fit import RowFit
+from plumewatch_uv_so2.row_result import RowResult
+from plumewatch_uv_so2.vertical_columns import allow_for_saturation, thin_result
 
-EQUATORIAL_LATITUDE_DEG = 15.0
-LEAST_EARTHSHINE_SPECTRA = 5
 THICK_WINDOW_NM = (325.0, 335.0)  # as in TROPOMI's operational DOAS
 THICK_SLANT_DU = 80.0
 THICK_CHI_SQUARE = 5.0  # times the row's median
 
 
+def fit_settings(settings: So2Settings) -> FitSettings:
+    """Those of the chosen preset."""
+    return presets.preset_for(settings).fit
+
+
 def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:
     """The fit window, and the one for thick plumes."""
-    return presets.preset_for(settings).fit.window_nm, THICK_WINDOW_NM
+    return fit_settings(settings).window_nm, THICK_WINDOW_NM
 
 
-def _against_earthshine(row: Row, solar: RowFit) -> RowFit | None:
-    """Fit again, against the mean of the row's clean equatorial spectra, if it has them."""
-    first = solar.columns
-    equatorial = np.abs(row.scene.latitude_deg) <= EQUATORIAL_LATITUDE_DEG
-    # SO2 only adds to the slant column, so the lower quartile is clean even beside a plume.
-    usual = np.where(equatorial, first.so2_du, np.nan)
-    level = finite_median(usual[usual <= finite_median(usual)]) + first.so2_precision_du
-    clean = ~suspect_of_so2(first.so2_du - level, first.so2_precision_du, 0.0)
-    clean &= equatorial & np.isfinite(first.so2_du) & (first.spike_count == 0)
-    if clean.sum() < LEAST_EARTHSHINE_SPECTRA:
-        return None
-    mean = row.radiance[clean].mean(axis=0, dtype=float)
-    if (fitted := fit_row(row, solar.fit.settings, earthshine=mean)) is None:
-        return None
-    absolute = fitted.columns.ozone_du + first.ozone_du[clean].mean()
-    return replace(fitted, columns=replace(fitted.columns, ozone_du=absolute))
+def _at_published_temperature(profile: Profile) -> Profile:
+    table = presets.PUBLISHED_HEIGHTS_KM, presets.PUBLISHED_SO2_TEMPERATURES_K
+    kelvin = np.interp(np.nan_to_num(profile.layers_km), *table).mean(axis=1)
+    return replace(profile, temperature_k=kelvin)
 
 
-def _published_temperature_k(height_km: Floats) -> Floats:
-    return np.interp(height_km, presets.PUBLISHED_HEIGHTS_KM, presets.PUBLISHED_SO2_TEMPERATURES_K)
+def _result(row: Row, fitted: RowFit, slant_du: Floats, settings: So2Settings) -> RowResult:
+    response, precision = fitted.response(), fitted.columns.so2_precision_du
+    result = thin_result(row, slant_du, precision, [(np.arange(len(slant_du)), response)], settings)
+    allow_for_saturation(result, row, response)
+    flags = result.flags | flag_where(fitted.columns.spike_count > 0, Quality.SPIKES_REMOVED)
+    return replace(result, chi_square=fitted.chi_square, flags=flags)
 
 
-def _result(
-    row: Row, fitted: RowFit, background_du: Floats | None, temperature: Temperature, pixels: Mask
-) -> RowResult:
-    """From a fit to columns. Only `pixels` get vertical ones, which are most of the work."""
-    columns = fitted.columns
-    slant = columns.so2_du - (0.0 if background_du is None else background_du)
-    grid = model_grid(fitted.fit.settings.window_nm)
-    response = Response(grid, fitted.window.so2_gain(grid.spectral.wavelength_nm), temperature)
-    precision = columns.so2_precision_du
-    wanted = np.where(pixels, slant, np.nan)
-    vertical, flags = vertical_columns(wanted, precision, row.scene, row.layers_km, response)
-    flags |= flag_where(columns.spike_count > 0, Quality.SPIKES_REMOVED)
-    flags |= Quality.NO_BACKGROUND if background_du is None else 0
-    return RowResult(
-        slant,
-        precision,
-        columns.ozone_du,
-        fitted.chi_square,
-        vertical,
-        flags,
-        fitted.fit.reference.calibration,
-        ReferenceUsed.SOLAR,
-    )
-
-
-def _in_weaker_bands(row: Row, first: RowFit) -> tuple[RowResult, Mask] | None:
+def _in_weaker_bands(
+    row: Row, first: RowFit, settings: So2Settings
+) -> tuple[RowResult, Mask] | None:
     """Results from a longer window, and the pixels whose plume is too thick for the first.
 
     From about 150 DU the first window's slant column falls again as the column grows, so that
@@ -88,34 +58,26 @@ def _in_weaker_bands(row: Row, first: RowFit) -> tuple[RowResult, Mask] | None:
     columns = first.columns
     misfit = first.chi_square > THICK_CHI_SQUARE * np.fmax(finite_median(first.chi_square), 1)
     suspect = misfit | (columns.so2_du > THICK_SLANT_DU)
-    settings = replace(first.fit.settings, window_nm=THICK_WINDOW_NM, remove_fixed_pattern=False)
-    if not suspect.any() or (second := fit_row(row, settings)) is None:
+    longer = replace(first.fit.settings, window_nm=THICK_WINDOW_NM, remove_fixed_pattern=False)
+    if not suspect.any() or (again := first_fit(row, longer)) is None:
         return None
-    offset = np.nan_to_num(finite_median(second.columns.so2_du[~suspect]))
-    slant = second.columns.so2_du - offset
-    least = np.fmax(np.fmax(columns.so2_du, THICK_SLANT_DU), 5 * second.columns.so2_precision_du)
-    thick = suspect & (slant > least)
-    if not thick.any():
+    second = again[0].columns
+    slant = second.so2_du - np.nan_to_num(finite_median(second.so2_du[~suspect]))
+    least = np.fmax(np.fmax(columns.so2_du, THICK_SLANT_DU), 5 * second.so2_precision_du)
+    if not (thick := suspect & (slant > least)).any():
         return None
-    return _result(row, second, np.full(len(slant), offset), standard_temperature_k, thick), thick
+    return _result(row, again[0], np.where(thick, slant, np.nan), settings), thick
 
 
-def retrieve_row(row: Row, settings: So2Settings) -> RowResult | None:
-    """The row's columns, or None if it cannot be calibrated."""
-    preset = presets.preset_for(settings)
-    if (fitted := fit_row(row, preset.fit)) is None:
-        return None
-    reference = ReferenceUsed.SOLAR
-    if preset.reference == "earthshine" and (again := _against_earthshine(row, fitted)):
-        fitted, reference = again, ReferenceUsed.EARTHSHINE
-    columns, everywhere = fitted.columns, np.ones(len(row.scene), bool)
-    slant = columns.so2_du, columns.so2_precision_du, columns.ozone_du
-    if preset.published:
-        background = published_background_du(*slant, row.scene.solar_zenith_deg)
-        result = _result(row, fitted, background, _published_temperature_k, everywhere)
+def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
+    """The row's columns."""
+    if lifetime_days := presets.preset_for(settings).published_offset_days:
+        offset = published_offset(row, first, lifetime_days)
+        row = replace(row, profiles=tuple(map(_at_published_temperature, row.profiles)))
     else:
-        background = guarded_background_du(*slant)
-        result = _result(row, fitted, background, standard_temperature_k, everywhere)
-        if weaker := _in_weaker_bands(row, fitted):
-            result = result.with_pixels_of(*weaker)
-    return replace(result, reference=reference)
+        offset = guarded_offset(row, first)
+    result = _result(row, first, first.columns.so2_du - offset.values_du, settings)
+    if not lifetime_days and (weaker := _in_weaker_bands(row, first, settings)):
+        result = result.with_pixels_of(*weaker)
+    background = np.full(len(row.scene), offset.background, np.int8)
+    return replace(result, background=background, to_save=offset.to_save)

@@ -1,0 +1,86 @@
+"""Linear Fit's ten bands: measured less modelled optical depth, with ozone as from TOMS."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
+from plumewatch_shared.forward.clear_sky import scene_reflectance
+from plumewatch_shared.forward.interpolation import SpectralGrid
+from plumewatch_shared.forward.scene import Scene
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.spectroscopy.reflectance import triangle
+from plumewatch_uv_so2 import absorbers
+from plumewatch_uv_so2.doas_fit import RING, SHIFT, STRETCH, Window
+
+# Peaks and troughs of the SO2 bands, the ozone pair, and two for the slope (Yang et al. 2007).
+BANDS_NM = np.array([310.8, 311.85, 312.6, 313.2, 314.4, 317.6, 322.4, 331.3, 345.4, 360.15])
+OZONE_PAIR = (5, 7)
+BAND_WIDTH_NM = 0.5
+_OZONE_STEP = 1.05
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The bands that a window covers. `weights` is channel by band, and each column sums to 1."""
+
+    numbers: Integers
+    weights: Floats
+    grid: SpectralGrid
+
+    @classmethod
+    def of(cls, window: Window) -> "Bands":
+        """Triangular averages of the channels."""
+        weights = np.array([triangle(window.true_nm, at, BAND_WIDTH_NM) for at in BANDS_NM]).T
+        step_nm = np.median(np.diff(window.true_nm))
+        numbers = np.flatnonzero(weights.sum(axis=0) * step_nm > 0.7 * BAND_WIDTH_NM)
+        weights = weights[:, numbers] / weights[:, numbers].sum(axis=0)
+        ozone = absorbers.ozone_terms(window.convolution).mean(axis=0)
+        o2o2 = window.convolution(atlas.o2o2_depth())
+        return cls(
+            numbers, weights, SpectralGrid(*(np.array([window.true_nm, ozone, o2o2]) @ weights))
+        )
+
+
+def measured_depth(
+    window: Window, bands: Bands, radiance: Floats, *, despike: bool
+) -> tuple[Floats, Floats]:
+    """ln(I0 / I) in each band, without spikes, shift or Ring effect; and each pixel's spikes.
+
+    What is left out of a band is replaced by the DOAS fit, so that the band keeps its shape.
+    """
+    depth = window.optical_depth(radiance)
+    solution = window.model.fit(depth, remove_spikes=despike)
+    design, terms = window.model.design, [SHIFT, STRETCH, RING]
+    whole = solution.coefficients @ design.T + np.nan_to_num(solution.residual)
+    # A thick plume misfits whole bands, which is not what particle hits do.
+    misfit = solution.spikes[:, 2:] & solution.spikes[:, 1:-1] & solution.spikes[:, :-2]
+    thick = misfit.sum(axis=1) > 0
+    whole = np.where(thick[:, None] & np.isfinite(depth), depth, whole)
+    whole -= solution.coefficients[:, terms] @ design[:, terms].T
+    return whole @ bands.weights, solution.spikes.sum(axis=1) * ~thick
+
+
+def residuals(depth: Floats, scene: Scene, bands: Bands) -> tuple[Floats, Floats]:
+    """What an atmosphere without SO2 leaves of `depth`, and ozone's weighting function.
+
+    Both are pixel by band. The ozone is the one that explains the contrast of the ozone pair,
+    as if there were no SO2.
+    """
+    absorbing, clear = np.searchsorted(bands.numbers, OZONE_PAIR)
+    ozone_du = scene.ozone_column_du
+    for _ in range(2):
+        modelled, more = (
+            -np.log(scene_reflectance(replace(scene, ozone_column_du=ozone_du * f), bands.grid))
+            for f in (1.0, _OZONE_STEP)
+        )
+        per_du = (more - modelled) / (ozone_du * (_OZONE_STEP - 1))[:, None]
+        left = depth - modelled
+        slope = np.maximum(per_du[:, absorbing] - per_du[:, clear], 1e-5)
+        step_du = np.nan_to_num(left[:, absorbing] - left[:, clear]) / slope
+        found_du = np.clip(
+            ozone_du + step_du, OZONE_COLUMN_DU.limits[0], OZONE_COLUMN_DU.limits[1] / _OZONE_STEP
+        )
+        left, ozone_du = left - per_du * (found_du - ozone_du)[:, None], found_du
+    return left - left[:, [clear]], per_du

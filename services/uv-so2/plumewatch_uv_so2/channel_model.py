@@ -1,0 +1,70 @@
+"""Modelled SO2 as the channels of a row see it: through the slit, and filled in by Raman light."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.spectroscopy.ring import raman_lines
+from plumewatch_uv_so2 import absorbers
+from plumewatch_uv_so2.doas_fit import Window
+from plumewatch_uv_so2.model_grid import ModelGrid
+
+_LARGEST_DEPTH = 30.0
+
+
+@lru_cache(maxsize=16)
+def _raman_sources(grid: ModelGrid) -> Floats:
+    """Grid point by grid point: where the Raman light at each point of the second axis was."""
+    grid_nm = grid.spectral.wavelength_nm
+    shifts, strengths = raman_lines()
+    origin_nm = 1e7 / (1e7 / grid_nm + shifts[:, None])
+    light = np.sqrt(atlas.solar_irradiance() * absorbers.typical_light())
+    weights = strengths[:, None] * np.interp(origin_nm, atlas.wavelength_nm(), light)
+    origin = np.round(np.interp(origin_nm, grid_nm, np.arange(len(grid_nm)))).astype(int)
+    sources = np.zeros((len(grid_nm), len(grid_nm)), np.float32)
+    np.add.at(sources, (origin, np.arange(len(grid_nm))), weights / weights.sum(axis=0))
+    return sources
+
+
+@dataclass(frozen=True)
+class ChannelModel:
+    """Matrices from a model grid to channels, and the share of Raman light in each channel.
+
+    A photon is as likely to cross the SO2 before it changes wavelength as after. So half of the
+    Raman light's absorption is at the channel's wavelength, and half at those it came from.
+    """
+
+    grid: ModelGrid
+    elastic: Floats
+    raman: Floats
+    raman_share: Floats
+
+    @classmethod
+    def of(cls, window: Window, grid: ModelGrid, raman_share: float) -> Self:
+        """For the channels of a window, given the mean share of Raman light."""
+        seen = window.convolution.weighted_by(absorbers.typical_light())
+        elastic = seen.from_grid(grid.spectral.wavelength_nm).astype(np.float32)
+        solar, ozone = absorbers.ring_terms(window.convolution)
+        share = (raman_share * (1 + solar + ozone)).astype(np.float32)
+        return cls(grid, elastic, _raman_sources(grid) @ elastic, share)
+
+    def optical_depth(self, slant_depth: Floats) -> Floats:
+        """From pixel by grid point to pixel by channel."""
+        one_way = np.exp(np.minimum(slant_depth, _LARGEST_DEPTH) * np.float32(-0.5))
+        direct = one_way**2 @ self.elastic
+        shifted = np.sqrt(direct) * (one_way @ self.raman)
+        return -np.log(direct + self.raman_share * (shifted - direct))
+
+    def thin_depth(self, slant_depth: Floats) -> Floats:
+        """The same for a vanishing depth, to which it is in proportion."""
+        direct = slant_depth @ self.elastic
+        return direct + self.raman_share / 2 * (slant_depth @ self.raman - direct)
+
+    def gain_on_grid(self, gain: Floats) -> Floats:
+        """What a fit with this gain per channel makes of a small depth at each grid point."""
+        shifted = gain * self.raman_share / 2
+        return self.elastic @ (gain - shifted) + self.raman @ shifted

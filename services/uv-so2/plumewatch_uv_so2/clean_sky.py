@@ -1,0 +1,160 @@
+"""The mean and the covariance of SO2-free spectra, learnt from a sample (Theys et al. 2021).
+
+A few hundred spectra cannot fix a full covariance. So only the principal components that stand
+above the noise are kept, and what physics says may vary is added with a width that narrows as the
+sample grows. Fitting those terms, each held to its usual size, is the same as weighting by the
+inverse covariance.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2 import absorbers
+from plumewatch_uv_so2.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
+from plumewatch_uv_so2.least_squares import LinearModel
+
+LEAST_SPECTRA = 10
+MOST_MODES = 12
+# Ash and dust bend the spectrum by about this optical depth: Legendre terms 2 and 3.
+_AEROSOL_SIZES = (0.005, 0.001)
+# With this many spectra like the pixel, a physical term may hold as much as the noise does.
+_SPECTRA_FOR_NOISE_WIDTH = 100.0
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The physical terms of a window, each channel by term."""
+
+    so2: Floats
+    free: Floats  # these vary so much that the sample says nothing useful about them
+    aerosol: Floats
+    minor: Floats
+
+    @classmethod
+    def of(cls, window: Window) -> "Terms":
+        """Those of the DOAS fit, and the further ones that a wide window needs."""
+        design = window.model.design
+        free = [OZONE, SHIFT, RING, POLYNOMIAL, POLYNOMIAL + 1]
+        position, ozone = absorbers.across_window(window.true_nm), design[:, OZONE]
+        cold, warm = absorbers.ozone_terms(window.convolution)
+        sun = atlas.solar_irradiance()
+        widening = window.convolution(np.gradient(np.gradient(sun))) / window.convolution(sun)
+        further = [ozone * position**2, ozone**2 * position, ozone**3, (warm - cold) * position]
+        others = np.delete(design, [SO2, *free], axis=1)
+        minor = np.column_stack([others, *further, widening, legvander(position, 5)[:, 4:]])
+        aerosol = design[:, POLYNOMIAL + 2 : POLYNOMIAL + 4]
+        return cls(design[:, [SO2]], design[:, free], aerosol, minor)
+
+    def all_free(self, noise: Floats) -> LinearModel:
+        """The fit that needs no sample."""
+        return LinearModel(np.hstack([self.so2, self.free, self.minor]), 1 / noise)
+
+
+@dataclass(frozen=True)
+class CleanSky:
+    """Of -ln(radiance), less any constant. `modes` are mode by channel, each of 1 sigma."""
+
+    mean: Floats
+    modes: Floats
+    noise_factor: Floats  # what each channel's noise is, over what it is said to be
+    count: float
+    count_alike: float  # of those, the spectra whose sun is as high as that of the pixels served
+
+    def model(self, terms: Terms, noise: Floats) -> LinearModel:
+        """The fit of spectra less `mean`, whose stated noise is `noise`. SO2 is its first term."""
+        noise = np.where(np.isfinite(self.mean), noise * self.noise_factor, 1e6)
+        whitened = _without(terms.free / noise[:, None], (terms.minor / noise[:, None]).T).T
+        minor = np.linalg.qr(whitened)[0] * noise[:, None]
+        width = np.sqrt(_SPECTRA_FOR_NOISE_WIDTH / (self.count_alike + 0.01))
+        design = np.hstack([terms.so2, terms.free, terms.aerosol, minor, self.modes.T])
+        sizes = np.concatenate(
+            [
+                np.full(1 + terms.free.shape[1], np.inf),
+                _AEROSOL_SIZES,
+                np.full(minor.shape[1], width),
+                np.ones(len(self.modes)),
+            ]
+        )
+        return LinearModel(design, 1 / noise, sizes)
+
+
+def _without(terms: Floats, spectra: Floats) -> Floats:
+    basis = np.linalg.qr(terms)[0]
+    return spectra - spectra @ basis @ basis.T
+
+
+def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
+    """Unit modes, their variances without the noise, and the noise's own variance.
+
+    `scatter` is spectrum by channel, spans `rank` dimensions, and has white noise of at most 1.
+    Noise alone gives eigenvalues up to (1 + sqrt(rank / spectra))^2 (Marchenko and Pastur), and
+    inflates the larger ones (Baik and Silverstein 2006).
+    """
+    count = len(scatter)
+    ratio, few = rank / (count - 1), count < scatter.shape[1]
+    square = scatter @ scatter.T if few else scatter.T @ scatter
+    values, vectors = np.linalg.eigh(square / (count - 1))
+    noise, most = 1.0, min(MOST_MODES, count // 3)
+    for _ in range(4):
+        real = values > 1.05 * noise * (1 + np.sqrt(ratio)) ** 2
+        real[:-most] = False
+        left = (rank - real.sum()) * (1 - real.sum() / (count - 1))
+        noise = max(min(float(values[~real].sum() / left), noise), 1e-6)
+    vectors = scatter.T @ vectors[:, real] if few else vectors[:, real]
+    excess = values[real] / noise - 1 - ratio
+    variance = noise * (excess + np.sqrt(excess**2 - 4 * ratio)) / 2
+    return (vectors / np.linalg.norm(vectors, axis=0)).T, variance, noise
+
+
+def learn(
+    spectra: Floats, noise: Floats, noise_scale: Floats, terms: Terms, alike: int, *, despike: bool
+) -> CleanSky | None:
+    """From -ln(radiance), spectrum by channel, whose stated noise is `noise_scale` x `noise`."""
+    median = finite_median(spectra - finite_median(spectra[:, ::8])[:, None], axis=0)
+    physical = terms.all_free(noise)
+    solution = physical.fit(spectra - median, remove_spikes=despike)
+    fitted = np.isfinite(solution.weighted_variance) & (noise_scale > 0)
+    variance = solution.weighted_variance / noise_scale**2
+    fitted &= variance < 4 * finite_median(variance)
+    if (count := int(fitted.sum())) < LEAST_SPECTRA:
+        return None
+    whole = solution.coefficients[fitted] @ physical.design.T
+    whole += np.nan_to_num(solution.residual[fitted])
+    scale = noise_scale[fitted]
+    mean = np.average(whole, axis=0, weights=scale**-2)
+    factor = max(float(np.sqrt(np.median(variance[fitted]))), 1e-3)
+    noise = noise * factor
+    scatter = _without(terms.free / noise[:, None], (whole - mean) / noise) / scale[:, None]
+    modes, variances, white = _modes(scatter, len(noise) - terms.free.shape[1])
+    left = ((scatter - scatter @ modes.T @ modes) ** 2).mean(axis=0)
+    noisy = np.sqrt(np.where(left > white * (1 + 4 * np.sqrt(2 / count)), left, white))
+    sizes = np.sqrt(variances / np.mean(scale**-2))
+    return CleanSky(median + mean, sizes[:, None] * modes * noise, factor * noisy, count, alike)
+
+
+def pooled(first: CleanSky, second: CleanSky, terms: Terms, noise: Floats) -> CleanSky:
+    """The clean sky of both samples together. Channels that the second lacks are the first's."""
+    share = second.count / (first.count + second.count)
+    step = second.mean - first.mean
+    step = np.nan_to_num(step - finite_median(step))
+    modes = np.vstack(
+        [
+            np.sqrt(1 - share) * first.modes,
+            np.sqrt(share) * second.modes,
+            np.sqrt(share * (1 - share)) * step,
+        ]
+    )
+    whitened = _without(terms.free / noise[:, None], modes / noise)
+    _, sizes, directions = np.linalg.svd(whitened, full_matrices=False)
+    return CleanSky(
+        first.mean + share * step,
+        (sizes[:, None] * directions * noise)[:MOST_MODES],
+        np.sqrt((1 - share) * first.noise_factor**2 + share * second.noise_factor**2),
+        first.count + second.count,
+        first.count_alike + second.count_alike,
+    )

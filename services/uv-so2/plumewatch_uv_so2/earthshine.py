@@ -1,0 +1,106 @@
+"""The first fit of a row: against the Sun, or against the mean of clean spectra of the Earth."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2.background import suspect_of_so2
+from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings
+from plumewatch_uv_so2.reference import atlas_reference, calibrated_reference
+from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit, fit_against, fit_to_sun
+from plumewatch_uv_so2.saved_state import Arrays, on_channels
+
+SUBJECT = "earthshine"
+EQUATORIAL_LATITUDE_DEG = 15.0
+LEAST_SPECTRA = 5
+LIFETIME_DAYS = 1.0
+LONGEST_USE_DAYS = 30.0
+
+
+def _cleanest(first: RowFit, among: Mask) -> Mask:
+    """SO2 only adds to the slant column, so the lower quartile is clean even beside a plume."""
+    columns = first.columns
+    usual = np.where(among, columns.so2_du, np.nan)
+    level = finite_median(usual[usual <= finite_median(usual)]) + columns.so2_precision_du
+    clean = ~suspect_of_so2(columns.so2_du - level, columns.so2_precision_du, 0.0)
+    return clean & among & np.isfinite(columns.so2_du) & (columns.spike_count == 0)
+
+
+def _mean_spectrum(row: Row, pixels: Mask) -> Floats:
+    """Of those spectra that lack no channel which the others have."""
+    light = row.radiance[pixels]
+    present = (light > 0) & (light < np.inf)
+    whole = (present | (present.mean(axis=0) < 0.5)).all(axis=1)
+    return light[whole if whole.any() else np.s_[:]].mean(axis=0, dtype=float)
+
+
+def _equatorial_mean(row: Row, first: RowFit | None) -> tuple[Floats, float, bool] | None:
+    """The spectrum, the number of spectra that it stands for, and whether any are this row's."""
+    parts = []
+    if (memory := row.saved.get(SUBJECT)) and memory.age_days <= LONGEST_USE_DAYS:
+        saved = on_channels(memory, "radiance", row.label_nm)
+        if saved is not None:
+            parts.append((saved, float(memory.arrays["count"]) * memory.weight(LIFETIME_DAYS)))
+    equatorial = np.abs(row.scene.latitude_deg) <= EQUATORIAL_LATITUDE_DEG
+    clean = _cleanest(first, equatorial) if first and equatorial.any() else np.zeros(0, bool)
+    if fresh := bool(clean.sum() >= LEAST_SPECTRA):
+        parts.append((_mean_spectrum(row, clean), float(clean.sum())))
+    if not parts:
+        return None
+    spectra, counts = zip(*parts, strict=True)
+    pooled = np.average(spectra, axis=0, weights=counts)
+    return np.where(np.isnan(pooled), spectra[-1], pooled), sum(counts), fresh
+
+
+def _fit_to_sky(
+    row: Row, sky: Floats, kind: ReferenceUsed, settings: FitSettings, span_nm: tuple[float, float]
+) -> RowFit | None:
+    """Columns include the reference's own ozone, and its SO2 where that is beyond doubt."""
+    reference = calibrated_reference(row.label_nm, sky, row.slit_fwhm_nm, span_nm, sky=True)
+    if reference is None or (fitted := fit_against(row, reference, kind, settings)) is None:
+        return None
+    sun = atlas_reference(row.label_nm, reference.calibration, span_nm)
+    own, _ = DoasFit(row.label_nm, sun, replace(settings, nonlinear_ozone=True)).fit(sky[None])
+    so2_du = np.where(own.so2_du > 4 * own.so2_precision_du, own.so2_du, 0.0)
+    columns = fitted.columns
+    whole = replace(
+        columns, so2_du=columns.so2_du + so2_du, ozone_du=columns.ozone_du + own.ozone_du
+    )
+    return replace(fitted, columns=whole, reference_ozone_du=float(own.ozone_du[0]))
+
+
+def first_fit(
+    row: Row,
+    settings: FitSettings,
+    span_nm: tuple[float, float] | None = None,
+    *,
+    earthshine: bool = False,
+) -> tuple[RowFit, dict[str, Arrays]] | None:
+    """The fit, calibrated over `span_nm` or else its window, and what to save.
+
+    `earthshine` asks for the clean equatorial spectra of this row and of the saved state; if there
+    are none, the Sun is used. A row without a usable irradiance always gets earthshine, if need
+    be from its own cleanest spectra. None means that nothing can be calibrated.
+    """
+    span_nm = span_nm or settings.window_nm
+    fitted = solar = fit_to_sun(row, settings, span_nm)
+    if solar is None:
+        typical = finite_median(row.radiance[:: max(len(row.radiance) // 64, 1)], axis=0)
+        fitted = _fit_to_sky(row, typical, ReferenceUsed.EARTHSHINE, settings, span_nm)
+    sky, kind, to_save = None, ReferenceUsed.EARTHSHINE, {}
+    if equatorial := _equatorial_mean(row, fitted):
+        sky, count, fresh = equatorial
+        kind = kind if fresh else ReferenceUsed.SAVED_EARTHSHINE
+        if fresh:
+            known = np.isfinite(row.label_nm)
+            spectrum = {"label_nm": row.label_nm[known], "radiance": sky[known].astype(np.float32)}
+            to_save[SUBJECT] = {**spectrum, "count": np.array(count)}
+    elif fitted and not solar:
+        clean = _cleanest(fitted, np.ones(len(row.scene), bool))
+        sky = _mean_spectrum(row, clean) if clean.any() else None
+    if sky is not None and (earthshine or not solar):
+        fitted = _fit_to_sky(row, sky, kind, settings, span_nm) or fitted
+    return (fitted, to_save) if fitted else None

@@ -1,0 +1,138 @@
+"""The default: spectra against the covariance of the clean sky, and a direct fit of plumes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.settings.ultraviolet import So2Settings
+from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2 import presets
+from plumewatch_uv_so2.channel_model import ChannelModel
+from plumewatch_uv_so2.clean_sky import Terms
+from plumewatch_uv_so2.direct_fit import Spectra
+from plumewatch_uv_so2.doas_fit import SO2, FitSettings, Window
+from plumewatch_uv_so2.least_squares import LinearModel
+from plumewatch_uv_so2.model_grid import model_grid
+from plumewatch_uv_so2.offsets import guarded_offset
+from plumewatch_uv_so2.plume_pixels import THICK_CHI_SQUARE, Batch, fit_plume
+from plumewatch_uv_so2.projection import Nuisance
+from plumewatch_uv_so2.row import Row
+from plumewatch_uv_so2.row_fit import RowFit
+from plumewatch_uv_so2.row_result import Background, RowResult
+from plumewatch_uv_so2.sky_classes import SkyClass, sky_classes
+from plumewatch_uv_so2.vertical_columns import (
+    THICK_BATCH,
+    THIN_SLANT_DU,
+    Response,
+    batches,
+    thin_result,
+)
+
+WINDOW_NM = (308.5, 335.0)  # or as much of it as the instrument has
+CLEAR_SO2_SIGMA = 5.0
+RETRIEVES_HEIGHT = True
+
+
+def fit_settings(settings: So2Settings) -> FitSettings:
+    """Those of the fit that picks the clean spectra, and that needs none."""
+    return replace(presets.PRESETS["default"].fit, remove_spikes=settings.remove_spikes)
+
+
+def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:
+    """The window of the first fit, and the wide one."""
+    return fit_settings(settings).window_nm, settings.window_nm or WINDOW_NM
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Pixels that are fitted alike: `model` describes their optical depth less `clean_depth`."""
+
+    sky_class: SkyClass
+    model: LinearModel
+    clean_depth: Floats
+    response: Response
+
+
+def _group(
+    sky_class: SkyClass, window: Window, terms: Terms, channels: ChannelModel, first: RowFit
+) -> _Group:
+    if (sky := sky_class.sky) is not None:
+        model, clean = sky.model(terms, sky_class.noise), sky.mean + window.log_reference
+        clean = np.nan_to_num(clean - finite_median(clean))
+    else:
+        # Below the first fit's window, only a clean sky can stand in for the ozone profile.
+        noise = np.where(window.true_nm < first.window.true_nm[0], 1e6, sky_class.noise)
+        model, clean = terms.all_free(noise), np.zeros(len(noise))
+    return _Group(sky_class, model, clean, Response(channels, model.gain[:, SO2]))
+
+
+def _linear_fit(
+    row: Row, window: Window, group: _Group, first: RowFit, *, despike: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Slant column, precision, chi-square and number of spikes."""
+    pixels = group.sky_class.pixels
+    depth = window.optical_depth(row.radiance[pixels]) - group.clean_depth
+    solution = group.model.fit(depth, remove_spikes=despike)
+    some = np.flatnonzero(group.model.weights > 1e-3)[:: max(len(window.channels) // 9, 1)]
+    stated = first.noise_factor * row.relative_noise[np.ix_(pixels, window.channels[some])]
+    scale = finite_median(stated / group.sky_class.noise[some])
+    chi_square = solution.weighted_variance / scale**2
+    slant = solution.coefficients[:, SO2]
+    return slant, solution.first_precision, chi_square, solution.spikes.sum(axis=1)
+
+
+def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: float) -> Spectra:
+    light = row.radiance[pixels]
+    depth = window.optical_depth(light) - group.clean_depth
+    stated = factor * row.relative_noise[np.ix_(pixels, window.channels)]
+    noise = stated / (group.sky_class.noise * group.model.weights)
+    light = np.where(np.isfinite(depth), light[:, window.channels], np.nan)
+    darkness = np.nanmean(light, axis=1, keepdims=True, dtype=float) / light
+    return Spectra(depth - finite_median(depth)[:, None], noise, darkness)
+
+
+def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
+    """The row's columns and heights, or None if it has too few channels."""
+    window_nm, despike = windows_nm(settings)[1], settings.remove_spikes
+    wide = replace(first.fit, settings=replace(first.fit.settings, window_nm=window_nm))
+    if (window := wide.window(first.window.shift_nm, first.window.stretch)) is None:
+        return None
+    offset, terms = guarded_offset(row, first), Terms.of(window)
+    channels = ChannelModel.of(window, model_grid(window_nm), first.raman_share)
+    classes = sky_classes(row, window, terms, offset.clean, first.noise_factor, despike=despike)
+    groups = [_group(sky_class, window, terms, channels, first) for sky_class in classes]
+
+    slant, precision, chi_square, spikes = linear = np.empty((4, len(row.scene)))
+    background, to_save = np.zeros(len(slant), np.int8), dict(offset.to_save)
+    responses = []
+    for group in groups:
+        pixels = group.sky_class.pixels
+        background[pixels] = group.sky_class.background
+        to_save |= group.sky_class.to_save
+        if group.sky_class.sky:
+            linear[:, pixels] = _linear_fit(row, window, group, first, despike=despike)
+            responses.append((pixels, group.response))
+        else:
+            doas = first.columns
+            whole = doas.so2_du - offset.values_du, doas.so2_precision_du, first.chi_square
+            linear[:, pixels] = np.array([*whole, doas.spike_count])[:, pixels]
+            responses.append((pixels, first.response()))
+    result = thin_result(row, slant, precision, responses, settings)
+    flags = result.flags | flag_where(spikes > 0, Quality.SPIKES_REMOVED)
+    result = replace(result, chi_square=chi_square, flags=flags, background=background)
+
+    usual = np.fmax(finite_median(chi_square[background != Background.NONE]), 1.0)
+    misfitting = chi_square > THICK_CHI_SQUARE * min(float(usual), 3.0)
+    plume = misfitting | (slant > np.maximum(THIN_SLANT_DU, CLEAR_SO2_SIGMA * precision))
+    heights = []
+    for group in groups:
+        members = group.sky_class.pixels[plume[group.sky_class.pixels]]
+        if len(members):
+            nuisance = Nuisance.of(group.model)
+            for pixels in batches(members, THICK_BATCH):
+                spectra = _spectra(row, window, group, pixels, first.noise_factor)
+                batch = Batch(pixels, spectra, nuisance, group.response, misfitting[pixels])
+                heights.append(fit_plume(result, row, batch, despike=despike))
+    return replace(result, heights=tuple(heights), to_save=to_save)

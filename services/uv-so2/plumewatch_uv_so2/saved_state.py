@@ -1,0 +1,108 @@
+"""What a row remembers of the clean sky in earlier granules, and the stored form of that.
+
+A state is a NumPy ``.npz`` archive with ``format_version``, and members named
+``<scan position>/<subject>/<array>``. Each subject has a ``time``, when it was last updated. A
+granule saves what it updated together with all else that it was given, so only the latest few
+states ever need to be read.
+"""
+
+import io
+import logging
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+STATE_FORMAT_VERSION = 1
+LONGEST_MEMORY_DAYS = 365.0
+_log = logging.getLogger(__name__)
+
+Arrays = dict[str, NDArray[Any]]
+RowState = dict[str, Arrays]  # by subject
+State = dict[int, RowState]  # by scan position
+
+
+@dataclass(frozen=True)
+class Memory:
+    """One subject's arrays, and how long before the present row they were saved."""
+
+    arrays: Arrays
+    age_days: float
+
+    def weight(self, lifetime_days: float) -> float:
+        """What is left of a quantity that is forgotten exponentially."""
+        return float(np.exp(-self.age_days / lifetime_days))
+
+
+def _decode(content: bytes) -> State:
+    state: State = {}
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        if archive["format_version"] > STATE_FORMAT_VERSION:
+            raise ValueError("it was written by a newer Plumewatch")
+        for member in set(archive.files) - {"format_version"}:
+            position, subject, name = member.split("/")
+            state.setdefault(int(position), {}).setdefault(subject, {})[name] = archive[member]
+    return state
+
+
+def read_states(contents: Sequence[bytes]) -> State:
+    """The latest of each subject. A damaged state is left out, for it must not stop a granule."""
+    merged: State = {}
+    for content in contents:
+        try:
+            state = _decode(content)
+        except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
+            _log.warning("a saved background cannot be read, and is not used: %s", error)
+            continue
+        for position, subjects in state.items():
+            kept = merged.setdefault(position, {})
+            for subject, arrays in subjects.items():
+                if subject not in kept or arrays["time"] > kept[subject]["time"]:
+                    kept[subject] = arrays
+    return merged
+
+
+def state_bytes(state: State) -> bytes | None:
+    """The stored form, or None if there is nothing to store."""
+    members: dict[str, Any] = {
+        f"{position}/{subject}/{name}": values
+        for position, subjects in sorted(state.items())
+        for subject, arrays in sorted(subjects.items())
+        for name, values in sorted(arrays.items())
+    }
+    if not members:
+        return None
+    stream = io.BytesIO()
+    np.savez(stream, format_version=STATE_FORMAT_VERSION, **members)
+    return stream.getvalue()
+
+
+def recall(saved: RowState, time: np.datetime64) -> dict[str, Memory]:
+    """The subjects that are not yet forgotten at `time`."""
+    day = np.timedelta64(1, "D")
+    ages = {subject: abs(float((kept["time"] - time) / day)) for subject, kept in saved.items()}
+    return {s: Memory(saved[s], age) for s, age in ages.items() if age <= LONGEST_MEMORY_DAYS}
+
+
+def stamped(updates: Mapping[str, Arrays], time: np.datetime64) -> RowState:
+    """New subjects as they are saved."""
+    stamp = np.array(time, "datetime64[s]")
+    return {subject: {**arrays, "time": stamp} for subject, arrays in updates.items()}
+
+
+def on_channels(memory: Memory, name: str, label_nm: NDArray[Any]) -> NDArray[Any] | None:
+    """A saved array whose last axis is along its ``label_nm``, on the present channels.
+
+    Spectra are not resampled: None means that the channels are not the same ones any more. A
+    channel that was not saved is NaN.
+    """
+    saved_nm = memory.arrays["label_nm"]
+    place = np.interp(np.nan_to_num(label_nm), saved_nm, np.arange(len(saved_nm)))
+    nearest = np.round(place).astype(int)
+    same = np.abs(saved_nm[nearest] - label_nm) < 0.2 * np.median(np.diff(saved_nm))
+    if same.sum() < 0.8 * min(len(saved_nm), len(label_nm)):
+        return None
+    return np.where(same, memory.arrays[name][..., nearest].astype(float), np.nan)
