@@ -5,6 +5,7 @@ import pytest
 import shapely
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import binary_erosion
 
 from plumewatch_alert.archive import footprints
 from plumewatch_alert.archive.grid import Grid, overlaps
@@ -13,6 +14,7 @@ from plumewatch_alert.archive.sums import Sums, mean_of
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.quality import Quality
 from tests.alert import scenery
+from tests.alert.test_real_omi import read_omi, so2_product
 from tests.archive.holdings import EARTH_AREA_KM2, so2_of
 
 WORLD = (-180, -90, 180, 90)
@@ -75,10 +77,22 @@ def test_mass_is_kept_and_the_swath_has_no_holes(place, cell_deg):
 def test_iasi_s_clusters_stand_for_the_ground_between_them():
     scene = scenery.clusters((10, 100), 12, 12)
     product = scene.iasi(scene.blob(50, 70))
-    (area_km2, total), window = cells({"iasi": product}, Grid.of(0.5, 0.5))
+    (area_km2, total), window = cells({"iasi": product}, Grid.of(0.25, 0.25))
     truth = np.sum(product["so2_column"].values) * 625
     assert total.sum() == pytest.approx(truth, rel=0.01)
-    assert (area_km2 / window.area_km2)[197:203, 557:563] == pytest.approx(1, abs=0.15)
+    assert (area_km2 / window.area_km2)[394:406, 1114:1126] == pytest.approx(1, abs=0.02)
+
+
+def test_real_omi_pixels_pave_the_ground_and_have_nasa_s_area(test_data):
+    omi = read_omi(test_data, "1007")
+    product = so2_product(omi)
+    product["time"].values[:], product["so2_column"].values[:] = np.datetime64("2024-10-07"), 1
+    (area_km2, _), window = cells({"so2": product}, Grid.of(0.5, 0.5))
+    located = np.isfinite(omi["Latitude"])
+    # The widest row, at the edge of the swath, takes its width from its narrower neighbours.
+    assert area_km2.sum() == pytest.approx(omi["GroundPixelArea"][located].sum(), rel=0.015)
+    inner = binary_erosion(area_km2 > 0, iterations=2)
+    assert np.percentile((area_km2 / window.area_km2)[inner], [5, 95]) == pytest.approx(1, abs=0.01)
 
 
 def test_a_mean_is_weighted_by_area_and_not_by_the_number_of_pixels():

@@ -35,7 +35,8 @@ class ArchiveSettings(Section):
     keep_inputs_days: _Days = None
     keep_products_days: _Days = None
     keep_alerted_products_days: _Days = None
-    keep_background_days: Annotated[float, Field(ge=11, le=100_000)] | None = None  # read for 10
+    # A granule reads the background of the ten days before it.
+    keep_background_days: Annotated[float, Field(ge=11, le=100_000)] | None = None
 
     @field_validator("grid_deg", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.detection.observation import IASI_SCANLINE_KM
-from plumewatch_alert.swath import LARGEST_SPACING_KM, Swath, length, swath_of
+from plumewatch_alert.swath import CLUSTER_PIXELS, LARGEST_SPACING_KM, Swath, length, swath_of
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.geometry import latitude_longitude_deg
 
@@ -45,11 +45,26 @@ def _step_km(swath: Swath) -> Floats:
     return step_km
 
 
+def _line_up_clusters(index: Integers, centre_km: Floats, across_km: Floats) -> None:
+    """Move the rectangles of each of IASI's 2 by 2 clusters side by side, around its centre.
+
+    Left on their footprints they would overlap in pairs. Pixels in an even row do not move.
+    """
+    cluster = index // CLUSTER_PIXELS
+    complete = np.bincount(cluster)[cluster] == CLUSTER_PIXELS
+    members = np.flatnonzero(complete).reshape(-1, CLUSTER_PIXELS)
+    place = np.einsum("cpi,ci->cp", centre_km[members], across_km[members[:, 0]])
+    members = np.take_along_axis(members, place.argsort(axis=1), axis=1)
+    offset_km = np.cumsum(across_km[members], axis=1) - across_km[members] / 2
+    centre_km[members] = offset_km + (centre_km[members] - offset_km).mean(axis=1, keepdims=True)
+
+
 def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
     """The `wanted` pixels (scanline by ground pixel), a few scanlines at a time."""
     names = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
     places = xr.Dataset({name: product[name].variable for name in names if name in product})
-    usual_km = IASI_SCANLINE_KM if "so2_index_anomaly" in product else None
+    infrared = "so2_index_anomaly" in product
+    usual_km = IASI_SCANLINE_KM if infrared else None
     lines, width = wanted.shape
     at_once = max(PIXELS_AT_ONCE // max(width, 1), 8)
     for start in range(0, lines, at_once):
@@ -61,9 +76,11 @@ def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
         chosen = (index >= start * width) & (index < stop * width) & wanted.ravel()[index]
         if not chosen.any():
             continue
-        centre_km, area_km2 = swath.position_km[chosen], swath.area_km2[chosen].astype(float)
-        along_km = _step_km(swath)[chosen].astype(float)
-        across_km = np.cross(centre_km, along_km)
+        centre_km, along_km = swath.position_km.astype(float), _step_km(swath).astype(float)
+        area_km2, across_km = swath.area_km2.astype(float), np.cross(centre_km, along_km)
         across_km *= (area_km2 / length(along_km) / length(across_km))[:, None]
+        if infrared and lines > 1 and width % CLUSTER_PIXELS == 0:
+            _line_up_clusters(swath.index, centre_km, across_km)
         corner_km = np.array([centre_km + a * along_km + b * across_km for a, b in _AROUND])
-        yield Footprints(index[chosen], area_km2, *latitude_longitude_deg(corner_km))
+        corners_deg = latitude_longitude_deg(corner_km[:, chosen])
+        yield Footprints(index[chosen], area_km2[chosen], *corners_deg)

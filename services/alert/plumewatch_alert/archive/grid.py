@@ -183,12 +183,11 @@ def overlaps(
     corners = unit_vectors(latitude_deg[:, bent], longitude_deg[:, bent])[:, None]
     along = np.arange(_POINTS_ON_BENT_EDGE)[:, None, None] / _POINTS_ON_BENT_EDGE
     points = corners + along * (np.roll(corners, -1, axis=0) - corners)
-    parts = (
+    first, rest = (
         _polygon_overlaps(grid, latitude_deg[:, plain], longitude_deg[:, plain]),
         _polygon_overlaps(grid, *latitude_longitude_deg(points.reshape(-1, len(bent), 3))),
     )
-    _, cell, share = map(np.concatenate, zip(*parts, strict=True))
-    return np.r_[plain[parts[0][0]], bent[parts[1][0]]], cell, share
+    return np.r_[plain[first[0]], bent[rest[0]]], np.r_[first[1], rest[1]], np.r_[first[2], rest[2]]
 
 
 def _shares(old_edges: Floats, new_edges: Floats) -> csr_array:

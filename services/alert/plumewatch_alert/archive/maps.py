@@ -23,7 +23,7 @@ from plumewatch_alert.quicklook import (
 )
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.products import NOT_AN_ADVISORY
-from plumewatch_shared.settings.archive import Bounds
+from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
 from plumewatch_shared.tables import load_table
 
 # The layout, in inches.
@@ -139,7 +139,9 @@ def _write_frame(figure: Figure, grid: xr.Dataset) -> None:
 
     write(LEFT, 0.14, f"{said['instrument'][:40]}, {said['period']} UTC", 15, weight="bold")
     height, width = (np.ptp(grid[f"{axis}_bounds"].values[0]) for axis in ("latitude", "longitude"))
-    details = f"{said['region']}; mean in {height:.3g}° × {width:.3g}° cells"
+    details = said["region"]
+    if height >= FINEST_GRID_DEG:  # a close-up is finer than its data
+        details += f"; mean in {height:.3g}° × {width:.3g}° cells"
     if said["unreadable_granules"]:
         details += f"; UNREADABLE GRANULES LEFT OUT: {said['unreadable_granules']}"
     if "max_cloud_fraction" in said:

@@ -76,7 +76,8 @@ class Sums:
     @staticmethod
     def keys_of(grid: Grid, day: Integers | int, cell: Integers, cloud: Integers | int) -> Integers:
         """One number for a `day_number`, a cell and a cloud class."""
-        return (np.asarray(day, np.int64) * grid.rows * grid.columns + cell) * CLASSES + cloud
+        first_cell: Integers = np.multiply(day, grid.rows * grid.columns, dtype=np.int64)
+        return np.add(np.multiply(first_cell + cell, CLASSES), cloud, dtype=np.int64)
 
     @classmethod
     def gather(

@@ -19,6 +19,7 @@ from plumewatch_shared.version import __version__
 
 SWATH_IDENTIFIER = "*<Binary PC Slant File V1.00>"
 ASP_MISSING = -9999999
+_FIRST_LINE_ROOM = 64
 _FIRST_CORNER = 30  # counted from 0
 _EXACT_FLAGS = 2**24 - 1  # what a float32 holds exactly
 # Label, and the name in `pixel_columns`. The document's columns stand where its table 3 has them.
@@ -97,11 +98,9 @@ def swath_file(
         "Missing values are NaN. The cloud columns hold what the retrieval used, from any source.",
     ]
     rest = _header_lines([*(label for label, _ in layout), *notes])
-    size = len(f"{SWATH_IDENTIFIER} 0000 {len(layout)}\r\n") + len(rest)
-    size += len(str(size + 8)) - 4
-    padding = -size % 4  # so that the numbers can be mapped into memory
-    first = f"{SWATH_IDENTIFIER} {size + padding} {len(layout)}\r\n".encode()
-    yield first + rest[:-2] + b" " * padding + b"\r\n"
+    size = (len(rest) + _FIRST_LINE_ROOM) // 4 * 4  # so that the numbers can be mapped into memory
+    first = f"{SWATH_IDENTIFIER} {size} {len(layout)}\r\n".encode()
+    yield (first + rest.rstrip()).ljust(size - 2) + b"\r\n"
     for pixels in footprints(main, chosen.reshape([main.sizes[name] for name in PIXEL])):
         table = np.full((len(pixels.index), len(layout)), np.nan, "<f4")
         for number, (_, name) in enumerate(layout):
