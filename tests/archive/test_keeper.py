@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -117,8 +119,12 @@ def test_damaged_sums_are_made_again(keeper):
 
 def test_maintenance_can_be_stopped(keeper):
     shelve(keeper, so2=so2_of(scene(), 2.0))
-    keeper.maintain(stop=lambda: True)
+    stop = threading.Event()
+    stop.set()
+    keeper.maintain(stop)
     assert not list(keeper.store.keys("archive/"))
+    keeper.maintain(threading.Event())
+    assert list(keeper.store.keys("archive/"))
 
 
 def test_a_series_counts_ground_once_however_many_orbits_saw_it(keeper):

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -41,6 +41,7 @@ Layer = Literal["so2", "aerosol"]
 
 SWEEP_EVERY_S = 3600.0  # in between, only the newest days are looked at
 RECENT = 2 * DAY
+_NEVER = threading.Event()
 _log = logging.getLogger(__name__)
 
 
@@ -71,14 +72,14 @@ class Keeper:
         """The named regions, the operator's included."""
         return REGIONS | self._settings.regions
 
-    def maintain(self, stop: Callable[[], bool] = bool) -> None:
-        """Grid what is new, and once an hour remove what has expired. It ends once `stop()`."""
+    def maintain(self, stop: threading.Event = _NEVER) -> None:
+        """Grid what is new, and once an hour remove what has expired. `stop` ends it early."""
         sweep = time.monotonic() - self._swept_s >= SWEEP_EVERY_S
         newest = max(self.desk.newest_data().values(), default=datetime.now(UTC))
         newest = min(newest, datetime.now(UTC))
         period = ALWAYS if sweep else Period(newest.date() - RECENT, ALWAYS.last)
         for day, granules in reversed(sensor_days(self.desk.granules(*period.span), period)):
-            if stop():
+            if stop.is_set():
                 return
             self._prepare(day, granules, stop)
         if sweep:
@@ -86,15 +87,13 @@ class Keeper:
             if removed := sum(1 for _ in self.prune(stop=stop)):
                 _log.info("removed %d expired objects", removed)
 
-    def _prepare(
-        self, day: date, granules: Sequence[GranuleRecord], stop: Callable[[], bool]
-    ) -> None:
+    def _prepare(self, day: date, granules: Sequence[GranuleRecord], stop: threading.Event) -> None:
         key = self.shelf.day_key(day, granules)
         if key in self._prepared or self.store.exists(key):
             return
         try:
             for granule in granules:
-                if stop():
+                if stop.is_set():
                     return
                 with self._working, suppress(InputError):  # `day_sums` reports it
                     if not self.store.exists(self.shelf.granule_key(granule)):
@@ -111,12 +110,12 @@ class Keeper:
         *,
         dry_run: bool = False,
         now: datetime | None = None,
-        stop: Callable[[], bool] = bool,
+        stop: threading.Event = _NEVER,
     ) -> Iterator[str]:
         """Remove what has expired, giving each key as it goes."""
         retention = Retention(self.store, self.desk, self._settings, now or datetime.now(UTC))
         for key in retention.expired(self.shelf):
-            if stop():
+            if stop.is_set():
                 return
             if not dry_run:
                 self.store.delete(key)
