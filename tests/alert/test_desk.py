@@ -56,14 +56,16 @@ def test_reprocessing_keeps_the_event_and_can_withdraw_it(tmp_path):
     assert desk.event(told[0].id) == told[2]
 
 
-@pytest.mark.parametrize("fault", ["missing", "damaged"])
+@pytest.mark.parametrize("fault", ["missing", "overwritten", "torn"])
 def test_a_lost_index_comes_back_from_the_store_and_tells_nobody(fault, tmp_path):
     desk, told = desk_with(tmp_path, history()[::-1]), []
     before = everything(desk)
     desk.close()
-    (tmp_path / "index.sqlite").unlink()
-    if fault == "damaged":
-        (tmp_path / "index.sqlite").write_text("not a database" * 100)
+    sound = (path := tmp_path / "index.sqlite").read_bytes()
+    path.unlink()
+    if fault != "missing":
+        kept = sound[: len(sound) // 2] if fault == "torn" else b""
+        path.write_bytes(kept.ljust(len(sound), b"x"))
     desk = desk_with(tmp_path, [], told.append)
     assert everything(desk) == before
     desk.record(findings_in(so2=scene_at(201).so2()))

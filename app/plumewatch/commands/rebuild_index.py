@@ -32,7 +32,7 @@ def execute(arguments: Namespace) -> int:
             str(path.parent),
         )
     with closing(AlertDesk(store, path, settings)) as desk:
-        unreadable = desk.rebuild()
+        unreadable = desk.rebuild() if desk.left_out is None else desk.left_out
         counts = len(desk.granules()), desk.alert_count(), len(desk.events())
     print("Rebuilt {}. Granules: {:,}; alerts: {:,}; events: {:,}".format(path, *counts))
     for key in unreadable:

@@ -11,7 +11,7 @@ from plumewatch_alert.catalogue import catalogue_of
 from plumewatch_alert.event_record import EventRecord
 from plumewatch_alert.features import Feature
 from plumewatch_alert.findings import Findings, GranuleRecord, examine
-from plumewatch_alert.index.database import connect, is_current, transaction
+from plumewatch_alert.index.database import connect, is_current, set_aside_if_damaged, transaction
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker, entry_of
@@ -25,8 +25,8 @@ class AlertDesk(Queries):
     """Decides on granules, and answers for all that it has decided. Safe to use from threads.
 
     The index is at `index_path`, or in memory if that is None. One that is missing, damaged or of
-    another format is rebuilt from the store. `on_event` is called at least once with every new
-    state of an event, one call at a time.
+    another format is rebuilt from the store; `left_out` is then what `rebuild` returned.
+    `on_event` is called at least once with every new state of an event, one call at a time.
     """
 
     def __init__(
@@ -39,6 +39,8 @@ class AlertDesk(Queries):
         catalogue_of(settings.alert)  # a bad file is refused now, and not at the first eruption
         self._store, self._settings, self._on_event = store, settings.alert, on_event
         self._examining, self._writing = threading.Lock(), threading.RLock()
+        if index_path:
+            set_aside_if_damaged(index_path)
         self._writer = connect(index_path)
         self._tracker = Tracker(self._writer, settings.alert)
         if index_path is None:
@@ -46,8 +48,7 @@ class AlertDesk(Queries):
         else:  # with its own connection, a reader does not wait for the writer
             super().__init__(connect(index_path), threading.RLock())
         try:
-            if not is_current(self._writer):
-                self.rebuild()
+            self.left_out = None if is_current(self._writer) else self.rebuild()
         except BaseException:
             self.close()
             raise

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -51,34 +51,30 @@ def as_json(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
-def _open(path: Path | None) -> sqlite3.Connection:
+def connect(path: Path | None) -> sqlite3.Connection:
+    """Open the index, in memory if `path` is None."""
     database = sqlite3.connect(
         path or ":memory:", BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
     )
     database.row_factory = sqlite3.Row
-    try:
-        database.execute("PRAGMA journal_mode = WAL")
-        database.execute("CREATE TABLE IF NOT EXISTS changes (count INT)")
-    except sqlite3.Error:
-        database.close()
-        raise
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute("CREATE TABLE IF NOT EXISTS changes (count INT)")
     return database
 
 
-def connect(path: Path | None) -> sqlite3.Connection:
-    """Open the index, in memory if `path` is None. A file that is no database is replaced."""
-    if path is None:
-        return _open(None)
+def set_aside_if_damaged(path: Path) -> None:
+    """Make way for a new index if the file at `path` is not a sound database."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        return _open(path)
+        with closing(sqlite3.connect(path, BUSY_TIMEOUT_S)) as database:
+            if database.execute("PRAGMA quick_check(1)").fetchone()[0] == "ok":
+                return
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode not in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-            raise
+            raise OSError(f"{path}: the alert index cannot be opened: {error}") from error
     path.replace(path.with_name(f"{path.name}.damaged"))
     for suffix in ("-wal", "-shm"):
         path.with_name(path.name + suffix).unlink(missing_ok=True)
-    return _open(path)
 
 
 def is_current(database: sqlite3.Connection) -> bool:

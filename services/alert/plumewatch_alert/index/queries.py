@@ -162,13 +162,14 @@ class Queries:
         geometry = "geometry" if outlines else "'null'"
         query = (
             f"SELECT time_s, id, {geometry}, told FROM (SELECT time_s, id FROM sightings "
-            f"WHERE {where.sql} ORDER BY time_s DESC, id DESC LIMIT ?) JOIN features USING (id) "
-            "ORDER BY time_s DESC, id DESC"
+            f"WHERE {where.sql} ORDER BY time_s DESC, id DESC LIMIT ?) JOIN features USING (id)"
         )
+        rows = self._rows(query, *where.values, limit or _NO_LIMIT)
+        rows.sort(key=lambda row: (row[0], row[1]), reverse=True)  # SQLite would sort via a file
         form = '{{"type":"Feature","id":{},"geometry":{},"properties":{}}}'
         return [
             ((time_s, key), form.format(json.dumps(key), shape, told))
-            for time_s, key, shape, told in self._rows(query, *where.values, limit or _NO_LIMIT)
+            for time_s, key, shape, told in rows
         ]
 
     def alerts(self, wanted: AlertFilter | None = None) -> list[Feature]:

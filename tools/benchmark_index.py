@@ -1,0 +1,125 @@
+"""How quickly the index of a year of alerts is rebuilt, added to and asked.
+
+One simulated plume is moved to each of 20 volcanoes, which degas every day and now and then
+erupt, and is seen by two instruments in 14 orbits a day each.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+
+from plumewatch_alert.desk import AlertDesk, AlertFilter
+from plumewatch_alert.features import Feature, digest, geometry_of
+from plumewatch_alert.findings import Findings, examine
+from plumewatch_alert.index.journal import GranuleEntry, Journal
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.folder import FolderStore
+from plumewatch_shared.tables import load_table
+from plumewatch_uv_so2.retrieval import retrieve
+from tools.detection_cases import eruption_case, granule_of
+
+START = datetime(2021, 1, 1, tzinfo=UTC)
+VOLCANOES, ORBITS = 20, 14
+INSTRUMENT_HOURS = {"GOME-2": 0, "OMI": 4}
+ERUPTIONS_PER_DAY = 0.4
+
+
+def _moved(plume: Feature, row: int, mass_kt: float, **properties: str) -> Feature:
+    table, found = load_table("volcanoes"), plume["properties"]
+    place = {side: float(table[f"{side}_deg"][row]) for side in ("longitude", "latitude")}
+    source = {
+        "volcano": str(table["volcano_name"][row]),
+        "volcano_number": int(table["number"][row]),
+    }
+    shape = shapely.geometry.shape(plume["geometry"])
+    moved = translate(shape, *(place[side] - found[side] for side in place))
+    changes = {
+        "id": digest(properties["granule"], row),
+        "so2_mass_kt": mass_kt,
+        "height_source": "assumed",
+        "candidates": [found["candidates"][0] | source | place],
+    }
+    told = found | source | place | changes | properties
+    return plume | {"id": told["id"], "geometry": geometry_of(moved), "properties": told}
+
+
+def days_of_findings(days: int) -> Iterator[Findings]:
+    """Every granule, in order of day."""
+    settings, rng, table = Settings(), np.random.default_rng(0), load_table("volcanoes")
+    template, _ = examine(
+        "", {"so2": retrieve(granule_of(eruption_case(0)), settings)}, settings.alert
+    )
+    active = (table["last_eruption_year"] >= 2024) & (np.abs(table["longitude_deg"]) < 160)
+    rows = rng.choice(np.flatnonzero(active), VOLCANOES, replace=False)
+    orbit_of = ((180 - table["longitude_deg"][rows]) / 360 * ORBITS).astype(int)
+    for day in range(days):
+        erupts = rng.random(VOLCANOES) < ERUPTIONS_PER_DAY / VOLCANOES
+        masses_kt = np.where(erupts, 50, rng.lognormal(0, 0.3, VOLCANOES)).round(2)
+        for instrument, hours in INSTRUMENT_HOURS.items():
+            for orbit in range(ORBITS):
+                start = START + timedelta(days=day, hours=hours + 24 * orbit / ORBITS)
+                name = digest(instrument, start)
+                said = {"granule": name, "instrument": instrument, "time": f"{start:%FT%TZ}"}
+                changes = {"id": name, "location": name, "instrument": instrument}
+                yield Findings(
+                    granule=template.granule.model_copy(
+                        update=changes | {"start": start, "end": start}
+                    ),
+                    plumes=[
+                        _moved(template.plumes[0], rows[n], float(masses_kt[n]), **said)
+                        for n in np.flatnonzero(orbit_of == orbit)
+                    ],
+                    boxes=template.boxes,
+                )
+
+
+def _cpu_ms(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return 1000 * (time.process_time() - start)
+
+
+def main() -> None:
+    """Print each figure."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=365)
+    findings = list(days_of_findings(parser.parse_args().days))
+    with TemporaryDirectory() as folder:
+        store = FolderStore(Path(folder) / "store")
+        with closing(AlertDesk(store, Path(folder) / "index.sqlite", Settings())) as desk:
+            for one in findings[:-ORBITS]:
+                Journal(store).write_granule(GranuleEntry(**dict(one), received=START))
+            print(f"rebuild: {_cpu_ms(desk.rebuild) / 1000:.0f} s")
+            added_ms = max(_cpu_ms(partial(desk.record, one)) for one in findings[-ORBITS:])
+            print(f"{len(findings):,} granules, {desk.alert_count():,} alerts")
+            print(f"{len(desk.events()):,} events\nadding a granule: {added_ms:.0f} ms at most")
+            event, day = desk.events(state="active")[-1], (START, START + timedelta(days=1))
+            questions: dict[str, Callable[[], object]] = {
+                "1,000 alerts, and the count": lambda: (
+                    desk.alert_texts(None, 1000),
+                    desk.alert_count(),
+                ),
+                "all alerts, without outlines": lambda: desk.alert_texts(outlines=False),
+                "a volcano by name": lambda: desk.alert_texts(AlertFilter(volcano=event.volcano)),
+                "days with alerts": desk.days_with_alerts,
+                "days with data": desk.days_with_data,
+                "newest data": desk.newest_data,
+                "all events": desk.events,
+                "one event": lambda: desk.event(event.id),
+                "a day's granules and boxes": lambda: (desk.granules(*day), desk.boxes(*day)),
+            }
+            for question, ask in questions.items():
+                print(f"{question}: {max(_cpu_ms(ask) for _ in range(5)):.0f} ms")
+
+
+if __name__ == "__main__":
+    main()
