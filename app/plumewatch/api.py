@@ -12,9 +12,11 @@ import xarray as xr
 from plumewatch_aai import retrieval as aai
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset, granule_to_dataset
-from plumewatch_ingest.reading import read_granule, request_for
+from plumewatch_ingest.pairing import pair
+from plumewatch_ingest.reading import describe, read_granule, request_for
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import Granule
+from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
@@ -23,15 +25,21 @@ Source = xr.Dataset | str | PathLike[str]
 
 
 def open_granule(
-    path: str | PathLike[str], *, irradiance: str | PathLike[str] | None = None
+    path: str | PathLike[str],
+    *,
+    irradiance: str | PathLike[str] | None = None,
+    companions: Sequence[str | PathLike[str]] = (),
 ) -> xr.Dataset:
     """Read a level-1 file of any known format into memory, in the layout of the granule file.
 
-    `irradiance` names a file whose solar spectrum replaces the granule's own. The dataset can be
+    `irradiance` names a file whose solar spectrum replaces the granule's own. `companions` are
+    files from which to choose irradiance, clouds and OMI's visible channel. The dataset can be
     cut or changed before it goes to a retrieval. A file that cannot be used raises `InputError`.
     """
     solar = None if irradiance is None else Path(irradiance)
-    granule = read_granule(request_for(Path(path), irradiance=solar))
+    known = {Path(other): describe(Path(other)) for other in companions}
+    chosen = pair(describe(Path(path)), known, IngestSettings()) if known else None
+    granule = read_granule(request_for(Path(path), irradiance=solar, companions=chosen))
     identity = {"granule_id": granule.identity.id, "input_file": granule.identity.file_name}
     return granule_to_dataset(granule).assign_attrs(identity)
 

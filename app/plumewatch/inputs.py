@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 # What lies beside level-1 files in a download, and is never one itself.
-_COMPANION_SUFFIXES = {
+_OTHER_SUFFIXES = {
     *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
-    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256"),
+    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
+    *(".crdownload", ".part", ".tmp"),  # downloads that have not finished
 }
 _PRODUCT_NAMES = {"so2.nc", "aai.nc", "iasi.nc"}
 
@@ -14,14 +15,19 @@ _PRODUCT_NAMES = {"so2.nc", "aai.nc", "iasi.nc"}
 def _level1_candidates(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        other = path.suffix.lower() in _COMPANION_SUFFIXES or path.name in _PRODUCT_NAMES
+        other = path.suffix.lower() in _OTHER_SUFFIXES or path.name in _PRODUCT_NAMES
         if not (hidden or other or path.is_dir()):
             yield path
 
 
-def expand(paths: Iterable[Path]) -> list[Path]:
-    """Each file that is named, and those under each folder. An empty folder stands for itself."""
+def expand(paths: Iterable[Path], irradiance: Path | None = None) -> list[Path]:
+    """Each file that is named, and those under each folder. An empty folder stands for itself.
+
+    The file that was chosen as `irradiance` is not taken from a folder.
+    """
     found: list[Path] = []
+    chosen = irradiance and irradiance.resolve()
     for path in paths:
-        found += (list(_level1_candidates(path)) if path.is_dir() else []) or [path]
+        inside = _level1_candidates(path) if path.is_dir() else ()
+        found += [file for file in inside if file.resolve() != chosen] or [path]
     return found

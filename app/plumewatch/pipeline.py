@@ -1,9 +1,8 @@
 """The whole chain without servers: files in, products, pictures and alerts out."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures.process import BrokenProcessPool
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,20 +10,27 @@ from typing import Any
 
 import xarray as xr
 
+from plumewatch import finished
+from plumewatch.scratch import move_into_place, working_folder
+from plumewatch.survey import survey
+from plumewatch.wording import cause_of
 from plumewatch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
 from plumewatch_alert.report import report_granule, write_alerts
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest import formats, packing
+from plumewatch_ingest.pairing import Companions
+from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.instruments import find_instrument
 from plumewatch_shared.products import join_blocks, write_product
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.state_keys import plan_state
 from plumewatch_shared.store.folder import FolderStore
 
-_log = logging.getLogger(__name__)
-
-Progress = Callable[[int, float], None]  # the number of the file in hand, and the share of it done
+# The granules in order, the number of the one in hand, and the share of it that is done.
+Progress = Callable[[Sequence[Path], int, float], None]
+_OUTDATED = (finished.RECORD_NAME, *(f"{name}.nc" for name in (*ULTRAVIOLET, *INFRARED)))
 
 
 @dataclass
@@ -37,18 +43,7 @@ class Outcome:
     alerts: list[dict[str, Any]] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
-
-
-def cause_of(error: Exception) -> str:
-    """One line for the user. The traceback of an unforeseen error goes to the debug log."""
-    if isinstance(error, InputError):
-        return error.cause
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror.lower()}: {error.filename}" if error.filename else error.strerror
-    if isinstance(error, BrokenProcessPool | MemoryError):
-        return "a worker died, most likely for lack of memory; try fewer --workers"
-    _log.debug("unforeseen error", exc_info=error)
-    return f"internal error ({type(error).__name__}: {error}); --verbose shows where"
+    resumed: bool = False
 
 
 def _assemble(blocks: Sequence[BlockProducts], outcome: Outcome) -> dict[str, xr.Dataset]:
@@ -66,55 +61,116 @@ def _assemble(blocks: Sequence[BlockProducts], outcome: Outcome) -> dict[str, xr
     return products
 
 
-def _publish(
-    products: Mapping[str, xr.Dataset], folder: Path, settings: Settings, outcome: Outcome
-) -> None:
-    for name in (*ULTRAVIOLET, *INFRARED):
-        if name in products:
-            write_product(products[name], folder / f"{name}.nc")
-        else:
-            (folder / f"{name}.nc").unlink(missing_ok=True)  # left by a run with other settings
-    outcome.folder, outcome.products = folder, list(products)
-    outcome.alerts = report_granule(products, folder, settings)
+def _spare_pair_remarks(products: Mapping[str, xr.Dataset]) -> list[str]:
+    """Say so if the aerosol index has to do without the instrument's usual wavelengths."""
+    if "aai" not in products:
+        return []
+    usual = find_instrument(products["aai"].attrs["instrument"]).aerosol_pair_nm
+    short, long = products["aai"]["residue"].attrs["wavelengths"]
+    return [f"the aerosol index uses {short:g} and {long:g} nm"] * ((short, long) != usual)
 
 
-def _retrieve(
-    request: Request, out: Path, settings: Settings, workers: Workers, done: Callable[[float], None]
-) -> list[BlockProducts]:
-    # Blocks can be gigabytes, and the system's temporary folder is often in memory.
-    with TemporaryDirectory(prefix=".blocks-", dir=out) as spool:
-        blocks = write_blocks(read_slabs(request), Path(spool), settings.rows_per_block)
-        store = None if settings.state is None else FolderStore(settings.state)
-        states = plan_state(store, blocks.identity, blocks.start, blocks.positions)
-        results = []
-        for result in workers.retrieve(blocks.paths, states):
-            results.append(result)
-            done(len(results) / (len(states) + 1))
-    return results
+class _Run:
+    """The granules of one command, one after the other."""
+
+    def __init__(self, out: Path, scratch: Path, settings: Settings, workers: Workers) -> None:
+        self._out, self._scratch, self._settings, self._workers = out, scratch, settings, workers
+        self._ranges_nm = needed_ranges_nm(settings)
+        self._first_with_id: dict[str, Path] = {}
+
+    @contextmanager
+    def _request(self, outcome: Outcome, companions: Companions[Path]) -> Iterator[Request]:
+        """A packed file is unpacked once, for both its id and its spectra."""
+        path, ingest = outcome.path, self._settings.ingest
+        with packing.unpacked(
+            path, formats.is_known, ingest.largest_unpacked_gb, self._scratch
+        ) as members:
+            request = request_for(
+                path if members[1:] else members[0],
+                self._ranges_nm,
+                self._settings.irradiance,
+                companions=companions,
+                settings=ingest,
+            )
+            name, remark = text_name(path), outcome.remarks.append
+            yield replace(request, file_name=name, scratch=self._scratch, remark=remark)
+
+    def _retrieve(
+        self, request: Request, done: Callable[[float], None]
+    ) -> tuple[list[BlockProducts], list[str]]:
+        """The products of each block, and the keys of the state that they saved."""
+        settings = self._settings
+        with TemporaryDirectory(dir=self._scratch) as spool:
+            blocks = write_blocks(read_slabs(request), Path(spool), settings.rows_per_block)
+            store = None if settings.state is None else FolderStore(settings.state)
+            states = plan_state(store, blocks.identity, blocks.start, blocks.positions)
+            results = []
+            for result in self._workers.retrieve(blocks.paths, states):
+                results.append(result)
+                done(len(results) / (len(states) + 1))
+        return results, [s.write for s in states if s.write and store and store.exists(s.write)]
+
+    def _publish(
+        self, products: Mapping[str, xr.Dataset], folder: Path, outcome: Outcome
+    ) -> dict[str, int]:
+        """Gives the size of each file. The products are kept even if the alerts fail."""
+        with TemporaryDirectory(dir=self._scratch) as parent:
+            staged = Path(parent, folder.name)
+            for name, product in products.items():
+                write_product(product, staged / f"{name}.nc")
+            try:
+                outcome.alerts = report_granule(products, staged, self._settings)
+            except Exception as error:
+                outcome.problems.append(cause_of(error))
+            sizes = {path.name: path.stat().st_size for path in staged.iterdir()}
+            move_into_place(staged, folder, (*_OUTDATED, "plumes.geojson", "quicklook.png"))
+        outcome.folder, outcome.products = folder, list(products)
+        return sizes
+
+    def process(
+        self, outcome: Outcome, companions: Companions[Path], done: Callable[[float], None]
+    ) -> None:
+        """Fill in the outcome of one granule, from an earlier run if that finished it."""
+        with self._request(outcome, companions) as request:
+            twin = self._first_with_id.setdefault(request.granule_id, outcome.path)
+            if twin != outcome.path:
+                outcome.remarks.append(f"the same content as {twin}, so not processed again")
+                return
+            folder, others = self._out / request.granule_id, [p for _, p in companions.files()]
+            fingerprint = finished.fingerprint(request, others, self._settings)
+            if record := finished.read_finished(folder, fingerprint, self._settings.state):
+                outcome.folder, outcome.products, outcome.resumed = folder, record.products, True
+                outcome.alerts, outcome.remarks = record.alerts, record.remarks
+                return
+            blocks, state = self._retrieve(request, done)
+        products = _assemble(blocks, outcome)
+        del blocks
+        if not self._settings.aai.wavelengths_nm:
+            outcome.remarks += _spare_pair_remarks(products)
+        sizes = self._publish(products, folder, outcome) if products else {}
+        if sizes and not outcome.problems:
+            kept = {name: getattr(outcome, name) for name in ("products", "alerts", "remarks")}
+            record = finished.Finished(fingerprint=fingerprint, sizes=sizes, state=state, **kept)
+            finished.write_finished(folder, record)
 
 
 def run_files(
     paths: Sequence[Path], out: Path, settings: Settings, progress: Progress
 ) -> tuple[list[Outcome], list[dict[str, Any]]]:
-    """Process each file into `out`, and write ``alerts.geojson``. No file stops the others."""
-    ranges_nm = needed_ranges_nm(settings)
-    out.mkdir(parents=True, exist_ok=True)
-    outcomes = [Outcome(path) for path in paths]
-    first_with_id: dict[str, Path] = {}
-    with Workers(settings) as workers:
-        for number, outcome in enumerate(outcomes):
-            progress(number, 0.0)
+    """Process each granule into `out`, and write ``alerts.geojson``. No file stops the others."""
+    outcomes = {path: Outcome(path) for path in paths}
+    with working_folder(out) as scratch, Workers(settings) as workers:
+        run = _Run(out, scratch, settings, workers)
+        found = survey(list(outcomes), settings.ingest, scratch)
+        for path, fault in found.faults.items():
+            outcomes[path].problems.append(cause_of(fault))
+        # A granule reads the state of earlier ones, so they have to come first.
+        order = found.in_order_of_time() if settings.state else list(found.granules)
+        for number, path in enumerate(order):
+            progress(order, number, 0.0)
             try:
-                request = request_for(outcome.path, ranges_nm, settings.irradiance)
-                if request.granule_id in first_with_id:
-                    twin = first_with_id[request.granule_id]
-                    outcome.remarks.append(f"the same content as {twin}, so not processed again")
-                    continue
-                first_with_id[request.granule_id] = outcome.path
-                blocks = _retrieve(request, out, settings, workers, partial(progress, number))
-                if products := _assemble(blocks, outcome):
-                    _publish(products, out / request.granule_id, settings, outcome)
+                run.process(outcomes[path], found.granules[path], partial(progress, order, number))
             except Exception as error:
-                outcome.problems.append(cause_of(error))
-    alerts = [alert for outcome in outcomes for alert in outcome.alerts]
-    return outcomes, write_alerts(alerts, out / "alerts.geojson")
+                outcomes[path].problems.append(cause_of(error))
+    alerts = [alert for outcome in outcomes.values() for alert in outcome.alerts]
+    return list(outcomes.values()), write_alerts(alerts, out / "alerts.geojson")

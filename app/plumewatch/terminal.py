@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from plumewatch.pipeline import Outcome, run_files
+from plumewatch.wording import printable
 from plumewatch_alert.report import describe_alert
 from plumewatch_shared.settings.root import Settings
-
-
-def printable(text: str) -> str:
-    """Text from a file or its name, on one line and without control codes."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def _counted(count: int, noun: str) -> str:
@@ -24,15 +20,15 @@ def _counted(count: int, noun: str) -> str:
 class ProgressLine:
     """One line on standard error that rewrites itself; silent unless that is a terminal."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths, self._start = paths, time.monotonic()
+    def __init__(self) -> None:
+        self._start = time.monotonic()
 
-    def __call__(self, number: int, share: float) -> None:
+    def __call__(self, paths: Sequence[Path], number: int, share: float) -> None:
         """Show that `share` of file `number` is done."""
-        done, elapsed = (number + share) / len(self._paths), time.monotonic() - self._start
+        done, elapsed = (number + share) / len(paths), time.monotonic() - self._start
         left = f", about {elapsed * (1 - done) / done:.0f} s left" if done and elapsed > 3 else ""
-        name = printable(self._paths[number].name)
-        self._show(f"{done:4.0%}{left}  file {number + 1} of {len(self._paths)}: {name}")
+        name = printable(paths[number].name)
+        self._show(f"{done:4.0%}{left}  file {number + 1} of {len(paths)}: {name}")
 
     def clear(self) -> None:
         """Leave the line empty for what follows."""
@@ -52,7 +48,8 @@ def _print_summary(
     for outcome in outcomes:
         if outcome.folder:
             files = ", ".join(f"{name}.nc" for name in outcome.products)
-            print(printable(f"{outcome.path.name} -> {outcome.folder} ({files})"))
+            earlier = "; already done, so skipped" if outcome.resumed else ""
+            print(printable(f"{outcome.path.name} -> {outcome.folder} ({files}{earlier})"))
         for remark in outcome.remarks if not outcome.problems else ():
             print(printable(f"note: {outcome.path}: {remark}"))
     for alert in alerts:
@@ -72,7 +69,7 @@ def _print_summary(
 
 def run_and_report(paths: Sequence[Path], out: Path, settings: Settings) -> int:
     """Process files in view of a person. The exit status is 1 if any had a problem."""
-    progress = ProgressLine(paths)
+    progress = ProgressLine()
     try:
         outcomes, alerts = run_files(paths, out, settings, progress)
     finally:

@@ -1,7 +1,9 @@
 """Run the retrievals on blocks, in this process or in a pool of others."""
 
+import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -61,8 +63,17 @@ def retrieve_block(path: Path, state: BlockState, settings: Settings) -> BlockPr
     return products
 
 
-def _leave_interrupts_to_parent() -> None:
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _start_worker() -> None:
+    """Interrupts are the parent's business, and a parent that is killed leaves no orphans."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
 def _usable_cores() -> int:
@@ -85,7 +96,7 @@ class Workers:
             yield from map(retrieve_block, blocks, states, repeat(self._settings))
             return
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(self._count, initializer=_leave_interrupts_to_parent)
+            self._pool = ProcessPoolExecutor(self._count, initializer=_start_worker)
         try:
             yield from self._pool.map(retrieve_block, blocks, states, repeat(self._settings))
         except BrokenProcessPool:

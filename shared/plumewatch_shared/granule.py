@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 
+WIDEST_SLIT_NM = 2.0  # a band with a wider one, such as a PMD, does not resolve absorption bands
+
 
 class Advisory(IntFlag):
     """Doubts that a level-1 file raises about a pixel which can still be used."""
@@ -75,7 +77,8 @@ class UvBand:
     """Backscattered sunlight. Wavelengths are in vacuum, ascend, and may have gaps.
 
     `radiance` and its 1-sigma noise are scanline by ground pixel by channel, in the unit of
-    `irradiance` per steradian. The other arrays are ground pixel by channel.
+    `irradiance` per steradian. The other arrays are ground pixel by channel. Without a solar
+    spectrum, `irradiance` is all NaN, on the radiance's wavelengths.
     """
 
     name: str
@@ -86,6 +89,7 @@ class UvBand:
     irradiance_wavelength_nm: Floats
     slit_fwhm_nm: float
     radiance_noise: Floats | None = None
+    radiance_unit: str = ""  # empty if the file does not say
 
     def covers(self, low_nm: float, high_nm: float) -> bool:
         """Whether any row has channels from `low_nm` to `high_nm`."""
@@ -111,7 +115,10 @@ ROW_FIELDS = ("wavelength_nm", "irradiance", "irradiance_wavelength_nm")  # grou
 
 @dataclass(frozen=True)
 class Identity:
-    """What a granule is. `id` comes from the content of the file, and `file_name` does not."""
+    """What a granule is. `id` comes from the content of the file, and `file_name` does not.
+
+    `companions` names the other files that were read with it, for a person.
+    """
 
     id: str
     file_name: str
@@ -119,6 +126,7 @@ class Identity:
     platform: str = ""
     orbit: int | None = None
     simulated: bool = False
+    companions: str = ""
 
 
 @dataclass(frozen=True)
@@ -134,8 +142,9 @@ class Granule:
         return isinstance(self.bands[0], InfraredBand)
 
     def uv_band(self, low_nm: float, high_nm: float) -> UvBand | None:
-        """The first band that covers a range of wavelengths."""
-        candidates = (band for band in self.bands if isinstance(band, UvBand))
+        """The first spectrometer band that covers a range of wavelengths."""
+        ultraviolet = (band for band in self.bands if isinstance(band, UvBand))
+        candidates = (band for band in ultraviolet if band.slit_fwhm_nm <= WIDEST_SLIT_NM)
         return next((band for band in candidates if band.covers(low_nm, high_nm)), None)
 
     def rows(self, start: int, stop: int) -> Self:

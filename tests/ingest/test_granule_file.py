@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import plumewatch
-from plumewatch_ingest.readers import granule_file
+from plumewatch_ingest import limits
 from plumewatch_ingest.units import conversion_factor
 from tests.simulated import scene
 
@@ -77,7 +77,7 @@ def test_netcdf_3_and_one_wavelength_grid_for_all_rows(clean, reread):
 
 
 def test_slabs_join_into_the_whole_granule(clean, reread, monkeypatch):
-    monkeypatch.setattr(granule_file, "_VALUES_PER_SLAB", 1)
+    monkeypatch.setattr(limits, "VALUES_PER_SLAB", 1)
     xr.testing.assert_allclose(reread(clean), clean)
 
 

@@ -1,5 +1,6 @@
 """``plumewatch run``."""
 
+import signal
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -31,8 +32,10 @@ def execute(arguments: Namespace) -> int:
 
     flags = {name: getattr(arguments, name) for name in _SETTINGS}
     settings = load_settings(arguments.config, **flags)
-    paths = inputs.expand(arguments.files)
-    if settings.irradiance:
-        solar = settings.irradiance.resolve()
-        paths = [path for path in paths if path in arguments.files or path.resolve() != solar]
-    return run_and_report(paths, arguments.out, settings)
+    paths = inputs.expand(arguments.files, settings.irradiance)
+    # Being told to stop is as Ctrl-C is: the working folder and the workers go too.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return run_and_report(paths, arguments.out, settings)
+    finally:
+        signal.signal(signal.SIGTERM, before)

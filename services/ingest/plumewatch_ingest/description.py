@@ -43,6 +43,11 @@ class Description(BaseModel):
     lacks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def why_no_granule(self) -> str:
+        """What to tell someone who gives a companion by itself."""
+        what = f"{self.instrument} {self.role} file".strip()
+        return f"it is a companion ({what}); give it together with the radiance file"
+
 
 class Period(TypedDict):
     """The time fields of a `Description`."""

@@ -1,56 +1,115 @@
-"""Recognise a level-1 file by its content, and read it into the granule model."""
+"""Say what a level-1 file is, and read it into the granule model, packed or not."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
-from plumewatch_ingest.readers import granule_file, iasi_bufr
-from plumewatch_ingest.readers.base import HEAD_BYTES, Reader, Request
+from plumewatch_ingest import formats, packing
+from plumewatch_ingest.companions import completed
+from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.pairing import Companions, missing, pair
+from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import Granule, join_scanlines
+from plumewatch_shared.settings.ingest import IngestSettings
 
-READERS: tuple[Reader, ...] = (granule_file, iasi_bufr)
+_DEFAULTS = IngestSettings()
 
 
-def content_id(path: Path) -> str:
-    """A granule's id: the start of the SHA-256 of its file."""
+@contextmanager
+def _naming(path: Path, name: str) -> Iterator[None]:
+    """Give every `InputError` the file's name. Not being able to open the file is one too."""
     try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, name) from error
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        if error.filename != str(path):
+            raise
+        raise InputError(str(error.strerror).lower(), str(path)) from error
+
+
+def content_id(path: Path, settings: IngestSettings = _DEFAULTS) -> str:
+    """A file's id: the start of the SHA-256 of its content, which packing does not change."""
+    with _naming(path, text_name(path)):
+        with suppress(InputError):  # a damaged archive has an id too; reading it gives the cause
+            if packing.is_packed(path):
+                digest = hashlib.sha256()
+                for _, piece in packing.contents(
+                    path, formats.is_known, settings.largest_unpacked_gb
+                ):
+                    digest.update(piece)
+                return digest.hexdigest()[:16]
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
-    except OSError as error:
-        raise InputError(str(error.strerror).lower(), str(path)) from error
 
 
 def request_for(
     path: Path,
     uv_ranges_nm: Sequence[tuple[float, float]] | None = None,
     irradiance: Path | None = None,
+    *,
+    companions: Companions[Path] | None = None,
+    settings: IngestSettings = _DEFAULTS,
 ) -> Request:
     """The request to read a file under its own name."""
     ranges = None if uv_ranges_nm is None else tuple(uv_ranges_nm)
-    # A name need not be valid text on disk, but it has to be in a product.
-    name = path.name.encode(errors="replace").decode()
-    return Request(path, content_id(path), name, ranges, irradiance)
+    granule_id, paired = content_id(path, settings), companions or Companions()
+    return Request(path, granule_id, text_name(path), ranges, irradiance, paired, settings)
 
 
-def _reader_for(path: Path) -> Reader:
-    with path.open("rb") as stream:
-        head = stream.read(HEAD_BYTES)
-    if not head:
-        raise InputError("the file is empty")
-    for reader in READERS:
-        if reader.recognises(head):
-            return reader
-    known = ", ".join(reader.FORMAT_NAME for reader in READERS)
-    raise InputError(f"not a format that Plumewatch reads; those are: {known}")
+def _bundle(
+    members: Sequence[Path], settings: IngestSettings
+) -> tuple[Path, Description, Companions[Path]]:
+    """The main file of an archive, what that is, and its companions within the archive."""
+    known = {path: formats.reader_for(path).describe(path) for path in members}
+    granules = [path for path in members if known[path].role == Role.RADIANCE]
+    if len(granules) > 1:
+        raise InputError(f"the archive holds {len(granules)} granules; unpack it first")
+    main = (granules or members)[0]
+    inside = pair(known[main], known, settings)
+    return main, known[main].model_copy(update={"wants": missing(known[main], inside)}), inside
+
+
+def describe(
+    path: Path, settings: IngestSettings = _DEFAULTS, scratch: Path | None = None
+) -> Description:
+    """What a file is, without reading its spectra. An `InputError` names the file."""
+    with (
+        _naming(path, text_name(path)),
+        packing.unpacked(path, formats.is_known, settings.largest_unpacked_gb, scratch) as members,
+    ):
+        return _bundle(members, settings)[1]
+
+
+def _of_bundle(request: Request, members: Sequence[Path]) -> Request:
+    main, _, inside = _bundle(members, request.settings)
+    outside = request.companions
+    companions = Companions(
+        inside.irradiance or outside.irradiance,
+        inside.visible or outside.visible,
+        inside.clouds or outside.clouds,
+    )
+    names = {**request.names, **dict.fromkeys(members, request.file_name)}
+    return replace(request, path=main, companions=companions, names=names)
 
 
 def read_slabs(request: Request) -> Iterator[Granule]:
-    """The granule in runs of scanlines. An `InputError` names the file."""
-    try:
-        yield from _reader_for(request.path).read_slabs(request)
-    except InputError as error:
-        raise InputError(error.cause, request.file_name) from error
+    """The granule in runs of scanlines, with its companions. An `InputError` names the file."""
+    largest_gb = request.settings.largest_unpacked_gb
+    with (
+        _naming(request.path, request.file_name),
+        packing.unpacked(request.path, formats.is_known, largest_gb, request.scratch) as members,
+    ):
+        plain = _of_bundle(request, members) if members[1:] else replace(request, path=members[0])
+        reader = formats.reader_for(plain.path)
+        if formats.may_be_companion(reader):
+            found = reader.describe(plain.path)
+            if found.role != Role.RADIANCE:
+                raise InputError(found.why_no_granule())
+        yield from completed(reader, plain)
 
 
 def read_granule(request: Request) -> Granule:

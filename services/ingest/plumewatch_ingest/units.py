@@ -10,6 +10,8 @@ from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.errors import InputError
 
+PHOTON_IRRADIANCE = "photons s-1 cm-2 nm-1"  # what the readers of agencies' files give
+PHOTON_RADIANCE = f"{PHOTON_IRRADIANCE} sr-1"
 _AVOGADRO_PER_MOL = 6.02214076e23
 _PHOTON_ENERGY_J_NM = 1.98644586e-16  # Planck's constant times the speed of light
 _PER_M2_PER_DU = MOLECULES_PER_CM2_PER_DU * 1e4

@@ -4,20 +4,22 @@ Checked against real Metop-A files of sequence 3-40-001; the newer sequences onl
 messages encoded from the WMO tables. The ground pixel is the field-of-view number.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from plumewatch_ingest.description import Description, period
+from plumewatch_ingest.limits import check_shape
 from plumewatch_ingest.readers import bufr
 from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.readers.iasi_message import CHANNELS, find_slots, radiance_key, read_pixels
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import wrap_longitude_deg
-from plumewatch_shared.granule import Advisory, Granule, Identity, InfraredBand, Pixels
+from plumewatch_shared.granule import Advisory, Granule, InfraredBand, Pixels
 from plumewatch_shared.infrared import STRONG_CHANNELS
 from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM
 
@@ -47,12 +49,14 @@ def _require_so2_channels(slots: Mapping[int, int]) -> None:
         )
 
 
-def _observations(path: Path) -> _Observations:
-    """Every pixel of the file, in the file's order. An orbit's worth is about 15 MB."""
-    parts = []
+def _observations(messages: Iterable[tuple[int, bytes]]) -> _Observations:
+    """Every pixel of numbered messages, in their order. An orbit's worth is about 15 MB."""
+    parts, count = [], 0
     slots = {channel: channel for channel in CHANNELS}
-    for number, encoded in enumerate(bufr.split_messages(path), start=1):
+    for number, encoded in messages:
         with bufr.unpacked(encoded, number) as message:
+            count += message.subsets
+            check_shape(-(-count // PIXELS_PER_LINE), PIXELS_PER_LINE, 1)
             key = radiance_key(message)
             slots = find_slots(message, key, slots)
             _require_so2_channels(slots)
@@ -94,6 +98,7 @@ def _scanlines(observed: _Observations) -> Integers:
 def _band(observed: _Observations) -> InfraredBand:
     scanline = _scanlines(observed)
     shape = (scanline.max() + 1, PIXELS_PER_LINE)
+    check_shape(*shape, 1)
 
     def grid(values: NDArray[Any], gap: Any = np.nan) -> NDArray[Any]:
         placed = np.full(shape + values.shape[1:], gap, values.dtype)
@@ -118,17 +123,37 @@ def _band(observed: _Observations) -> InfraredBand:
     return InfraredBand("infrared", pixels, grid(observed["radiance"]), wavenumbers)
 
 
-def _identity(request: Request, observed: _Observations) -> Identity:
+def _platform_and_orbit(observed: _Observations) -> tuple[str, int | None]:
     codes = np.unique(observed["satellite"][np.isfinite(observed["satellite"])]).astype(int)
     platforms = [PLATFORMS.get(code, f"WMO satellite {code}") for code in codes]
     if len(platforms) > 1:
         raise InputError(f"the file mixes {' and '.join(platforms)}; split it by satellite")
     orbits = observed["orbit"][np.isfinite(observed["orbit"])]
     orbit = int(orbits.min()) if orbits.size else None
-    return Identity(request.granule_id, request.file_name, "IASI", "".join(platforms), orbit)
+    return "".join(platforms), orbit
+
+
+def describe(path: Path) -> Description:
+    """From the first and the last message, since decoding is slow."""
+    ends: list[tuple[int, bytes]] = []
+    for numbered in enumerate(bufr.split_messages(path), start=1):
+        ends[1:] = [numbered]
+    observed = _observations(ends)
+    platform, orbit = _platform_and_orbit(observed)
+    absent = np.array(IASI_WAVENUMBERS_PER_CM)[np.isnan(observed["radiance"]).all(axis=0)]
+    return Description(
+        format_name=FORMAT_NAME,
+        instrument="IASI",
+        platform=platform,
+        orbit=orbit,
+        **period(observed["time"]),
+        lacks=tuple(f"the channel at {wavenumber:.2f} cm-1" for wavenumber in absent),
+        notes=(f"messages: {ends[-1][0]}",),
+    )
 
 
 def read_slabs(request: Request) -> Iterator[Granule]:
     """The granule in one slab: messages are read one by one, and only ten channels are kept."""
-    observed = _with_ground_pixels(_observations(request.path))
-    yield Granule(_identity(request, observed), (_band(observed),))
+    messages = enumerate(bufr.split_messages(request.path), start=1)
+    observed = _with_ground_pixels(_observations(messages))
+    yield Granule(request.identity("IASI", *_platform_and_orbit(observed)), (_band(observed),))

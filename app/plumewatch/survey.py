@@ -1,0 +1,53 @@
+"""What a set of files holds: the granules, each with its companions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.pairing import Companions, pair
+from plumewatch_ingest.reading import describe
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.settings.ingest import IngestSettings
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What each file is or what is wrong with it, and the companions of each granule."""
+
+    described: dict[Path, Description]
+    faults: dict[Path, Exception]
+    granules: dict[Path, Companions[Path]]
+
+    def in_order_of_time(self) -> list[Path]:
+        """The granules, with those that have no time last."""
+        starts = {path: self.described[path].start for path in self.granules}
+        seconds = {path: start.timestamp() for path, start in starts.items() if start}
+        return sorted(self.granules, key=lambda path: seconds.get(path, float("inf")))
+
+
+def survey(
+    paths: Sequence[Path],
+    settings: IngestSettings,
+    scratch: Path | None = None,
+    *,
+    companions_alone: bool = False,
+) -> Survey:
+    """Look at each file. No fault stops the others."""
+    described: dict[Path, Description] = {}
+    faults: dict[Path, Exception] = {}
+    for path in paths:
+        try:
+            described[path] = describe(path, settings, scratch)
+        except Exception as error:
+            faults[path] = error
+    companions = {path: file for path, file in described.items() if file.role != Role.RADIANCE}
+    granules = {
+        path: pair(file, companions, settings)
+        for path, file in described.items()
+        if path not in companions
+    }
+    # A folder may well hold spare companions; given with nothing else, they are a mistake.
+    if not (granules or faults or companions_alone):
+        faults = {path: InputError(file.why_no_granule()) for path, file in companions.items()}
+    return Survey(described, faults, granules)

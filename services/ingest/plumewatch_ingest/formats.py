@@ -1,0 +1,67 @@
+"""Which reader a file is for, by its content."""
+
+from pathlib import Path
+
+from plumewatch_ingest.readers import (
+    gome2,
+    granule_file,
+    harp,
+    iasi_bufr,
+    iasi_native,
+    netcdf,
+    omi,
+    sciamachy,
+    tropomi,
+    tropomi_cloud,
+)
+from plumewatch_ingest.readers.base import HEAD_BYTES, Reader
+from plumewatch_ingest.readers.eps import MAIN_HEADER_BYTES, SIGNATURE
+from plumewatch_shared.errors import InputError
+
+# Each has `recognises(head)`, which is given the first bytes of a file.
+_BINARY = (gome2, iasi_native, sciamachy, iasi_bufr)
+# Each has `claims(root)`, which is given an open netCDF file. The order matters.
+_NETCDF = (omi, tropomi, tropomi_cloud, harp, granule_file)
+_HDF4 = b"\x0e\x03\x13\x01"
+
+
+def is_known(head: bytes) -> bool:
+    """Whether a file that starts like this is worth unpacking."""
+    other = netcdf.recognises(head) or head.startswith((_HDF4, SIGNATURE))
+    return other or any(reader.recognises(head) for reader in _BINARY)
+
+
+def may_be_companion(reader: Reader) -> bool:
+    """Whether some files of this format are no granules."""
+    return reader in _NETCDF
+
+
+def _refusal(head: bytes) -> str:
+    if not head:
+        return "the file is empty"
+    if head.startswith(SIGNATURE):
+        cut = len(head) < MAIN_HEADER_BYTES
+        return "the file is cut short" if cut else "it is EPS native, but not GOME-2 or IASI"
+    if head.startswith(_HDF4):
+        return "it is HDF4, as OMI collection 3 is; download collection 4 instead"
+    if head[257:262] == b"ustar":
+        return "it is a tar archive; unpack it first"
+    if head.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
+        return "not a format that Plumewatch reads: it is a web page, so the download failed"
+    return (
+        "not a format that Plumewatch reads; those are level 1 of TROPOMI, OMI, GOME-2, "
+        "SCIAMACHY and IASI, HARP netCDF, and the granule file"
+    )
+
+
+def reader_for(path: Path) -> Reader:
+    """The reader of a file that is not packed, or an `InputError`."""
+    with path.open("rb") as stream:
+        head = stream.read(HEAD_BYTES)
+    found: list[Reader] = [reader for reader in _BINARY if reader.recognises(head)]
+    if netcdf.recognises(head):
+        with netcdf.opened(path) as root:
+            found = [reader for reader in _NETCDF if reader.claims(root)]
+    if not found:
+        raise InputError(_refusal(head))
+    return found[0]

@@ -1,0 +1,165 @@
+"""Opening netCDF safely: one thread at a time, sizes checked, and every fault an `InputError`."""
+
+import math
+import re
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import netCDF4
+import numpy as np
+from numpy.typing import NDArray
+from scipy.io import netcdf_file
+
+from plumewatch_ingest.limits import check_declared
+from plumewatch_shared.arrays import Floats, Times
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+
+Group = Any  # a netCDF4.Dataset or Group, whose annotations do not follow paths
+Variable = Any
+Item = TypeVar("Item")
+
+DEFAULT_FILL = 9.9e36  # and above: what a writer leaves where it wrote nothing
+_CLASSIC = (b"CDF\x01", b"CDF\x02")
+_SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x05", *_CLASSIC)
+_MILLISECONDS = {"millisecond": 1, "s": 1e3, "second": 1e3, "hour": 36e5, "day": 864e5}
+
+
+def recognises(head: bytes) -> bool:
+    """Whether this is netCDF of any version."""
+    return head.startswith(_SIGNATURES)
+
+
+def _check_length(path: Path, root: Group) -> None:
+    """The netCDF library reads zeros beyond the end of a netCDF-3 file; SciPy's reader objects."""
+    with path.open("rb") as stream:
+        signature = stream.read(4)
+        stream.seek(0)
+        whole = not signature.startswith(b"CDF") or (
+            sum(map(_bytes, root.variables.values())) < path.stat().st_size
+        )
+        if whole and signature in _CLASSIC:
+            whole = False
+            with suppress(ValueError, TypeError, IndexError):
+                netcdf_file(stream, mmap=True).close()
+                whole = True
+    if not whole:
+        raise InputError("the netCDF file is cut short; copy or download it again")
+
+
+def _bytes(variable: Variable) -> int:
+    return math.prod(variable.shape) * getattr(variable.dtype, "itemsize", 8)
+
+
+def _check_sizes(root: Group, file_bytes: int) -> None:
+    groups = [root]
+    for group in groups:
+        groups += group.groups.values()
+        for name, variable in group.variables.items():
+            check_declared(name, _bytes(variable), file_bytes)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Group]:
+    """The root group, with the lock held. A generator that yields inside this needs `in_turns`."""
+    try:
+        with NETCDF_LOCK:
+            # Irradiance files have types that the library skips, with a warning.
+            with warnings.catch_warnings(action="ignore"):
+                root = netCDF4.Dataset(path)
+            with root:
+                with warnings.catch_warnings(action="ignore"):
+                    _check_length(path, root)
+                _check_sizes(root, path.stat().st_size)
+                root.set_auto_maskandscale(False)
+                yield root
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, AttributeError, IndexError, TypeError) as error:
+        detail = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise InputError(f"the netCDF file is damaged or cut short ({detail})") from error
+
+
+def in_turns(items: Generator[Item, None, None]) -> Iterator[Item]:
+    """Pass on items from inside `opened`, giving up the lock while each is being used."""
+    with closing(items):
+        for item in items:
+            NETCDF_LOCK.release()
+            try:
+                yield item
+            finally:
+                NETCDF_LOCK.acquire()
+
+
+def find(group: Group, path: str) -> Variable | None:
+    """The variable or group at a path, if there is one."""
+    try:
+        return group[path]
+    except (KeyError, IndexError):
+        return None
+
+
+def need(group: Group, path: str, shape: tuple[int, ...] | None = None) -> Variable:
+    """The variable at a path, or an `InputError` that names it."""
+    if (variable := find(group, path)) is None:
+        raise InputError(f"it lacks {path}")
+    if shape is not None and variable.shape != shape:
+        raise InputError(f"{path} has the shape {variable.shape}, and should have {shape}")
+    return variable
+
+
+def attribute(owner: Group | Variable, name: str, default: Any = None) -> Any:
+    """One attribute, without touching the others, some of which the library cannot read."""
+    try:
+        return owner.getncattr(name)
+    except (AttributeError, KeyError):
+        return default
+
+
+def whole_number(value: Any) -> int | None:
+    """An attribute or a scalar as a count, if it is one."""
+    try:
+        number = float(np.ravel(value)[0])
+    except (TypeError, ValueError, IndexError):
+        return None
+    return int(number) if 0 <= number < 2**31 else None
+
+
+def decoded(variable: Variable, stored: NDArray[Any], kind: type = np.float32) -> Floats:
+    """Stored values as floats, with NaN for fill. `stored` may be overwritten."""
+    fill = attribute(variable, "_FillValue", netCDF4.default_fillvals.get(stored.dtype.str[1:]))
+    absent = stored == fill
+    with np.errstate(over="ignore", invalid="ignore"):
+        values: Floats = np.asarray(stored, kind)
+    np.putmask(values, absent | ~(np.abs(values) < DEFAULT_FILL), np.nan)
+    if (scale := attribute(variable, "scale_factor")) is not None:
+        values *= scale
+    if (offset := attribute(variable, "add_offset")) is not None:
+        values += offset
+    return values
+
+
+def floats(variable: Variable, index: Any = ..., kind: type = np.float32) -> Floats:
+    """A variable or a part of it, with NaN for fill."""
+    return decoded(variable, variable[index], kind)
+
+
+def after(epoch: np.datetime64, milliseconds: Floats) -> Times:
+    """Times from offsets; NaT where an offset is NaN or absurd."""
+    known = np.abs(milliseconds) < 1e13
+    offset = np.round(np.where(known, milliseconds, 0)).astype("timedelta64[ms]")
+    return np.where(known, epoch.astype("datetime64[ms]") + offset, np.datetime64("NaT", "ms"))
+
+
+def times(variable: Variable) -> Times:
+    """A variable with units such as ``seconds since 2000-01-01``."""
+    units = str(attribute(variable, "units", ""))
+    match = re.match(r"(\w+?)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d))?", units)
+    step = match and _MILLISECONDS.get(match[1])
+    if not match or not step:
+        raise InputError(f"{variable.name} needs units such as 'seconds since 2000-01-01'")
+    epoch = np.datetime64(f"{match[2]}T{match[3] or '00:00:00'}")
+    return after(epoch, floats(variable, kind=float) * step)

@@ -1,0 +1,99 @@
+"""TROPOMI level 1B: the band 3 radiance file, and the irradiance file of bands 1 to 6."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from plumewatch_ingest.description import Description, Role, period
+from plumewatch_ingest.readers import netcdf, swath_groups
+from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.netcdf import Group, find, floats, need
+from plumewatch_ingest.solar import Solar
+from plumewatch_ingest.spectral import MAIN_BAND, needed_channels, span_nm, sunless_band
+from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.granule import Granule
+
+FORMAT_NAME = "TROPOMI level-1B netCDF"
+PLATFORM = "Sentinel-5P"
+_BAND = 3
+_ANOMALY = 16  # of measurement_quality
+
+
+def claims(root: Group) -> bool:
+    """Any band, so that a wrong one is refused with the reason. OMI's reader is asked first."""
+    return any(swath_groups.bands(root, kind) for kind in ("RADIANCE", "IRRADIANCE"))
+
+
+def _group(root: Group, kind: str) -> Group:
+    if _BAND not in (bands := swath_groups.bands(root, kind)):
+        found = f"band {', '.join(map(str, bands))}" if bands else "no"
+        raise InputError(f"it holds {found} {kind.lower()}, and TROPOMI's band {_BAND} is needed")
+    return swath_groups.standard_mode(root, _BAND, kind)
+
+
+def _wavelength_nm(group: Group) -> Floats:
+    shape = 1, *swath_groups.radiance_shape(group)[1:]
+    wavelength = floats(need(group, "INSTRUMENT/nominal_wavelength", shape), 0, float)
+    return np.where(wavelength > 0, wavelength, np.nan)
+
+
+def _solar(root: Group) -> Solar:
+    group = _group(root, "IRRADIANCE")
+    if (scale := find(group, "INSTRUMENT/calibrated_wavelength")) is None:
+        scale = need(group, "INSTRUMENT/nominal_wavelength")
+    return swath_groups.solar(root, group, floats(scale, swath_groups.first_of(scale), float))
+
+
+def describe(path: Path) -> Description:
+    """A radiance file wants an irradiance, and can use clouds."""
+    with netcdf.opened(path) as root:
+        found: dict[str, object]
+        if swath_groups.bands(root, "RADIANCE"):
+            group = _group(root, "RADIANCE")
+            found = {
+                "wants": (Role.IRRADIANCE, Role.CLOUD),
+                "shape": swath_groups.radiance_shape(group)[:2],
+                "wavelengths_nm": span_nm(_wavelength_nm(group)),
+                "lacks": swath_groups.lacking(group),
+                **period(swath_groups.scanline_times(root, group["OBSERVATIONS"])),
+            }
+        else:
+            sun = _solar(root)
+            found = {"role": Role.IRRADIANCE, "wavelengths_nm": span_nm(sun.wavelength_nm)}
+            found |= period(np.array([sun.time]))
+        found |= {"instrument": "TROPOMI", "platform": PLATFORM, "orbit": swath_groups.orbit(root)}
+        return Description.model_validate({"format_name": FORMAT_NAME, **found})
+
+
+def read_solar(path: Path) -> dict[str, Solar]:
+    """Band 3 of an irradiance file."""
+    with netcdf.opened(path) as root:
+        return {MAIN_BAND: _solar(root)}
+
+
+def _not_nominal(group: Group) -> Mask:
+    """Scanlines with any flag but those for the South Atlantic Anomaly and for sub-groups."""
+    if (quality := find(group, "OBSERVATIONS/measurement_quality")) is None:
+        return np.zeros(swath_groups.radiance_shape(group)[0], bool)
+    harmless = swath_groups.flag_bits(quality, _ANOMALY, "saa", "atlantic", "sub_group")
+    return (quality[0].astype(np.int64) & ~harmless) != 0
+
+
+def _slabs(request: Request) -> Generator[Granule, None, None]:
+    with netcdf.opened(request.path) as root:
+        group = _group(root, "RADIANCE")
+        identity = request.identity("TROPOMI", PLATFORM, swath_groups.orbit(root))
+        wavelength, rejected = _wavelength_nm(group), _not_nominal(group)
+        channels = needed_channels(wavelength, request.uv_ranges_nm)
+        for lines, pixels, radiance, noise in swath_groups.radiance_slabs(root, group, channels):
+            pixels = replace(pixels, unusable=pixels.unusable | rejected[lines, None])
+            band = sunless_band("TROPOMI", pixels, wavelength[:, channels], radiance, noise)
+            yield Granule(identity, (band,))
+
+
+def read_slabs(request: Request) -> Iterator[Granule]:
+    """The needed channels of a radiance file, in float32."""
+    return netcdf.in_turns(_slabs(request))
