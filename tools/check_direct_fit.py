@@ -90,7 +90,7 @@ def granule_of(case: Case, column_du: float, atlas_steps: int = 5) -> xr.Dataset
 
 
 def retrieved(case: Case, column_du: float, atlas_steps: int = 5) -> tuple[float, float, float]:
-    """Medians: the column at the true height over the true one, the same of `so2_column`, height."""
+    """Medians of column over truth, at the true height and in `so2_column`; and of the height."""
     granule = granule_of(case, column_du, atlas_steps)
     plume = plumewatch.retrieve_so2(granule, heights=[case.height_km]).isel(scanline=np.s_[CLEAN:])
     at_height, best = (plume[name].median() for name in ("so2_vertical_column", "so2_column"))

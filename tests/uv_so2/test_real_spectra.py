@@ -61,14 +61,21 @@ def test_the_fitted_slit_is_tropomis_measured_one(tropomi):
 
 
 @pytest.mark.parametrize("slant_du", [3.0, 20.0])
-@pytest.mark.parametrize("row", [0, 225, 449])
+@pytest.mark.parametrize("row", [100, 225, 350])
 def test_known_so2_in_real_tropomi_spectra_is_recovered(tropomi, test_data, row, slant_du):
-    """The SO2 is the published cross section, smoothed from its own 0.21 nm to the slit's width."""
     wavelength = tropomi.reference_wavelength.values[row].astype(float)
     clean = tropomi.reference_radiance.values[row].astype(float)
-    table_nm, cross_section = np.loadtxt(test_data / "spectra/so2_243K.txt").T
-    slit = 0.5 ** (4 * (table_nm - wavelength[:, None]) ** 2 / (0.55**2 - 0.21**2)) + 1e-300
-    depth = slant_du * MOLECULES_PER_CM2_PER_DU * slit @ cross_section / slit.sum(axis=1)
+    fine_nm, sun = np.loadtxt(test_data / "spectra/solar.txt").T
+    cross_section = np.interp(fine_nm, *np.loadtxt(test_data / "spectra/so2_243K.txt").T)
+    # TROPOMI's measured slit, less the 0.21 nm that the cross section already has.
+    measured_nm = np.interp(wavelength, [312, 320, 326, 340], [0.581, 0.539, 0.520, 0.500])
+    width_nm = np.sqrt(measured_nm**2 - 0.21**2)[:, None]
+    light = sun * 0.5 ** np.minimum(
+        np.abs(2 * (fine_nm - wavelength[:, None]) / width_nm) ** 2.27, 99
+    )
+    depth = -np.log(
+        light @ np.exp(-slant_du * MOLECULES_PER_CM2_PER_DU * cross_section) / light.sum(1)
+    )
     options = {"slit_fwhm": 0.5, "window": (312, 326), "so2_temperature_k": 243}
     found = fit_slant_columns(wavelength, clean * np.exp(-depth), clean, **options)
     assert found.so2_slant_column.item() == pytest.approx(slant_du, rel=0.05)

@@ -34,7 +34,7 @@ class Bands:
         """Triangular averages of the channels."""
         weights = np.array([triangle(window.true_nm, at, BAND_WIDTH_NM) for at in BANDS_NM]).T
         step_nm = np.median(np.diff(window.true_nm))
-        numbers = np.flatnonzero(weights.sum(axis=0) * step_nm > 0.7 * BAND_WIDTH_NM)
+        numbers = np.flatnonzero(weights.sum(axis=0) * step_nm > 0.5 * BAND_WIDTH_NM)
         weights = weights[:, numbers] / weights[:, numbers].sum(axis=0)
         ozone = absorbers.ozone_terms(window.convolution).mean(axis=0)
         o2o2 = window.convolution(atlas.o2o2_depth())

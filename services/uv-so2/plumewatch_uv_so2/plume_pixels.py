@@ -26,6 +26,9 @@ from plumewatch_uv_so2.vertical_columns import Response, set_columns
 
 # A linear fit that is this large or this poor may hide any column, so the search starts high.
 THICK_SLANT_DU, THICK_CHI_SQUARE, THICK_START_DU = 60.0, 4.0, 300.0
+# The linear fit's slant column needs no model of the plume, but it saturates. So over this range
+# the product's passes from it to that of the direct fit.
+SLANT_HANDOVER_DU = (25.0, 60.0)
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
 
@@ -154,8 +157,12 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     keep = ~batch.misfitting | (slant_du > 5 * slant_precision_du)
 
     kept = pixels[keep]
-    result.slant_column_du[kept] = slant_du[keep]
-    result.slant_precision_du[kept] = slant_precision_du[keep]
+    modelled = np.interp(slant_du[keep], SLANT_HANDOVER_DU, (0.0, 1.0))
+    for linear, direct in (
+        (result.slant_column_du, slant_du),
+        (result.slant_precision_du, slant_precision_du),
+    ):
+        linear[kept] += modelled * (direct[keep] - linear[kept])
     result.chi_square[kept] = chi_square[keep]
     spiked = (np.isfinite(batch.spectra.depth) & ~fit.used).any(axis=1)
     result.flags[kept] &= ~np.int32(Quality.SPIKES_REMOVED)

@@ -6,8 +6,10 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.granule import Pixels
 from plumewatch_shared.products import PIXEL, field, height_coordinate, yes_no_field
 from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.standard_atmosphere import standard_pressure_hpa
 from plumewatch_uv_so2.profiles import (
     ASSUMED_HEIGHT_KM,
     KERNEL_HEIGHTS_KM,
@@ -27,6 +29,7 @@ _PER_PIXEL = {
     "ozone_slant_column": ("ozone slant column", "DU"),
     "ozone_column": ("total ozone that the air mass factors use", "DU"),
     "cloud_fraction": ("effective cloud fraction that the air mass factors use", "1"),
+    "cloud_pressure": ("pressure at the cloud that the air mass factors use", "hPa"),
     "scene_reflectivity": ("albedo of bare ground that would be as bright as the pixel", "1"),
 }
 _PER_ROW = {
@@ -55,6 +58,12 @@ def _levels(name: str, heights_km: tuple[float, ...], long_name: str) -> xr.Vari
     return xr.Variable(name, np.array(heights_km), {"long_name": long_name, "units": "km"})
 
 
+def relative_azimuth(pixels: Pixels) -> xr.Variable:
+    """The angle that air mass factors depend on, besides the two zenith angles."""
+    apart_deg = np.abs((pixels.solar_azimuth_deg - pixels.viewing_azimuth_deg + 180) % 360 - 180)
+    return field(apart_deg, "between Sun and satellite; 0 is backscatter", "degree")
+
+
 class So2Product:
     """Arrays for a whole block, NaN until a row's result is put in."""
 
@@ -75,6 +84,7 @@ class So2Product:
         self._pixels[:, usable, number] = (
             *(result.slant_column_du, result.slant_precision_du, result.chi_square),
             *(first.columns.ozone_du, row.scene.ozone_column_du, row.scene.cloud_fraction),
+            standard_pressure_hpa(row.scene.cloud_km),
             row.reflectivity,
         )
         for name, values in vars(self._vertical).items():

@@ -21,7 +21,7 @@ from plumewatch_uv_so2 import methods, presets
 from plumewatch_uv_so2.doas_fit import FitSettings
 from plumewatch_uv_so2.earthshine import first_fit
 from plumewatch_uv_so2.ozone import with_derived_ozone
-from plumewatch_uv_so2.product import So2Product
+from plumewatch_uv_so2.product import So2Product, relative_azimuth
 from plumewatch_uv_so2.profiles import Wanted
 from plumewatch_uv_so2.row import BRIGHTNESS_WAVELENGTHS_NM, BRIGHTNESS_WINDOW_NM, Row, make_row
 from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
@@ -145,6 +145,7 @@ def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.
             state.setdefault(position, {}).update(stamped(found[2].to_save, time))
 
     variables, gaps = product.variables(settings.so2.detection_sigma)
+    variables["relative_azimuth_angle"] = relative_azimuth(pixels)
     used = {
         "method": settings.method,
         "heights": wanted.heights_km,

@@ -107,7 +107,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     scatter = running_median.scatter_about_zero(
         np.where(clean, slant / precision, np.nan), SCATTER_SCANS
     )
-    precision = precision * np.maximum(np.nan_to_num(scatter, nan=USUAL_SCATTER), 1.0)
+    precision = precision * np.maximum(np.nan_to_num(scatter, nan=USUAL_SCATTER), 0.7)
 
     channels = ChannelModel.of(window, model_grid(_SO2_WINDOW_NM), first.raman_share)
     in_window = bands.weights * (window.true_nm < _SO2_WINDOW_NM[1])[:, None]
@@ -115,8 +115,9 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     result = thin_result(row, slant, precision, [(np.arange(len(slant)), response)], settings)
     result.flags[spikes > 0] |= Quality.SPIKES_REMOVED
     thick = np.fmax(result.vertical.column_du[-1], first.columns.so2_du / 2) > DROP_BANDS_ABOVE_DU
-    thick |= first.chi_square > 10 * np.fmax(finite_median(first.chi_square), 1)
-    noise = precision / np.linalg.norm(gain, axis=1)
+    misfit = np.maximum(first.chi_square / np.fmax(finite_median(first.chi_square), 1), 1)
+    thick |= misfit > 10
+    noise = precision / np.linalg.norm(gain, axis=1) / np.sqrt(misfit)
     for pixels in batches(np.flatnonzero(thick & np.isfinite(slant)), THICK_BATCH):
         model, last_first = (
             LayerModel(row.scene.select(pixels), thin=True),

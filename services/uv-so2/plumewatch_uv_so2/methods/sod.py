@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.forward.clear_sky import scene_reflectance
 from plumewatch_shared.forward.scene import Scene
 from plumewatch_shared.forward.so2_layer import LayerModel
@@ -76,9 +76,15 @@ def _model_at(scene: Scene, first: RowFit, channels: ChannelModel) -> LinearMode
 
 
 def _iterated(
-    layer: LayerSpectra, nuisance: Nuisance, depth: Floats, weights: Floats, *, despike: bool
+    layer: LayerSpectra,
+    nuisance: Nuisance,
+    depth: Floats,
+    weights: Floats,
+    poor: Mask,
+    *,
+    despike: bool,
 ) -> Floats:
-    """Column, precision, chi-square per channel and count of spikes, by pixel."""
+    """Column, precision, chi-square per channel, count of spikes and a priori column, by pixel."""
     present = np.isfinite(depth)
     used, depth = present, np.nan_to_num(depth)
     for _ in range(SPIKE_ROUNDS):
@@ -91,7 +97,7 @@ def _iterated(
             column = dot(density, m) / information
             return np.array([column, information, dot(m, m) - column**2 * information, a_priori_du])
 
-        column, information, misfit, a_priori_du = select_column(fit, len(depth))
+        column, information, misfit, a_priori_du = select_column(fit, poor)
         residual = measured - project(layer(a_priori_du)) * (column / a_priori_du)[:, None]
         spikes = worst_spikes(residual[:, : used.shape[1]], used, 1e-9)
         if not despike or not spikes.any():
@@ -99,7 +105,13 @@ def _iterated(
         used = used & ~spikes
     variance = np.maximum(misfit, 0) / freedom
     return np.array(
-        [column, np.sqrt(variance / information), variance, (present & ~used).sum(axis=1)]
+        [
+            column,
+            np.sqrt(variance / information),
+            variance,
+            (present & ~used).sum(axis=1),
+            a_priori_du,
+        ]
     )
 
 
@@ -108,29 +120,32 @@ def _put_thick(
     row: Row,
     pixels: Integers,
     depth: Floats,
+    weights: Floats,
     model: LinearModel,
     channels: ChannelModel,
+    poor: Mask,
     *,
     despike: bool,
 ) -> Floats:
     """Iterate each profile, where its thin column is over 4 DU or the fit is poor.
 
-    Gives the variance of the weighted residual for the best estimate.
+    Gives chi-square for the best estimate.
     """
     layers, nuisance = LayerModel(row.scene.select(pixels)), Nuisance.of(model)
     found = []
     for profile in row.profiles:
         layer = LayerSpectra.of(layers, profile.select(pixels), channels)
-        found.append(_iterated(layer, nuisance, depth, model.weights, despike=despike))
+        found.append(_iterated(layer, nuisance, depth, weights, poor, despike=despike))
     # The slant column is that of the best estimate, as a fit of the a priori's own shape sees it.
-    column, precision, variance, spikes = found[-1]
-    a_priori_du = np.clip(column, TABULATED_DU[0], TABULATED_DU[-1])
+    column, precision, variance, spikes, a_priori_du = found[-1]
     thin = layer.thin()
     factor = thin @ model.gain[:, SO2] * layer(a_priori_du).sum(1) / (a_priori_du * thin.sum(1))
     result.slant_column_du[pixels], result.slant_precision_du[pixels] = factor * [column, precision]
     result.flags[pixels] &= ~np.int32(Quality.SPIKES_REMOVED)
     result.flags[pixels] |= flag_where(spikes > 0, Quality.SPIKES_REMOVED)
-    result.flags[pixels] |= flag_where(column > TABULATED_DU[-1], Quality.SATURATED)
+    result.flags[pixels] |= flag_where(
+        np.maximum(column, a_priori_du) >= TABULATED_DU[-1], Quality.SATURATED
+    )
     for number, values in enumerate(found):
         set_columns(result, number, pixels, values[0], values[1])
     return variance
@@ -150,7 +165,8 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
         linear[:, pixels] = *values, fit.spikes.sum(axis=1)
         groups.append((pixels, model))
     per_variance = first.chi_square / first.columns.weighted_variance
-    poor = variance * per_variance > POOR_CHI_SQUARE * np.fmax(finite_median(first.chi_square), 1)
+    chi_square = variance * per_variance
+    poor = chi_square > POOR_CHI_SQUARE * np.fmax(finite_median(first.chi_square), 1)
 
     real = poor | (first.columns.so2_du - guarded_offset(row, first).values_du > REAL_SO2_DU)
     median = running_median.over_scans(np.where(real, np.nan, slant), MEDIAN_SCANS)
@@ -164,8 +180,19 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
     for members, model in groups:
         for batch in batches(members[thick[members]], THICK_BATCH):
             corrected = depth[batch] - offsets[batch] * model.design[:, SO2]
-            variance[batch] = _put_thick(
-                result, row, batch, corrected, model, channels, despike=despike
+            # A thick plume darkens the strong bands, which are then far noisier than the row's.
+            stated = row.relative_noise[np.ix_(batch, first.window.channels)]
+            weights = np.nan_to_num(1 / (first.noise_factor * stated))
+            chi_square[batch] = _put_thick(
+                result,
+                row,
+                batch,
+                corrected,
+                weights,
+                model,
+                channels,
+                poor[batch],
+                despike=despike,
             )
     origin = np.full(len(slant), background, np.int8)
-    return replace(result, chi_square=variance * per_variance, background=origin, to_save=to_save)
+    return replace(result, chi_square=chi_square, background=origin, to_save=to_save)
