@@ -51,6 +51,13 @@ def test_a_stripe_in_the_aerosol_index_is_not_ash():
     assert ash_verdict(SCENE.aai(2.5 * (SCENE.x == 280)), SCENE.fan(15, 700)) is None
 
 
+def test_a_row_that_reads_high_in_so2_and_in_the_index_is_no_eruption():
+    short = grid(ETNA, lines=12)
+    row = 1.0 * (short.x == 80)
+    plumes = plumes_in(so2=short.so2(0.7 * row), aai=short.aai(2 * row))
+    assert not any(plume["alert"] or plume["ash"] for plume in plumes)
+
+
 def test_the_residue_that_so2_itself_causes_is_not_ash():
     column = SCENE.fan(2000, 500)
     # About 3e-22 cm2 at 340 nm (Bogumil et al. 2003), along a path of 2.3 columns.

@@ -18,6 +18,8 @@ SO2_PART_MARGIN = 1.2  # for the errors of the column and of the layer's tempera
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20
 FEWEST_ROW_PIXELS = 8
+SHORTEST_STRIPE_PIXELS = 4
+STRIPE_SHARE = 0.85
 BACKGROUND_SAMPLE = 50_000
 RAISED_SIGMA = 3.0
 FEWEST_RAISED_PIXELS = 3
@@ -133,6 +135,23 @@ def _stripes(aerosol: AerosolField, inside: Integers, around: Integers, level: f
     return stripe[aerosol.swath.index[inside] % rows]
 
 
+def _may_be_a_stripe(aerosol: AerosolField, raised: Integers, around: Integers) -> bool:
+    """Whether the pixels follow one or two detector rows that are not seen outside the plume.
+
+    A faulty row reads high in SO2 and in the index alike, and so corroborates itself.
+    """
+    rows = aerosol.swath.shape[1]
+    in_row, outside = (
+        np.bincount(aerosol.swath.index[pixels] % rows, minlength=rows)
+        for pixels in (raised, around)
+    )
+    unchecked = np.sort(in_row[outside < FEWEST_ROW_PIXELS])[-2:]
+    return bool(
+        unchecked.max(initial=0) >= SHORTEST_STRIPE_PIXELS
+        and unchecked.sum() >= STRIPE_SHARE * len(raised)
+    )
+
+
 def _share_inside(aerosol: AerosolField, inside: Integers, around: Integers) -> float:
     """How much of the clouds that hold the pixels `inside` those pixels are."""
     labels = label_touching(aerosol.swath, np.concatenate([inside, around]))
@@ -167,6 +186,7 @@ def judge_ash(
         raised_around = around[aerosol.index[around] - level >= threshold]
         stands_out = raised.mean() * around.size >= LEAST_CONTRAST * raised_around.size
         stands_out &= raised.sum() >= needed
+        stands_out &= not _may_be_a_stripe(aerosol, inside[raised], around)
         if stands_out and (
             raised.mean() >= 0.5
             or _share_inside(aerosol, inside[raised], raised_around) >= LEAST_SHARE_INSIDE

@@ -27,7 +27,9 @@ UPWIND_KM = 40.0
 AGED_BREADTH_KM = 80.0  # of a thin cloud; the cost grows as the square
 POOREST_FIT = -5.0  # a volcano that fits worse is a candidate, but is not named as the source
 POOREST_SCORE = -8.0  # likewise with its record of activity counted in
-FIRM_SCORE = -5.0
+LIKELY_SCORE = -5.0
+# A thin cloud that drifts over a volcano fits worse than this. A good fan is firm at any volcano.
+FIRM_FIT, FIRM_SCORE = -3.5, -6.5
 
 DRAWN_OUT = 1.4  # length over width; a rounder plume has no end to speak of
 START_SHARE = 0.1  # of the mass, nearest the source
@@ -64,12 +66,12 @@ class Candidate:
     @property
     def likely(self) -> bool:
         """Whether the plume is on the volcano, or points well to it: a faint start is not seen."""
-        return self.beneath or self.score >= FIRM_SCORE
+        return self.beneath or self.score >= LIKELY_SCORE
 
     @property
     def firm(self) -> bool:
         """Whether the plume is so plainly rooted here that no event's history can overrule it."""
-        return self.beneath and self.score >= FIRM_SCORE
+        return self.beneath and self.fit >= FIRM_FIT and self.score >= FIRM_SCORE
 
 
 @dataclass(frozen=True)
