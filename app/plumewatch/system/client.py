@@ -110,7 +110,7 @@ def _report(path: Path, status: Status) -> None:
         _say(f"  note: {remark}")
     for alert in status["alerts"]:
         _say(f"\n{alert['text']}\n")
-    if status["state"] == "done" and not status["alerts"]:
+    if status["state"] == "done" and status["products"] and not status["alerts"]:
         _say("  no alert")
     if status["state"] == "failed":
         _say(f"error: {path}: {status['error']}", error=True)

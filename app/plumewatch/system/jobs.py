@@ -16,4 +16,4 @@ def needed_ranges_nm(settings: Settings) -> tuple[tuple[float, float], ...]:
 
 def read_blocks(file: Received, settings: Settings, folder: Path) -> list[Path]:
     """For a retrieval on demand: a level-1 file as block files."""
-    return split_file(needed_ranges_nm, file, settings, folder).paths
+    return split_file(needed_ranges_nm, file, settings, folder)[0].paths

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
 
@@ -82,6 +83,9 @@ class Ticket(Attempt):
 class StoredFile(BaseModel):
     """A companion file, under a key that comes from its content."""
 
+    model_config = ConfigDict(frozen=True)
+
+    role: str
     key: str
     file_name: str
 
@@ -105,12 +109,17 @@ class Manifest(Record):
     revision: int  # the attempt that made it, so that reprocessing never replaces a product
     plumewatch_version: str = __version__
     settings: dict[str, Any]
-    companions: dict[str, StoredFile] = {}
+    companions: tuple[StoredFile, ...] = ()
     instrument: str
     simulated: bool
     start: AwareDatetime | None
     products: tuple[Product, ...]
     blocks: tuple[BlockPlan, ...]
+    remarks: tuple[str, ...] = ()  # of the reader
+
+    def settings_in_force(self) -> Settings:
+        """A value that is the default is left unset, so that JSON does not turn 60 into 60.0."""
+        return checked_settings(checked_settings(self.settings).model_dump(exclude_defaults=True))
 
     @property
     def id(self) -> str:

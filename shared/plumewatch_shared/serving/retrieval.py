@@ -17,7 +17,6 @@ from plumewatch_shared.serving.spectra_json import (
     write_as_granule,
 )
 from plumewatch_shared.serving.spooled import Received
-from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import readable_file
@@ -80,7 +79,7 @@ def retrieve_block(
     plan = manifest.blocks[task.block]
     block = read_block(readable_file(store, block_key(task, task.block), scratch / "block"))
     earlier = _saved_backgrounds(store, plan.read if retrieval.uses_background else ())
-    product, saved = retrieval.retrieve(block, checked_settings(manifest.settings), earlier)
+    product, saved = retrieval.retrieve(block, manifest.settings_in_force(), earlier)
     if saved and plan.write and not store.exists(plan.write):  # a later manifest may pin it
         store.put(plan.write, saved)
     store.put(result_key(task, retrieval.product, task.block), encode_result(product))

@@ -59,7 +59,9 @@ class Assembler:
         complete = [product for product, blocks in progress.items() if blocks.complete]
         if all(blocks.settled for blocks in progress.values()):
             outcome = self._publish(attempt, manifest, complete, early)
-            self.finish(attempt, outcome.model_copy(update=self._problems(attempt, progress)))
+            self.finish(
+                attempt, outcome.model_copy(update=self._problems(attempt, manifest, progress))
+            )
         elif "so2" in complete and early is None and self._has_waited(attempt):
             _log.warning("the aerosol index is late, so SO2 goes ahead without it")
             ledger.publish_early(attempt, self._publish(attempt, manifest, complete, None))
@@ -86,9 +88,9 @@ class Assembler:
         return self._deadlines.setdefault(attempt.name, from_now)[1] <= time.monotonic()
 
     def _problems(
-        self, attempt: Attempt, progress: Mapping[Product, Progress]
+        self, attempt: Attempt, manifest: Manifest, progress: Mapping[Product, Progress]
     ) -> dict[str, object]:
-        errors, remarks = [], []
+        errors, remarks = [], list(manifest.remarks)
         for product, blocks in progress.items():
             if blocks.failed:
                 failure = self._ledger.failure(attempt, product, blocks.failed[0])

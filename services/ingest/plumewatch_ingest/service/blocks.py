@@ -3,24 +3,32 @@
 This is the services' one use of the readers.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.pairing import Companions, missing, wait_left_s
+from plumewatch_ingest.readers.base import Request, text_name
+from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
-from plumewatch_shared.serving.ledger import Ledger, block_key, input_key, plain_file_name
+from plumewatch_shared.serving.ledger import Ledger, block_key, input_key
 from plumewatch_shared.serving.records import (
     BlockPlan,
     Manifest,
+    Outcome,
     StoredFile,
     Task,
     Ticket,
+    now,
     pinned_settings,
 )
 from plumewatch_shared.serving.spooled import Received
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.store.base import MissingObjectError, Store
+from plumewatch_shared.store.base import MissingObjectError
 from plumewatch_shared.store.folder import readable_file
 from plumewatch_shared.store.opening import open_store
 from plumewatch_shared.version import __version__
@@ -30,89 +38,163 @@ if TYPE_CHECKING:
 
 # The ultraviolet wavelengths to keep. Only the retrievals know them, so the app hands this in.
 NeededRanges = Callable[[Settings], Sequence[tuple[float, float]]]
+_CHOSEN = "chosen_irradiance"  # the role of the file in the setting `irradiance`
 
 
-def split_file(needed: NeededRanges, file: Received, settings: Settings, folder: Path) -> "Blocks":
-    """Write a file's blocks into `folder`."""
-    from plumewatch_ingest.readers.base import Request
+@dataclass(frozen=True)
+class NotYet:
+    """The granule is to go to the back of the queue, in the hope of a companion file."""
+
+    wait_s: float
+
+
+def unpacked_id(path: Path, settings: Settings) -> str:
+    """A packed file has the id of what it holds."""
+    from plumewatch_ingest.reading import content_id
+
+    return content_id(path, settings.ingest)
+
+
+def split_file(
+    needed: NeededRanges,
+    file: Received,
+    settings: Settings,
+    folder: Path,
+    pinned: Mapping[StoredFile, Path] | None = None,
+) -> tuple["Blocks", list[str]]:
+    """Write a file's blocks into `folder`. Also gives the reader's remarks."""
     from plumewatch_ingest.reading import read_slabs
     from plumewatch_ingest.splitting import write_blocks
 
-    ranges_nm = tuple(needed(settings))
-    request = Request(file.path, file.id, file.file_name, ranges_nm, settings.irradiance)
-    return write_blocks(read_slabs(request), folder, settings.rows_per_block)
+    def having(role: str) -> list[Path]:
+        return [path for stored, path in (pinned or {}).items() if stored.role == role]
 
-
-def _keep_companion(store: Store, path: Path) -> StoredFile:
-    from plumewatch_ingest.reading import content_id
-
-    if not path.is_file():
-        raise SettingsError(f"irradiance: ingest has no file {path.name}")
-    key = f"companions/{content_id(path)}"
-    if not store.exists(key):
-        store.put_file(key, path)
-    return StoredFile(key=key, file_name=plain_file_name(path.name))
-
-
-def _manifest_to_repeat(ledger: Ledger, ticket: Ticket, settings: Settings) -> Manifest | None:
-    """A retry gives the same numbers, unless the settings or the release have changed."""
-    if ticket.reprocess or ticket.attempt == 1:
-        return None
-    earlier = ledger.read(ticket.model_copy(update={"attempt": ticket.attempt - 1}), Manifest)
-    same = earlier and earlier.plumewatch_version == __version__
-    return earlier if earlier and same and earlier.settings == pinned_settings(settings) else None
-
-
-def _new_manifest(
-    store: Store,
-    ticket: Ticket,
-    settings: Settings,
-    companions: dict[str, StoredFile],
-    blocks: "Blocks",
-) -> Manifest:
-    from plumewatch_shared.state_keys import plan_state
-
-    states = plan_state(store, blocks.identity, blocks.start, blocks.positions)
-    start = blocks.start.astype("datetime64[us]").item()
-    return Manifest(
-        granule=ticket.granule,
-        revision=ticket.attempt,
-        settings=pinned_settings(settings),
-        companions=companions,
-        instrument=blocks.identity.instrument,
-        simulated=blocks.identity.simulated,
-        start=start.replace(tzinfo=UTC) if isinstance(start, datetime) else None,
-        products=("iasi",) if blocks.infrared else ("so2", "aai"),
-        blocks=tuple(BlockPlan(read=state.read, write=state.write) for state in states),
+    chosen, sun, visible = (
+        next(iter(having(role)), None) for role in (_CHOSEN, Role.IRRADIANCE, Role.VISIBLE)
     )
+    remarks: list[str] = []
+    request = Request(
+        file.path,
+        file.id,
+        file.file_name,
+        tuple(needed(settings)),
+        irradiance=settings.irradiance if pinned is None else chosen,
+        companions=Companions(sun, visible, tuple(having(Role.CLOUD))),
+        settings=settings.ingest,
+        scratch=folder,
+        remark=remarks.append,
+        names={path: stored.file_name for stored, path in (pinned or {}).items()},
+    )
+    return write_blocks(read_slabs(request), folder, settings.rows_per_block), remarks
 
 
-def store_blocks(needed: NeededRanges, task: Task, settings: Settings, scratch: Path) -> Manifest:
-    """The manifest is written last: with it, the blocks are all there."""
-    store = open_store(settings)
-    ledger = Ledger(store)
-    if (ticket := ledger.read(task, Ticket)) is None:
-        raise MissingObjectError(f"ticket for {task.name}")
-    ledger.start(task)
-    manifest = _manifest_to_repeat(ledger, ticket, settings)
-    if manifest:
-        companions = manifest.companions
-    else:
-        given = {"irradiance": settings.irradiance}
-        companions = {role: _keep_companion(store, path) for role, path in given.items() if path}
-    files = {
-        role: readable_file(store, one.key, scratch / role) for role, one in companions.items()
-    }
-    path = readable_file(store, input_key(task.granule), scratch / "input")
-    blocks = split_file(
-        needed,
-        Received(path, task.granule, ticket.file_name),
-        settings.model_copy(update={"irradiance": files.get("irradiance")}),
-        scratch,
-    )
-    for number, block in enumerate(blocks.paths):
-        store.put_file(block_key(task, number), block)
-        block.unlink()
-    return ledger.write_once(
-        task, manifest or _new_manifest(store, ticket, settings, companions, blocks)
-    )
+class _Reading:
+    def __init__(self, task: Task, settings: Settings, scratch: Path) -> None:
+        self._settings, self._scratch, self._store = settings, scratch, open_store(settings)
+        self._ledger = Ledger(self._store)
+        if (ticket := self._ledger.read(task, Ticket)) is None:
+            raise MissingObjectError(f"ticket for {task.name}")
+        self._ticket = ticket
+
+    @cached_property
+    def _path(self) -> Path:
+        return readable_file(self._store, input_key(self._ticket.granule), self._scratch / "input")
+
+    def _describe(self) -> tuple[Description, bool]:
+        """What the file is, and whether this is the first look at it."""
+        from plumewatch_ingest.reading import describe
+
+        key = f"work/{self._ticket.name}/description.json"
+        if self._store.exists(key):
+            return Description.model_validate_json(self._store.get(key)), False
+        description = describe(self._path, self._settings.ingest, self._scratch)
+        self._store.put(key, description.model_dump_json().encode())
+        return description, True
+
+    def _manifest_to_repeat(self) -> Manifest | None:
+        """A retry gives the same numbers, unless something that it pinned has changed or gone."""
+        ticket = self._ticket
+        before = ticket.model_copy(update={"attempt": ticket.attempt - 1})
+        if ticket.reprocess or (earlier := self._ledger.read(before, Manifest)) is None:
+            return None
+        same = earlier.plumewatch_version == __version__
+        same &= earlier.settings == pinned_settings(self._settings)
+        kept = all(self._store.exists(file.key) for file in earlier.companions)
+        return earlier if same and kept else None
+
+    def _chosen_irradiance(self) -> list[StoredFile]:
+        if (path := self._settings.irradiance) is None:
+            return []
+        if not path.is_file():
+            raise SettingsError(f"irradiance: ingest has no file {text_name(path)}")
+        key = f"companions/{unpacked_id(path, self._settings)}"
+        if not self._store.exists(key):
+            self._store.put_file(key, path)
+        return [StoredFile(role=_CHOSEN, key=key, file_name=text_name(path))]
+
+    def _pair(self, description: Description, first_look: bool) -> list[StoredFile] | NotYet:
+        ingest, chosen = self._settings.ingest, self._chosen_irradiance()
+        found = find_companions(self._store, description, ingest)
+        waited_s = (now() - self._ticket.received).total_seconds()
+        if not chosen and (left_s := wait_left_s(description, found, waited_s, ingest)):
+            return NotYet(left_s)
+        # What was sent together with the granule may be just behind it in the queue.
+        if first_look and missing(description, found) and self._ledger.unfinished_ids()[1:]:
+            return NotYet(0)
+        return [*chosen, *(file for _, file in found.files())]
+
+    def _store_blocks(
+        self, needed: NeededRanges, companions: Sequence[StoredFile]
+    ) -> tuple["Blocks", list[str]]:
+        pinned = {
+            file: readable_file(self._store, file.key, self._scratch / f"companion-{number}")
+            for number, file in enumerate(companions)
+        }
+        file = Received(self._path, self._ticket.granule, self._ticket.file_name)
+        blocks, remarks = split_file(needed, file, self._settings, self._scratch, pinned)
+        for number, block in enumerate(blocks.paths):
+            self._store.put_file(block_key(self._ticket, number), block)
+            block.unlink()
+        return blocks, remarks
+
+    def _new_manifest(
+        self, companions: Sequence[StoredFile], blocks: "Blocks", remarks: Sequence[str]
+    ) -> Manifest:
+        from plumewatch_shared.state_keys import plan_state
+
+        states = plan_state(self._store, blocks.identity, blocks.start, blocks.positions)
+        start = blocks.start.astype("datetime64[us]").item()
+        return Manifest(
+            granule=self._ticket.granule,
+            revision=self._ticket.attempt,
+            settings=pinned_settings(self._settings),
+            companions=tuple(companions),
+            instrument=blocks.identity.instrument,
+            simulated=blocks.identity.simulated,
+            start=start.replace(tzinfo=UTC) if isinstance(start, datetime) else None,
+            products=("iasi",) if blocks.infrared else ("so2", "aai"),
+            blocks=tuple(BlockPlan(read=state.read, write=state.write) for state in states),
+            remarks=tuple(remarks),
+        )
+
+    def read(self, needed: NeededRanges) -> Manifest | Outcome | NotYet:
+        self._ledger.start(self._ticket)
+        if manifest := self._manifest_to_repeat():
+            self._store_blocks(needed, manifest.companions)
+            return self._ledger.write_once(self._ticket, manifest)
+        description, first_look = self._describe()
+        if description.role != Role.RADIANCE:
+            add_companion(self._store, self._ticket, description, self._path)
+            kind = f"{description.role} file of {description.instrument}"
+            return Outcome(remarks=(f"kept as {kind}, for the granules that need it",))
+        if isinstance(companions := self._pair(description, first_look), NotYet):
+            return companions
+        manifest = self._new_manifest(companions, *self._store_blocks(needed, companions))
+        return self._ledger.write_once(self._ticket, manifest)
+
+
+def read_input(
+    needed: NeededRanges, task: Task, settings: Settings, scratch: Path
+) -> Manifest | Outcome | NotYet:
+    """A granule's manifest, which is stored after its blocks; or a companion file's outcome."""
+    return _Reading(task, settings, scratch).read(needed)

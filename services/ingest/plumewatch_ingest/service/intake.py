@@ -3,9 +3,13 @@
 import asyncio
 import logging
 from contextlib import suppress
+from dataclasses import replace
 
 from prometheus_client import Gauge
 
+from plumewatch_ingest.packing import is_packed
+from plumewatch_ingest.service.blocks import unpacked_id
+from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.ledger import input_key
 from plumewatch_shared.serving.logs import GRANULE
@@ -47,12 +51,12 @@ class Intake:
 
     def __init__(self, runtime: Runtime) -> None:
         self._runtime, self._ledger = runtime, runtime.ledger
-        self._deciding = asyncio.Lock()
+        self._deciding, self._unpacking = asyncio.Lock(), asyncio.Semaphore(2)
         interval_s = runtime.settings.service.recovery_interval_s
         recover_now = runtime.repeat("recovering unfinished work", interval_s, self._recover)
         runtime.bus.on_ready.append(recover_now.set)
         runtime.repeat("counting granules", 10, lambda: asyncio.to_thread(self._count))
-        metrics.expect_outcomes("accepted", "duplicate", "failed")
+        metrics.expect_outcomes("accepted", "duplicate", "done", "failed")
 
     def _count(self) -> None:
         UNFINISHED.set(len(self._ledger.unfinished_ids()))
@@ -68,8 +72,22 @@ class Intake:
         if len(await asyncio.to_thread(self._ledger.unfinished_ids)) >= most:
             raise BacklogFullError(f"{most} granules are waiting already; try again later")
 
-    async def accept(self, file: Received, *, reprocess: bool = False) -> None:
-        """Take a file. Content that is known is not processed again, unless that is asked for."""
+    async def _identified(self, file: Received) -> Received:
+        if not is_packed(file.path):
+            return file
+        runtime = self._runtime
+        limit_s = runtime.settings.service.reading_time_limit_s
+        async with self._unpacking:
+            with suppress(PlumewatchError, ChildProcessError):  # reading it will give the cause
+                held = await runtime.children.call(
+                    limit_s, unpacked_id, file.path, runtime.settings
+                )
+                return replace(file, id=held)
+        return file
+
+    async def accept(self, file: Received, *, reprocess: bool = False) -> str:
+        """Take a file, and give its id. Known content is processed again only if asked for."""
+        file = await self._identified(file)
         GRANULE.set(file.id)
         store, key = self._runtime.store, input_key(file.id)
         _, outcome = await asyncio.to_thread(self._standing, file.id)
@@ -81,10 +99,11 @@ class Intake:
             latest = await asyncio.to_thread(self._ledger.latest, file.id)
             if latest is None:
                 await self._begin(Ticket(granule=file.id, attempt=1, file_name=file.file_name))
-                return
+                return file.id
         if not (reprocess and await self.again(file.id, reprocess=True)):
             metrics.GRANULES.labels("duplicate").inc()
             _log.info("%s has been received before", file.file_name)
+        return file.id
 
     async def again(self, granule: str, *, reprocess: bool) -> bool:
         """Begin another attempt, unless the latest is unfinished or, for a retry, succeeded."""

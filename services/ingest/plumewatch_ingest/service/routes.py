@@ -75,8 +75,8 @@ class _Granules:
                 await self._intake.check_room()
                 async with self._runtime.scratch() as scratch:
                     file = await receive_file(request, scratch, self._limits.max_upload_mb)
-                    await self._intake.accept(file, reprocess=reprocess)
-            return await self._answer(file.id, wait, response)
+                    granule = await self._intake.accept(file, reprocess=reprocess)
+            return await self._answer(granule, wait, response)
 
     async def _again(
         self, granule: str, wait: bool, response: Response, *, reprocess: bool

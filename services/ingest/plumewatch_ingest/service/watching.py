@@ -20,7 +20,7 @@ from plumewatch_shared.store.opening import open_bucket
 _IGNORED_SUFFIXES = {
     *(".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".aria2"),
     *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
-    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256"),
+    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
 }
 _log = logging.getLogger(__name__)
 
@@ -64,8 +64,8 @@ class Watcher:
         async with self._runtime.scratch() as scratch:
             if not (file := await asyncio.to_thread(self._copy, name, tag, scratch / "input")):
                 return False
-            await self._intake.accept(file)
-        await asyncio.to_thread(store.put, key, file.id.encode())
+            granule = await self._intake.accept(file)
+        await asyncio.to_thread(store.put, key, granule.encode())
         return True
 
     async def look(self) -> None:
