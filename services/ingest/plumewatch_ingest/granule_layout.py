@@ -187,9 +187,10 @@ def check_layout(dataset: xr.Dataset, *, with_irradiance: bool = True) -> None:
         version = number_attribute(dataset, "format_version")
         if version is not None and version > GRANULE_FORMAT_VERSION:
             raise InputError("the granule is in a newer format; upgrade Plumewatch")
-    spectral = ["wavelength", *["irradiance"] * with_irradiance]
-    spectral = ["wavenumber"] if "wavenumber" in dataset else spectral
-    _require(dataset, ["radiance", *spectral, "time", *GEOLOCATION])
+    spectral = ["wavenumber"] if "wavenumber" in dataset else ["wavelength", "irradiance"]
+    needed = ["radiance", *spectral, "time", *GEOLOCATION]
+    if with_irradiance or set(needed) - set(dataset.variables) != {"irradiance"}:
+        _require(dataset, needed)
     if set(dataset.variables["radiance"].dims) != set(SPECTRUM):
         found = dataset.variables["radiance"].dims
         raise InputError(f"radiance has dimensions {found}, and should have {SPECTRUM}")

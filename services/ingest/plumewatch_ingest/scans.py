@@ -117,14 +117,15 @@ def _forward(observations: Pixels) -> Mask:
     return (winding > 0) | ((winding == 0) & ~beside_back_scan)
 
 
-def _flybacks(observations: Pixels) -> Mask:
-    """Where a list without back scans jumps to the start of the next line."""
+def _with_flybacks(observations: Pixels, starts: Mask) -> Mask:
+    """`starts`, and where a list without back scans jumps to the start of the next line."""
     position = unit_vectors(observations.latitude_deg, observations.longitude_deg)
     located = np.flatnonzero(np.isfinite(position[:, 0]))
     step = np.diff(position[located], axis=0)
     turns = np.sum(step[1:] * step[:-1], axis=1) < 0
-    starts = np.zeros(len(position), bool)
-    starts[located[2:-1][turns[1:] & turns[:-1]]] = True
+    unmarked = np.diff(np.cumsum(starts)[located])[1:-1] == 0
+    starts = starts.copy()
+    starts[located[2:-1][turns[1:] & turns[:-1] & unmarked]] = True
     return starts
 
 
@@ -139,8 +140,8 @@ def forward_scans(
     kept = np.flatnonzero(_forward(observations) & ~(duration_s > LONGEST_FORWARD_S))
     check_shape(1, 1, min(len(kept), 1))
     forward, duration_s = observations.select(kept), np.nan_to_num(duration_s[kept])
-    starts = (np.diff(kept, prepend=-2) > 1) | known_starts[kept] | _flybacks(forward)
-    starts |= np.diff(duration_s, prepend=0) != 0
+    starts = (np.diff(kept, prepend=-2) > 1) | known_starts[kept]
+    starts = _with_flybacks(forward, starts | (np.diff(duration_s, prepend=0) != 0))
     first, run = np.flatnonzero(starts), np.cumsum(starts) - 1
     lengths = np.diff(first, append=len(kept))
     usual = np.empty(len(first), int)

@@ -62,7 +62,9 @@ def _from_record(
     spectra = {}
     for band, grid_nm in grids_nm.items():
         channel = _CHANNEL_2 if band == BAND_2B else _FIRST_PMD_CHANNEL + band - PMD_P
-        part = slice(before, before + own) if band == BAND_2B and own else slice(None)
+        part = slice(before, before + own)
+        if band != BAND_2B or np.isnan(values[channel, part]).all():
+            part = slice(None)
         nm, first = np.unique(wavelength[channel, part], return_index=True)
         kept = (nm >= low) & (nm <= high) if band == BAND_2B else nm > 0
         nm, sun = nm[kept], values[channel, part][first[kept]]

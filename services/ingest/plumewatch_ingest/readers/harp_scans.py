@@ -146,7 +146,9 @@ def gome2(root: Group, duration_s: Floats) -> Arrangement:
     # A slow spectrum is labelled with the last of the faster footprints that it covers.
     following = np.minimum(own[:, None] + np.arange(span.max()), count - 1)
     same = listed.latitude_deg[following] == listed.latitude_deg[own, None]
-    repeats = np.clip(same.sum(axis=1), 1, span)
+    fewest = np.full(scan[-1] + 1, span.max())
+    np.minimum.at(fewest, scan[own], np.where(same[:, 0], same.cumprod(axis=1).sum(axis=1), span))
+    repeats = np.minimum(fewest[scan[own]], span)
     first = np.maximum(own - span + repeats, 0)
     whole = (scan[first] == scan[own]) & (readout[own] - readout[first] == span - repeats)
     merged = _merged(listed, np.where(whole, first, own), own)
