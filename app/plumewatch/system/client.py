@@ -9,6 +9,7 @@ from typing import Any
 
 import httpx
 
+from plumewatch.system.text import printable_lines
 from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
 from plumewatch_shared.settings.root import Settings
 
@@ -17,19 +18,15 @@ _POLL_S = 0.3
 Status = dict[str, Any]
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
-
-
 def _progress(text: str = "") -> None:
     if sys.stderr.isatty():
         width = shutil.get_terminal_size().columns - 1
-        print(f"\r\x1b[K{_printable(text)[:width]}", end="", file=sys.stderr, flush=True)
+        print(f"\r\x1b[K{printable_lines(text)[:width]}", end="", file=sys.stderr, flush=True)
 
 
 def _say(text: str, *, error: bool = False) -> None:
     _progress()
-    print(_printable(text), file=sys.stderr if error else sys.stdout, flush=True)
+    print(printable_lines(text), file=sys.stderr if error else sys.stdout, flush=True)
 
 
 def _detail(answer: httpx.Response) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import signal
 import sys
 from contextlib import ExitStack, suppress
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from plumewatch.system.local_bus import prepare_bus
 from plumewatch.system.supervisor import Supervised, Supervisor
+from plumewatch.system.text import printable_lines
 from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.serving.listening import listen
 from plumewatch_shared.serving.processes import ONE_THREAD, exclusive, usable_cores
@@ -18,12 +20,15 @@ from plumewatch_shared.settings.service import PORT_OFFSETS
 
 _SHOWN_LEVELS = ("notice", "warning", "error", "critical")
 _MOST_DEFAULT_WORKERS = 8
+_MOST_BYTES = 4000  # a pipe that is ready takes this much without blocking
 
 
 def _say(text: str) -> None:
-    """Names from files reach the terminal here, so control codes must not."""
-    with suppress(OSError):  # the system outlives a closed terminal until it has stopped in order
-        print("".join(c if c.isprintable() or c == "\n" else "?" for c in text), flush=True)
+    """A terminal that is paused or closed must not hold up the system; the logs have it all."""
+    line = printable_lines(text).encode(sys.stdout.encoding, "replace")[:_MOST_BYTES] + b"\n"
+    with suppress(OSError):
+        if select.select([], [sys.stdout], [], 0)[1]:
+            os.write(sys.stdout.fileno(), line)
 
 
 def _show_log_line(name: str, line: str) -> None:
