@@ -29,7 +29,8 @@ from tools.detection_cases import QUIET_KINDS, Case, eruption_case, granule_of, 
 DETECTORS = ("co-detection", "SO2 alone", "5° rule")
 MASS_STEPS_KT = (0.1, 0.3, 1, 3, 10, 30, 100)
 TARGET_KT, TARGET_KM, TARGET_RATE, MOST_FALSE_ALERTS = 3.0, 5.0, 0.95, 1
-PLUME_EDGE = 0.05  # of the peak: an alert counts as a detection if it reaches inside this
+# An alert counts as a detection if it reaches inside the lower of these two contours.
+EDGE_SHARE_OF_PEAK, EDGE_DU = 0.05, 0.2
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
     products = _products(case, settings, cache)
     pixels, area_km2 = observe_overpass(case.overpass)
     truth = truth_of(pixels, area_km2, case.plumes if case.volcano_number else ())
-    inside = truth.so2_column_du > PLUME_EDGE * truth.so2_column_du.max()
+    inside = truth.so2_column_du > min(EDGE_SHARE_OF_PEAK * truth.so2_column_du.max(), EDGE_DU)
     both, alone = observe(products), observe({"so2": products["so2"]})
     assert alone.so2 is not None
     hits, sources = {}, []

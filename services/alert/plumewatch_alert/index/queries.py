@@ -5,6 +5,7 @@ import sqlite3
 import threading
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from operator import itemgetter
 from typing import Any, Literal
 
 import shapely
@@ -165,10 +166,12 @@ class Queries:
             f"WHERE {where.sql} ORDER BY time_s DESC, id DESC LIMIT ?) JOIN features USING (id)"
         )
         rows = self._rows(query, *where.values, limit or _NO_LIMIT)
-        rows.sort(key=lambda row: (row[0], row[1]), reverse=True)  # SQLite would sort via a file
-        form = '{{"type":"Feature","id":{},"geometry":{},"properties":{}}}'
+        rows.sort(key=itemgetter(0, 1), reverse=True)  # SQLite would sort via a file
         return [
-            ((time_s, key), form.format(json.dumps(key), shape, told))
+            (
+                (time_s, key),
+                f'{{"type":"Feature","id":"{key}","geometry":{shape},"properties":{told}}}',
+            )
             for time_s, key, shape, told in rows
         ]
 
