@@ -178,3 +178,17 @@ def test_other_products_are_refused_with_the_reason(write, offset, text, cause):
 def test_a_scan_whose_parts_do_not_add_up_is_refused(write):
     with pytest.raises(InputError, match="damaged"):
         read(write(changes={1: {7725: b"\xff\xff"}}))
+
+
+def test_a_pmd_reference_by_detector_pixel_is_averaged_over_each_channel(write):
+    path = write()
+    content = bytearray(path.read_bytes())
+    sun_record, wavelength = 3307 + 3654 + 99 + 160 + 620 + 260, np.arange(300.0, 556.0)
+    for offset, values in {
+        sun_record - 260 + 80: np.full(15, 3, ">u2"),
+        sun_record + 48 + 4 * 4096: eps.counted(wavelength),
+        sun_record + 24_624 + 5 * 4096: eps.with_exponent(1e14 + 3e13 * (wavelength == 339), 4),
+    }.items():
+        content[offset : offset + values.nbytes] = values.tobytes()
+    path.write_bytes(content)
+    assert_allclose(read(path).bands[1].irradiance[0, 3:6], [1e14, 1.1e14, 1e14])  # 332, 338, 369

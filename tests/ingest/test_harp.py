@@ -1,5 +1,6 @@
 """What ``harpconvert`` makes of a native file reads as that file does."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -8,6 +9,7 @@ from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import Advisory
 from tests.ingest import native
+from tests.ingest.downloads import download
 from tests.ingest.native import (
     assert_same_geometry,
     assert_same_spectra,
@@ -81,3 +83,17 @@ def test_iasi_is_refused_with_the_remedy(tmp_path):
     path = iasi.write_iasi(tmp_path / "x", [band_of("IASI", 3)])
     with pytest.raises(InputError, match="give the agency's file"):
         read(harp_convert(path, "radiance.nc", operations="index<2"))
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("gome2", "band=band-2b"), ("sciamachy", "data=nadir"), ("tropomi", "")]
+)
+def test_a_file_cut_to_a_region_keeps_each_spectrum_in_its_place(tmp_path, name, options):
+    path = download(name, tmp_path, 15)[0]
+    whole = read(path).bands[0]
+    edge = float(np.median(whole.pixels.latitude_deg))
+    found = read(harp_convert(path, "cut.nc", options, f"latitude>{edge}")).bands[0]
+    inside, there = whole.pixels.latitude_deg > edge, ~found.pixels.unusable
+    assert list(there.sum(axis=1)) == [count for count in inside.sum(axis=1) if count]
+    assert_allclose(found.radiance[there], whole.radiance[inside], rtol=1e-6)
+    assert_same_geometry(found.pixels.select(there), whole.pixels.select(inside))

@@ -36,6 +36,8 @@ def test_the_reader_and_harp_find_the_scene_in_the_same_bytes(scene, tmp_path):
     assert_allclose(harp.viewing_zenith_angle, found.pixels.viewing_zenith_deg.ravel())
     seconds = (found.pixels.time - np.datetime64("2000-01-01")) / np.timedelta64(1, "s")
     assert_allclose(harp.datetime_start, seconds.ravel(), rtol=0, atol=1e-3)
+    sun = native.harp_dataset(path, "data=sun_reference").wavelength_photon_irradiance
+    assert_allclose(sun.values.reshape(8, 1024)[1, ::-1][:700], found.irradiance[0, :700])
 
 
 def test_a_fast_cluster_is_averaged_to_a_slow_one(scene, tmp_path, monkeypatch):

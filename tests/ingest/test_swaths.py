@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import plumewatch
 from plumewatch_ingest import limits
 from plumewatch_ingest.description import Role
 from plumewatch_ingest.reading import describe
@@ -200,3 +201,42 @@ def test_an_omi_spectrum_with_other_wavelengths_is_put_on_its_rows(tmp_path):
         root["BAND2_RADIANCE/STANDARD_MODE/INSTRUMENT/wavelength_coefficient"][0, 1, 2, 0] += 0.08
     found = read(path, [(312, 326)]).bands[0]
     assert_allclose(found.radiance[1, 2], found.radiance[0, 2], rtol=2e-4)
+
+
+def test_omis_averaged_irradiance_has_other_dimensions(tmp_path):
+    scene = band_of("OMI")
+    main = swaths.write_radiance(tmp_path / "a", [scene], 4, band_number=2, omi=True)
+    sun = swaths.write_irradiance(tmp_path / "b", {2: scene}, EARLIER, omi=True)
+    with netCDF4.Dataset(sun) as daily, netCDF4.Dataset(tmp_path / "c", "w") as root:
+        path = "BAND2_IRRADIANCE/STANDARD_MODE"
+        group, shape = root.createGroup(path), (1, 1, *scene.irradiance.shape, 5)
+        for name, size in zip(("time", "scanline", "pixel", "spectral", "n"), shape, strict=True):
+            group.createDimension(name, size)
+        for name, dimensions in {
+            "OBSERVATIONS/irradiance": ("time", "scanline", "pixel", "spectral"),
+            "INSTRUMENT/wavelength_coefficient": ("time", "pixel", "n"),
+            "INSTRUMENT/wavelength_reference_column": (),
+        }.items():
+            source = daily[f"{path}/{name}"]
+            group.createVariable(name, source.dtype, dimensions)[...] = source[0]
+    assert_same_spectra(read(main, irradiance=tmp_path / "c").bands[0], scene)
+
+
+def test_a_chosen_irradiance_has_to_fit_the_granule(scene, radiance, sun, tmp_path):
+    swaths.write_irradiance(sun, {3: native.granule_of("TROPOMI").rows(0, 4).bands[0]}, EARLIER)
+    with pytest.raises(InputError, match="it has 4 rows"):
+        plumewatch.open_granule(radiance, irradiance=sun)
+    row = ("ground_pixel", "channel")
+    own = xr.Dataset(
+        {
+            "irradiance": (row, scene.irradiance / 6.02214076e19),
+            "irradiance_wavelength": (row, scene.irradiance_wavelength_nm),
+        }
+    )
+    own.to_netcdf(tmp_path / "own.nc")
+    with pytest.raises(InputError, match="irradiance states no units"):
+        plumewatch.open_granule(radiance, irradiance=tmp_path / "own.nc")
+    own.irradiance.attrs["units"] = "mol m-2 s-1 nm-1"
+    own.to_netcdf(tmp_path / "own.nc")
+    found = plumewatch.open_granule(radiance, irradiance=tmp_path / "own.nc")
+    assert_allclose(found.irradiance, scene.irradiance)

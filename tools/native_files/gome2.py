@@ -63,7 +63,9 @@ def _angles(pixels: Pixels, away: bool) -> Floats:
 def _geolocation(pixels: Pixels, away: bool) -> bytes:
     kind = [("", ">i4"), ("direction", "u1"), ("corners", ">i4", (4, 2)), ("centre", ">i4", 2)]
     entries = np.zeros(len(pixels.time), [*kind, ("angles", ">i4", (4, 3)), ("time", "V6")])
-    corners = np.stack(np.array([pixels.latitude_bounds_deg, pixels.longitude_bounds_deg]), axis=-1)
+    corners = np.moveaxis(
+        np.array([pixels.latitude_bounds_deg, pixels.longitude_bounds_deg]), 0, -1
+    )
     entries["corners"] = eps.counted(corners[:, [3, 0, 2, 1]])
     entries["centre"] = eps.counted(np.c_[pixels.latitude_deg, pixels.longitude_deg])
     entries["angles"] = eps.counted(_angles(pixels, away)[..., None] + [-0.5, 0, 0.5])
@@ -72,7 +74,7 @@ def _geolocation(pixels: Pixels, away: bool) -> bytes:
     return whole.tobytes()
 
 
-def _elements(radiance: Floats, error: Floats, size: int) -> bytes:
+def _elements(radiance: Floats, error: Floats | float, size: int) -> bytes:
     values, errors = eps.with_exponent(radiance, 4), eps.with_exponent(error, 2)
     kind = [("value", values.dtype), ("error", errors.dtype), ("rest", f"V{size - 8}")]
     elements = np.zeros(radiance.shape, kind)
@@ -111,8 +113,8 @@ def _earthshine(band: UvBand, line: int, options: Options) -> bytearray:
     grids = {number: first + np.arange(3.0) for number, first in _OTHER_BANDS_NM.items()}
     grids[0] = np.linspace(240, 289, _BAND_1A_CHANNELS)
     grids |= {3: band.wavelength_nm[0] + options.shift_nm.get(line, 0), 6: PMD_NM, 7: PMD_NM}
-    spectra = dict.fromkeys(_OTHER_BANDS_NM, _elements(*np.ones((2, 32, 3)), 12))
-    spectra[0] = _elements(*np.ones((2, 1, _BAND_1A_CHANNELS)), 12)
+    spectra = dict.fromkeys(_OTHER_BANDS_NM, _elements(np.ones((32, 3)), 0.1, 12))
+    spectra[0] = _elements(np.ones((1, _BAND_1A_CHANNELS)), 0.1, 12)
     spectra[3] = _elements(_whole_scan(radiance, BACK_SCAN_RADIANCE), _whole_scan(noise), 12)
     for number, gain in ((6, 1), (7, 2)):
         light = gain * pmd_radiance(np.arange(256))

@@ -68,7 +68,9 @@ def _geolocation(pixels: Pixels, view_points_away: bool) -> np.ndarray:
     view = pixels.viewing_zenith_deg, (pixels.viewing_azimuth_deg + 180 * view_points_away) % 360
     angles = np.stack([pixels.solar_zenith_deg, pixels.solar_azimuth_deg, *view], axis=1)
     entries["angles"] = angles[..., None] + [-0.5, 0, 0.5]
-    corners = np.stack(np.array([pixels.latitude_bounds_deg, pixels.longitude_bounds_deg]), axis=-1)
+    corners = np.moveaxis(
+        np.array([pixels.latitude_bounds_deg, pixels.longitude_bounds_deg]), 0, -1
+    )
     entries["corners"] = np.round(1e6 * corners[:, [1, 0, 2, 3]].astype(float))
     entries["centre"] = np.round(
         1e6 * np.c_[pixels.latitude_deg, pixels.longitude_deg].astype(float)
@@ -89,7 +91,8 @@ def _cluster(
     def with_back_scan(values: Floats) -> Floats:
         return np.concatenate([values, values[::-4] / 2])[:, channels]
 
-    signal, error = (np.concatenate([with_back_scan(s[at]) for s in scans]) for at in (1, 2))
+    signal = np.concatenate([with_back_scan(radiance) for _, radiance, _ in scans])
+    error = np.concatenate([with_back_scan(noise) for _, _, noise in scans])
     body = (1024 + channels).astype(">u2").tobytes()
     for values in (wavelength[channels], np.zeros(len(channels)), signal, error):
         body += values.astype(">f4").tobytes()

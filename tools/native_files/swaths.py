@@ -48,7 +48,7 @@ def _start(root: Any, path: str, first: np.datetime64, **sizes: int) -> tuple[An
 
 def _milliseconds(time: Times, midnight: np.datetime64) -> Any:
     offset = (time - midnight) / np.timedelta64(1, "ms")
-    return np.nan_to_num(offset, nan=netCDF4.default_fillvals["i4"]).astype("i4")
+    return np.nan_to_num(offset, nan=int(netCDF4.default_fillvals["i4"])).astype("i4")
 
 
 def _polynomials(group: Any, wavelength_nm: Floats, rows: str) -> None:
@@ -86,6 +86,8 @@ def _create_radiance(group: Any, band: UvBand, omi: bool, compression: int) -> N
     else:
         _put(group, "OBSERVATIONS/measurement_quality", "u2", _PIXEL[:2], 0)
         _put(group, "INSTRUMENT/nominal_wavelength", "f4", row, band.wavelength_nm)
+        group.createDimension("nsmall", 2)  # readers must not mistake this for a spectrum
+        _create(group, "OBSERVATIONS/small_pixel_radiance", "f4", (*_PIXEL, "nsmall"))
 
 
 def _slab_values(band: UvBand, midnight: np.datetime64, omi: bool) -> dict[str, Any]:

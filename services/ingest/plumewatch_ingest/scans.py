@@ -22,7 +22,7 @@ def advisory_where(condition: Any, advisory: Advisory) -> Integers:
 
 def tidy(pixels: Pixels) -> Pixels:
     """In float32, with NaN for impossible positions and angles, and longitudes from -180 to 180."""
-    changed = {}
+    changed: dict[str, Any] = {}
     for name, values in pixels.arrays().items():
         if values.dtype.kind == "f":
             limit = 90 if name.startswith("latitude") else 360 if name.endswith("_deg") else 1e30
@@ -144,11 +144,13 @@ def forward_scans(
     starts = _with_flybacks(forward, starts | (np.diff(duration_s, prepend=0) != 0))
     first, run = np.flatnonzero(starts), np.cumsum(starts) - 1
     lengths = np.diff(first, append=len(kept))
-    usual = np.empty(len(first), int)
+    # A flyback next to a pixel without a position goes unseen, so such lines set no width.
+    located = np.logical_and.reduceat(np.isfinite(forward.latitude_deg), first)
+    widths = np.empty(len(first), int)
     for duration in np.unique(duration_s):
         alike = duration_s[first] == duration
-        usual[alike] = np.bincount(lengths[alike], weights=lengths[alike]).argmax()
-    slots = usual[run]
+        widths[alike] = lengths[alike & (located | ~located[alike].any())].max()
+    slots = widths[run]
     slot = (np.arange(len(kept)) - first[run]) % slots
     layout = Layout.of_scans(np.cumsum(slot == 0) - 1, slot, slots)
     position = ((slot + 0.5) * layout.shape[1] / slots).astype(np.int32)

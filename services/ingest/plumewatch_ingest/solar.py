@@ -61,16 +61,15 @@ def _for_rows(solar: Solar, band: UvBand) -> tuple[Floats, Floats]:
     if solar.rows is None:
         if have not in (1, need):
             raise InputError(f"it has {have} rows, and the granule has {need}")
-        chosen, found = np.arange(need) % have, np.ones(need, bool)
+        chosen = np.arange(need) % have
     else:
         matches = band.pixels.scan_position[0][:, None] == solar.rows
-        chosen, found = matches.argmax(axis=1), matches.any(axis=1)
-        if not found.any():
-            raise InputError("it has none of the granule's rows")
+        if not matches.any(axis=1).all():
+            raise InputError(f"it has {have} rows, and lacks some of the granule's")
+        chosen = matches.argmax(axis=1)
     wavelength = np.where(solar.wavelength_nm > 0, solar.wavelength_nm, np.nan)[chosen]
-    irradiance = np.where(found[:, None], solar.irradiance[chosen], np.nan)
     order = ascending(wavelength, "irradiance_wavelength")
-    return wavelength[:, order].astype(float), irradiance[:, order].astype(float)
+    return wavelength[:, order].astype(float), solar.irradiance[chosen][:, order].astype(float)
 
 
 def _check_unstated_unit(band: UvBand, wavelength_nm: Floats, irradiance: Floats) -> None:

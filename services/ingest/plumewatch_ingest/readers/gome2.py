@@ -70,9 +70,10 @@ def _view_points_away(scans: Sequence[Scan]) -> bool | None:
     stated = np.cos(np.radians(eps.fixed(np.array([s.head["scattering_angle"] for s in scans]))))
     vertical = stated + np.cos(sun) * np.cos(view)
     horizontal = np.sin(sun) * np.sin(np.abs(view)) * np.cos(sun_azimuth - view_azimuth)
-    towards, away = (finite_median(np.abs(vertical + s * horizontal).ravel()) for s in (1, -1))
+    misfits = np.abs([(vertical + horizontal).ravel(), (vertical - horizontal).ravel()])
+    towards, away = map(float, finite_median(misfits))
     decided = min(towards, away) < 0.01 and max(towards, away) > max(5 * min(towards, away), 0.002)
-    return bool(away < towards) if decided else None
+    return away < towards if decided else None
 
 
 def _oriented(pixels: Pixels, away: bool | None) -> Pixels:

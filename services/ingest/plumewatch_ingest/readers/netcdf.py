@@ -131,10 +131,10 @@ def whole_number(value: Any) -> int | None:
 def decoded(variable: Variable, stored: NDArray[Any], kind: type = np.float32) -> Floats:
     """Stored values as floats, with NaN for fill. `stored` may be overwritten."""
     fill = attribute(variable, "_FillValue", netCDF4.default_fillvals.get(stored.dtype.str[1:]))
-    absent = stored == fill
     with np.errstate(over="ignore", invalid="ignore"):
         values: Floats = np.asarray(stored, kind)
-    np.putmask(values, absent | ~(np.abs(values) < DEFAULT_FILL), np.nan)
+        absent = (values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)
+    values[absent] = np.nan
     if (scale := attribute(variable, "scale_factor")) is not None:
         values *= scale
     if (offset := attribute(variable, "add_offset")) is not None:

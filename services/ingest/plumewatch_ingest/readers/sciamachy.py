@@ -4,6 +4,7 @@ A state is about a minute of nadir scans. Its spectrum comes in clusters of dete
 with its own integration time; faster clusters are averaged to the slowest one that is needed.
 """
 
+import math
 import re
 import struct
 from collections.abc import Iterator
@@ -84,7 +85,7 @@ class _Cluster:
     def spectra(self) -> Floats:
         """Signal and error, by observation and channel."""
         shape = 2, self.observations, self.channels
-        return envisat.sound(self._read(10 * self.channels, ">f4", np.prod(shape))).reshape(shape)
+        return envisat.sound(self._read(10 * self.channels, ">f4", math.prod(shape))).reshape(shape)
 
     def geolocation(self) -> NDArray[Any]:
         start = self.channels * (10 + 8 * self.observations)

@@ -149,8 +149,11 @@ def _spectra(group: Group, lines: slice, channels: Integers) -> tuple[Floats, Fl
     first, last = (channels.min(), channels.max()) if len(channels) else (0, 0)
     at = 0, lines, slice(None), slice(first, last + 1)
 
+    runs = np.split(channels - first, np.flatnonzero(np.diff(channels) != 1) + 1)
+
     def kept(values: NDArray[Any]) -> NDArray[Any]:
-        return np.take(values, channels - first, axis=2)
+        parts = [values[..., run[0] : run[-1] + 1] if len(run) else values[..., :0] for run in runs]
+        return np.concatenate(parts, axis=2)
 
     variable = group["OBSERVATIONS/radiance"]
     radiance = netcdf.decoded(variable, kept(variable[at]))
@@ -160,7 +163,7 @@ def _spectra(group: Group, lines: slice, channels: Integers) -> tuple[Floats, Fl
         np.putmask(radiance, kept(bad), np.nan)
     if (decibels := find(group, "OBSERVATIONS/radiance_noise")) is None:
         return radiance, None
-    noise = _RELATIVE_NOISE[kept(decibels[at]).astype(np.uint8, copy=False)]
+    noise = _RELATIVE_NOISE[kept(decibels[at]).astype(np.uint8)]
     return radiance, np.abs(np.multiply(noise, radiance, out=noise), out=noise)
 
 
@@ -172,11 +175,11 @@ def radiance_slabs(
     time = scanline_times(root, group["OBSERVATIONS"])
     chunks = group["OBSERVATIONS/radiance"].chunking()
     chunk = chunks[1] if isinstance(chunks, list) else 1
-    for name, variable in group["OBSERVATIONS"].variables.items():
-        if variable.ndim == 4 and variable.shape[1:] != (scanlines, rows, all_channels):
-            raise InputError(f"{name} does not have the shape of radiance")
-        if variable.ndim == 4 and chunk == 1:
-            variable.set_var_chunk_cache(size=4 << 20)  # no chunk is read twice
+    for name in ("radiance", "radiance_noise", "spectral_channel_quality"):
+        if find(group, path := f"OBSERVATIONS/{name}") is not None:
+            variable = need(group, path, (1, scanlines, rows, all_channels))
+            if chunk == 1:
+                variable.set_var_chunk_cache(size=4 << 20)  # no chunk is read twice
     for lines in limits.slabs(scanlines, rows * all_channels, chunk):
         yield lines, _pixels(group, lines, time), *_spectra(group, lines, channels)
 
