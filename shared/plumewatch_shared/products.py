@@ -101,6 +101,7 @@ def new_product(
         "simulated": np.int8(identity.simulated),
         "granule_id": identity.id,
         "input_file": identity.file_name,
+        **({"companion_files": identity.companions} if identity.companions else {}),
         "plumewatch_version": __version__,
         "format_version": np.int32(PRODUCT_FORMAT_VERSION),
         "settings": json.dumps(settings, sort_keys=True),

@@ -5,7 +5,7 @@ from enum import IntFlag
 import numpy as np
 
 from plumewatch_shared.arrays import Integers, Mask
-from plumewatch_shared.granule import Pixels
+from plumewatch_shared.granule import Advisory, Pixels
 
 
 class Quality(IntFlag):
@@ -36,6 +36,7 @@ class Quality(IntFlag):
     SURFACE_ESTIMATED = 1 << 19
     NO_AVERAGING_KERNEL = 1 << 20
     EARTHSHINE_REFERENCE = 1 << 21
+    OLD_IRRADIANCE = 1 << 22
     FORWARD_SCATTERING = 1 << 24
     SUBSTITUTE_WAVELENGTHS = 1 << 25
     DEGRADATION_UNCERTAIN = 1 << 26
@@ -67,4 +68,5 @@ def input_flags(pixels: Pixels) -> Integers:
         flag_where(pixels.unusable, Quality.UNUSABLE_INPUT)
         | flag_where(~located, Quality.MISSING_GEOLOCATION)
         | flag_where(pixels.advisories != 0, Quality.SOURCE_ADVISORY)
+        | flag_where((pixels.advisories & Advisory.OLD_IRRADIANCE) != 0, Quality.OLD_IRRADIANCE)
     )

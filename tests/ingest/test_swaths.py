@@ -14,6 +14,7 @@ from plumewatch_ingest.description import Role
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import Advisory
+from plumewatch_shared.quality import Quality, has_flag, input_flags
 from plumewatch_shared.settings.ingest import IngestSettings
 from tests.ingest import native
 from tests.ingest.native import HOUR, assert_same_geometry, assert_same_spectra, band_of, read
@@ -124,6 +125,7 @@ def test_an_old_irradiance_is_used_and_flagged(scene, radiance, sun):
     found = read(radiance, irradiance=sun, remarks=(remarks := [])).bands[0]
     assert_same_spectra(found, scene)
     assert (found.pixels.advisories == Advisory.OLD_IRRADIANCE).all()
+    assert has_flag(input_flags(found.pixels), Quality.OLD_IRRADIANCE).all()
     assert remarks == ["the irradiance is old, and the pixels are flagged"]
 
 
