@@ -15,12 +15,12 @@ import pytest
 import xarray as xr
 
 import plumewatch
+from tests.ingest.downloads import download
 from tests.services.granules import eruption, infrared
 from tests.services.servers import MailServer, eventually, http
 from tests.services.system import SERVICES, System, command, open_product
 
 TOKEN = "the-test-token"
-RETRIEVALS = ("uv-so2", "aai", "iasi")
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +150,16 @@ def test_a_granule_waits_for_its_irradiance_which_its_manifest_pins(
     ]
     paired, own = (system.product(one, "aai.nc").residue for one in (waiting, done["id"]))
     xr.testing.assert_allclose(paired, own, atol=1e-4)
+
+
+def test_native_files_are_paired_in_the_store(system, tmp_path):
+    radiance, sun, clouds = download("tropomi", tmp_path)
+    for companion in (clouds, sun):
+        assert "kept as" in system.process_file(companion)["remarks"][0]
+    status = system.process_file(radiance)
+    manifest = system.get("alert", f"/v1/granules/{status['id']}/manifest.json").json()
+    pinned = {file["role"]: file["file_name"] for file in manifest["companions"]}
+    assert (status["state"], pinned) == ("done", {"irradiance": sun.name, "cloud": clouds.name})
 
 
 def test_every_route_that_writes_needs_the_token(system):
