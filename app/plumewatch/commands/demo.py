@@ -36,6 +36,7 @@ def execute(arguments: Namespace) -> int:
         return _send(arguments.url)
     from plumewatch.demo import write_demo_granules
     from plumewatch.terminal import run_and_report
+    from plumewatch.viewing import offer
     from plumewatch_shared.settings.loading import load_settings
 
     settings = load_settings()
@@ -43,4 +44,6 @@ def execute(arguments: Namespace) -> int:
     paths, truth = write_demo_granules(arguments.out / "input")
     status = run_and_report(paths, arguments.out, settings)
     print(truth)
+    if status == 0:
+        offer(arguments.out, settings)
     return status

@@ -18,6 +18,8 @@ from plumewatch_alert.archive.keeper import Keeper
 from plumewatch_alert.desk import AlertDesk
 from plumewatch_alert.notify import routes as notify_routes
 from plumewatch_alert.notify.notifier import Notifier
+from plumewatch_alert.portal import routes as portal_routes
+from plumewatch_alert.portal.atlas import Atlas
 from plumewatch_alert.service import file_routes, ingest_routes
 from plumewatch_alert.service.assembly import Assembler
 from plumewatch_alert.service.measures import DataAges
@@ -29,13 +31,14 @@ from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.serving.records import Failure, Outcome, Task, now, task_for
 from plumewatch_shared.serving.relay import Relay
 from plumewatch_shared.serving.runtime import Runtime
-from plumewatch_shared.serving.web import open_on_docs, service_app
+from plumewatch_shared.serving.web import service_app
 from plumewatch_shared.serving.worker import add_workers
 from plumewatch_shared.store.opening import index_path
 
 NOTICE_STREAM = "PLUMEWATCH_NOTICES"
 _NOTICE_DAYS = 30
 _MAINTENANCE_INTERVAL_S = 600
+_DRAWING_INTERVAL_S = 20
 _log = logging.getLogger(__name__)
 
 
@@ -46,6 +49,7 @@ class _Parts:
     desk: AlertDesk
     notifier: Notifier
     keeper: Keeper
+    atlas: Atlas
     assembler: Assembler
 
 
@@ -67,15 +71,18 @@ class _AlertService:
         self._deliver_now = runtime.repeat("sending messages", 1, self._deliver)
         runtime.repeat("waiting for the aerosol index", 0.5, self._remind)
         self._maintain_now = runtime.repeat("archiving", _MAINTENANCE_INTERVAL_S, self._maintain)
+        runtime.repeat("drawing the portal's map", _DRAWING_INTERVAL_S, self._draw)
         self._resumed, self._stop_maintaining = False, threading.Event()
         metrics.expect_outcomes("done", "failed")
 
     def _routers(self) -> list[APIRouter]:
+        settings, problems = self._runtime.settings, self._runtime.problems
         return [
             event_routes.router(self._parts.desk),
             notify_routes.router(self._parts.notifier),
             archive_routes.router(self._parts.keeper),
             file_routes.router(self._runtime.store, self._parts.desk),
+            portal_routes.router(self._parts.keeper, self._parts.atlas, settings, problems),
         ]
 
     async def _not_yet(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -94,7 +101,10 @@ class _AlertService:
             desk = AlertDesk(store, index_path(settings), settings, notifier.event_changed)
             made.callback(desk.close)
             assembler = Assembler(runtime.ledger, desk, settings.service.aerosol_wait_s)
-            parts = _Parts(desk, notifier, Keeper(store, desk, settings), assembler)
+            keeper = Keeper(store, desk, settings)
+            atlas = Atlas(keeper)
+            made.callback(atlas.close)
+            parts = _Parts(desk, notifier, keeper, atlas, assembler)
             self._held.enter_context(made.pop_all())
         return parts
 
@@ -113,7 +123,6 @@ class _AlertService:
             return
         for router in self._routers():
             self.app.include_router(router)
-        open_on_docs(self.app)
         self.app.router.default, self.app.openapi_schema = self._not_found, None
         REGISTRY.register(DataAges(self._parts.desk))
         runtime.obstacles["index"] = None
@@ -156,6 +165,11 @@ class _AlertService:
         if not self._resumed:
             self._resumed = True
             self._maintain_now.set()
+
+    async def _draw(self) -> None:
+        if self._working:
+            await asyncio.to_thread(self._parts.atlas.prepare, self._stop_maintaining)
+            release_memory()
 
     async def _maintain(self) -> None:
         if self._working:

@@ -1,0 +1,1 @@
+"""The portal: the page, and the tiles and answers that it asks for."""

@@ -1,0 +1,132 @@
+"""What the map can show, and in which colours.
+
+A field is float32 with three special values: NaN was not observed, `NOTHING` was observed and has
+no value to give, and `MARKED` has a signal that cannot be put on the scale.
+"""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from plumewatch_shared.arrays import Floats, Integers
+
+NOTHING, MARKED = -np.inf, np.inf
+_CLEAN = "#ffffffb4"  # land and sea show through it
+_PINK, _PALE_BLUE = "#cc79a7", "#a6cee3"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A colour below the first step and one from each step. All darken or lighten steadily."""
+
+    steps: tuple[float, ...]
+    colours: tuple[str, ...]
+
+
+def _scale(steps: tuple[float, ...], colours: str) -> Scale:
+    ramp = tuple(f"#{colour}" for colour in colours.split())
+    return Scale(steps, (_CLEAN,) * (len(ramp) == len(steps)) + ramp)
+
+
+# The first two are the quicklook's.
+_SO2 = _scale(
+    (0.5, 1, 2, 5, 10, 20, 50, 100, 200),
+    "eef8b3 ceecb3 92d5b9 59bfc0 2fa4c2 1f7eb7 2354a3 21318d 081d58",
+)
+_INDEX = _scale(
+    (0.75, 1, 1.5, 2, 2.5, 3, 4, 6), "fff7be fee493 fec550 fe9a2a ec7014 cc4c02 993404 662506"
+)
+_SLANT = replace(_SO2, steps=(1, 2, 4, 10, 20, 40, 100, 200, 400))
+_MONTHLY_SO2 = replace(_SO2, steps=(0.2, 0.3, 0.5, 1, 2, 5, 10, 20, 50))
+_HEIGHT = _scale(
+    (2, 4, 6, 8, 10, 12, 15, 20), "fde725 aadc32 5cc863 27ad81 21908d 2c718e 3b518b 472c7a 440154"
+)
+_FRACTION = _scale(
+    (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
+    "08306b 084d96 1b69af 3686c0 57a0ce 7fb9da a9cfe5 cadef0 e6f0f9 ffffff",
+)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One variable of one product. `gridded` is its name in the archive's means, if it is there."""
+
+    id: str
+    label: str
+    units: str
+    product: str
+    variable: str
+    scale: Scale
+    gridded: str | None = None
+    marked: str | None = None
+    nothing: str | None = None
+    height_km: float | None = None
+
+    @property
+    def marked_colour(self) -> str:
+        """As in the quicklook."""
+        return _PALE_BLUE if self.product == "aai" else _PINK
+
+    @property
+    def palette(self) -> tuple[str, ...]:
+        """The colour of each number that `classes` gives."""
+        return "#00000000", _CLEAN, self.marked_colour, *self.scale.colours
+
+    def classes(self, field: Floats) -> Integers:
+        """A field as places in the palette."""
+        classes: Any = np.full(field.shape, 3, np.uint8)
+        for step in self.scale.steps:
+            classes += field >= np.float32(step)
+        for number, where in enumerate((np.isnan(field), field == NOTHING, field == MARKED)):
+            classes[where] = number
+        return classes
+
+    def at(self, height_km: float) -> "Layer":
+        """This product's column at an assumed height."""
+        return replace(
+            self,
+            id=f"{self.id}-{height_km:g}km",
+            label=f"{self.label} at {height_km:g} km",
+            variable="so2_vertical_column",
+            gridded="so2_vertical_column",
+            height_km=height_km,
+        )
+
+    def monthly(self) -> "Layer":
+        """A month's mean has less noise and thinner plumes, so its SO2 scale begins lower."""
+        return replace(self, scale=_MONTHLY_SO2) if self.scale == _SO2 else self
+
+
+_NO_COLUMN = "SO₂, amount unknown"
+LAYERS = {
+    layer.id: layer
+    for layer in (
+        Layer("so2", "SO₂ column", "DU", "so2", "so2_column", _SO2, "so2_column", _NO_COLUMN),
+        Layer("slant", "SO₂ slant column", "DU", "so2", "so2_slant_column", _SLANT),
+        Layer(
+            *("height", "SO₂ layer height", "km", "so2", "so2_layer_height", _HEIGHT),
+            marked="SO₂, height unknown",
+            nothing="No SO₂",
+        ),
+        Layer(
+            *("aerosol", "Aerosol index", "", "aai", "residue", _INDEX, "absorbing_aerosol_index"),
+            marked="Raised, in sun glint",
+        ),
+        Layer("cloud", "Cloud fraction", "", "so2", "cloud_fraction", _FRACTION),
+        Layer("reflectivity", "Scene reflectivity", "", "so2", "scene_reflectivity", _FRACTION),
+        Layer(
+            "iasi", "IASI SO₂ column", "DU", "iasi", "so2_column", _SO2, "so2_column", _NO_COLUMN
+        ),
+        Layer("ash", "IASI ash index", "K", "iasi", "ash_index_anomaly", _INDEX, "ash_index"),
+    )
+}
+WITH_HEIGHTS = ("so2", "iasi")
+
+
+def find_layer(name: str) -> Layer | None:
+    """One of `LAYERS`, or a column at a height, such as ``so2-2.5km``."""
+    if match := re.fullmatch(r"(so2|iasi)-([0-9]{1,2}(?:\.[0-9]{1,6})?)km", name):
+        return LAYERS[match[1]].at(float(match[2]))
+    return LAYERS.get(name)

@@ -1,0 +1,179 @@
+"""What the page asks for, under ``/portal``. These routes change with it and are not public."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import partial
+from typing import Annotated, Any, TypeVar
+
+from anyio import CapacityLimiter, to_thread
+from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+
+from plumewatch_alert.archive.keeper import Keeper
+from plumewatch_alert.archive.periods import Period
+from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.export.csv_files import alerts_csv
+from plumewatch_alert.index.queries import AlertFilter
+from plumewatch_alert.portal import geography, pages
+from plumewatch_alert.portal.atlas import Atlas
+from plumewatch_alert.portal.cache import digest
+from plumewatch_alert.portal.layers import Layer, find_layer
+from plumewatch_alert.portal.readings import Reading
+from plumewatch_alert.portal.scenes import Selection, newest_granules
+from plumewatch_shared.serving.problems import Capacity
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.version import __version__
+
+DEEPEST_ZOOM = 11
+STALE_AFTER_HOURS = 12  # as in the Prometheus rule
+MOST_DRAWING, MOST_WAITING = 3, 200
+MOST_MATCHES = 12
+Problems = Callable[[], Awaitable[Mapping[str, str | None]]]
+_T = TypeVar("_T")
+
+
+async def _selection(
+    period: str | None = None,
+    mean: bool = False,
+    instrument: Annotated[str | None, Query(max_length=200)] = None,
+    simulated: bool | None = None,
+    granule: Annotated[list[str] | None, Query(max_length=50)] = None,
+) -> Selection:
+    days = Period.parse(period) if period else None
+    if mean and (days is None or granule):
+        raise HTTPException(422, "a mean is of a day or a month")
+    mean = mean or (days is not None and days.first != days.last)
+    return Selection(days, mean, instrument or None, simulated, tuple(granule or ()))
+
+
+_Selection = Annotated[Selection, Depends(_selection)]
+
+
+def _scaled(layer: Layer, selection: Selection) -> Layer:
+    period = selection.period
+    return layer.monthly() if period and period.first != period.last else layer
+
+
+async def _layer(layer: str, selection: _Selection) -> Layer:
+    if found := find_layer(layer):
+        return _scaled(found, selection)
+    raise HTTPException(404, "there is no such layer")
+
+
+_Layer = Annotated[Layer, Depends(_layer)]
+
+
+class _Maps:
+    """Drawing has a few threads of its own, so that alerts are listed however slow it is."""
+
+    def __init__(self, atlas: Atlas) -> None:
+        self._atlas, self._threads = atlas, CapacityLimiter(MOST_DRAWING)
+        self._waiting = Capacity(MOST_WAITING, "requests for the map")
+
+    async def _in_turn(self, request: Request, work: Callable[[], _T]) -> _T:
+        with self._waiting:
+            async with self._threads:
+                if await request.is_disconnected():  # the map has been moved on
+                    raise HTTPException(400, "the request was withdrawn")
+                return await to_thread.run_sync(work)
+
+    def _version(self, selection: Selection) -> str:
+        return digest(self._atlas.scene(selection).versions, __version__)
+
+    def _describe(self, selection: Selection) -> dict[str, Any]:
+        scene = self._atlas.scene(selection)
+        layers = [_scaled(layer, selection) for layer in self._atlas.layers(scene)]
+        return {
+            "version": self._version(selection),
+            "start": scene.start,
+            "end": scene.end,
+            "granules": len(scene.granules),
+            "lacking": self._atlas.lacking(scene),
+            "simulated": any(granule.simulated for granule in scene.granules),
+            "products": sorted({(g.instrument, k) for g in scene.granules for k in g.products}),
+            "sensors": scene.sensors,
+            "layers": [asdict(each) | {"marked_colour": each.marked_colour} for each in layers],
+        }
+
+    async def scene(self, request: Request, selection: _Selection) -> dict[str, Any]:
+        return await self._in_turn(request, partial(self._describe, selection))
+
+    async def tile(
+        self,
+        request: Request,
+        selection: _Selection,
+        shown: _Layer,
+        zoom: Annotated[int, Path(ge=0, le=DEEPEST_ZOOM)],
+        column: int,
+        row: int,
+        version: str = "",
+    ) -> Response:
+        if not (0 <= row < 2**zoom and 0 <= column < 2**zoom):
+            raise HTTPException(404, "this tile is off the map")
+
+        def draw() -> Response:
+            lasting = version == self._version(selection)
+            content = self._atlas.tile(self._atlas.scene(selection), shown, zoom, column, row)
+            headers = {"Cache-Control": "private, max-age=3600" if lasting else "no-store"}
+            return Response(content, 200, headers, "image/png")
+
+        return await self._in_turn(request, draw)
+
+    async def reading(
+        self,
+        request: Request,
+        selection: _Selection,
+        shown: _Layer,
+        latitude: Annotated[float, Query(ge=-90, le=90)],
+        longitude: Annotated[float, Query(ge=-180, le=180)],
+        zoom: Annotated[int, Query(ge=0, le=DEEPEST_ZOOM)] = DEEPEST_ZOOM,
+    ) -> Reading | None:
+        atlas = self._atlas
+        return await self._in_turn(
+            request, lambda: atlas.reading(atlas.scene(selection), shown, zoom, latitude, longitude)
+        )
+
+
+def router(
+    keeper: Keeper, atlas: Atlas, settings: Settings, problems: Problems | None = None
+) -> APIRouter:
+    """The portal. A running system gives its `problems`; without them, results are being viewed."""
+    routes, desk, maps = APIRouter(include_in_schema=False), keeper.desk, _Maps(atlas)
+    volcanoes = geography.volcano_list(catalogue_of(settings.alert).volcanoes)
+    tables = {"basemap.json": geography.basemap, "volcanoes.json": lambda: volcanoes}
+    routes.include_router(pages.router(tables))
+    routes.get("/portal/scene")(maps.scene)
+    routes.get("/portal/tiles/{layer}/{zoom}/{column}/{row}.png")(maps.tile)
+    routes.get("/portal/readings/{layer}")(maps.reading)
+
+    @routes.get("/portal/status")
+    async def status() -> dict[str, Any]:
+        changes = await to_thread.run_sync(desk.changes)
+        newest = await to_thread.run_sync(newest_granules, desk)
+        return {
+            "changes": changes,
+            "now": datetime.now(UTC),
+            "live": problems is not None,
+            "problems": [cause for cause in (await problems()).values() if cause]
+            if problems
+            else [],
+            "needs_token": bool(settings.api_token),
+            "stale_after_hours": STALE_AFTER_HOURS,
+            "instruments": [
+                g.model_dump(include={"instrument", "end", "simulated"}) for g in newest
+            ],
+        }
+
+    @routes.post("/portal/token", status_code=204)
+    async def check_token() -> None:
+        """Like any POST it needs the token, so a wrong one is found before a long upload."""
+
+    @routes.get("/portal/volcanoes")
+    def search(text: Annotated[str, Query(max_length=200)]) -> list[dict[str, Any]]:
+        return geography.matching(volcanoes, text)[:MOST_MATCHES]
+
+    @routes.get("/portal/alerts.csv")
+    def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:
+        return Response(alerts_csv(desk.alerts(AlertFilter(event=event))), media_type="text/csv")
+
+    return routes

@@ -1,0 +1,21 @@
+// Links to a granule's files.
+
+import { part } from "./api.js";
+import { download } from "./dom.js";
+
+const PRODUCTS = { so2: "SO₂", aai: "aerosol index", iasi: "IASI" };
+
+export function granuleFile({ id }, label, detail, name) {
+  return download(label, detail, `v1/granules/${part(id)}/${name}`, `${id}-${name}`);
+}
+
+/** With several granules, each link says which it is. */
+export function granuleFiles(granules) {
+  return granules.map((granule, n) => {
+    const which = granules.length > 1 ? `, part ${n + 1}` : "";
+    return [
+      granule.products.map((kind) => granuleFile(granule, "netCDF", PRODUCTS[kind] + which, `${kind}.nc`)),
+      granuleFile(granule, "PNG", `quicklook${which}`, "quicklook.png"),
+    ];
+  });
+}

@@ -1,0 +1,43 @@
+// Telling of alerts that arrive while the page is open, on whichever view it is.
+
+import { get, part } from "./api.js";
+import { h, iconButton, simulatedBadge } from "./dom.js";
+import { amount, sourceWords, timeWords } from "./words.js";
+
+const MOST_SHOWN = 3;
+const box = document.getElementById("news");
+let known = null;
+let title = "Plumewatch";
+
+export function setTitle(text = title) {
+  title = text;
+  document.title = box.children.length ? `(${box.children.length}) New alert · ${title}` : title;
+}
+
+export function dismiss(eventId) {
+  [...box.children].find((notice) => notice.dataset.event === eventId)?.remove();
+  setTitle();
+}
+
+function announce(event, isNew) {
+  const words = h(
+    "a",
+    { href: `#/events/${part(event.id)}` },
+    h("b", null, `${isNew ? "New alert" : "Seen again"}: ${sourceWords(event)} `, simulatedBadge(event.simulated)),
+    h("span", null, `SO₂ ${amount(event.so2_mass_kt, "kt")} · ${timeWords(event.end)}`),
+  );
+  dismiss(event.id);
+  box.prepend(h("div.notice", { "data-event": event.id }, words, iconButton("close", "Dismiss", () => dismiss(event.id))));
+  [...box.children].slice(MOST_SHOWN).forEach((notice) => notice.remove());
+  setTitle();
+}
+
+export async function lookForNews() {
+  const { events } = await get("v1/events", { state: "active", limit: 1000 });
+  for (const event of known ? [...events].reverse() : []) {
+    const before = [event.id, ...event.aliases].map((id) => known.get(id)).find(Boolean);
+    const open = location.hash.startsWith(`#/events/${part(event.id)}`);
+    if (!event.routine && !open && before?.overpass_count !== event.overpass_count) announce(event, !before);
+  }
+  known = new Map(events.map((event) => [event.id, event]));
+}

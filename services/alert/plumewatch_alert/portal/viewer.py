@@ -1,0 +1,58 @@
+"""The portal on the output folder of ``plumewatch run``, with no bus and no writing routes."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from fastapi import FastAPI
+
+from plumewatch_alert import event_routes
+from plumewatch_alert.archive import routes as archive_routes
+from plumewatch_alert.archive.opening import open_archive
+from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.index.journal import RUN_ALERTS
+from plumewatch_alert.portal import routes
+from plumewatch_alert.portal.atlas import Atlas
+from plumewatch_alert.service import file_routes
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.serving.web import bare_app
+from plumewatch_shared.settings.root import Settings
+
+_LOOK_EVERY_S = 2.0
+
+
+def _follow(file: Path, read_ns: int, desk: AlertDesk, atlas: Atlas, stop: threading.Event) -> None:
+    """Take up what a later run adds. A run writes its alerts last."""
+    with suppress(OSError):
+        atlas.prepare(stop)
+    while not stop.wait(_LOOK_EVERY_S):
+        with suppress(OSError):
+            if (written_ns := file.stat().st_mtime_ns) != read_ns:
+                desk.rebuild()
+                read_ns = written_ns
+                atlas.prepare(stop)
+
+
+@contextmanager
+def viewer(out: Path, settings: Settings) -> Iterator[FastAPI]:
+    """An app that shows `out`."""
+    file = out / RUN_ALERTS
+    if not file.is_file():
+        raise InputError("not the output folder of `plumewatch run` or `plumewatch demo`", str(out))
+    read_ns, stop = file.stat().st_mtime_ns, threading.Event()
+    with open_archive(settings, out, None) as keeper, closing(Atlas(keeper)) as atlas:
+        desk = keeper.desk
+        assert isinstance(desk, AlertDesk)
+        app = bare_app("Plumewatch", "The results of `plumewatch run`.", settings)
+        app.include_router(event_routes.router(desk))
+        app.include_router(archive_routes.router(keeper))
+        app.include_router(file_routes.router(keeper.store, desk))
+        app.include_router(routes.router(keeper, atlas, settings))
+        following = threading.Thread(target=_follow, args=(file, read_ns, desk, atlas, stop))
+        following.start()
+        try:
+            yield app
+        finally:
+            stop.set()
+            following.join()
