@@ -1,6 +1,7 @@
 """The height of an SO2 layer from its misfit at trial heights, for a pixel or for a plume."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -32,22 +33,29 @@ def _filled_downwards(values: Floats) -> Floats:
     return filled
 
 
+@lru_cache(maxsize=4)
+def _interpolation(trial_km: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """Close heights, and the matrices that lead to them by a spline and by straight lines."""
+    fine_km = np.arange(trial_km[0], trial_km[-1] + _STEP_KM / 2, _STEP_KM)
+    each = np.eye(len(trial_km))
+    straight = np.array([np.interp(fine_km, trial_km, row) for row in each]).T
+    return fine_km, CubicSpline(trial_km, each)(fine_km), straight
+
+
 def likeliest_height_km(trial_km: Floats, misfit: Floats) -> tuple[Floats, Floats]:
     """The median height and its 1-sigma precision, given chi-square as trial height by pixel.
 
     Before the measurement every height is as likely as another, from the lowest trial that has a
     misfit upwards. Both results are NaN where the height is not constrained.
     """
-    fine_km = np.arange(trial_km[0], trial_km[-1] + _STEP_KM / 2, _STEP_KM)
+    fine_km, spline, straight = _interpolation(tuple(trial_km.tolist()))
     known = np.isfinite(misfit)
     filled = np.nan_to_num(_filled_downwards(misfit.astype(float)))
-    fine = CubicSpline(trial_km, np.eye(len(trial_km)))(fine_km) @ filled
     # Beside a steep rise the spline overshoots, so trust it only next to the best trial.
     best = np.argmin(np.where(known, filled, np.inf), axis=0)
     below, above = (trial_km[np.clip(best + step, 0, len(trial_km) - 1)] for step in (-1, 1))
-    straight = np.array([np.interp(fine_km, trial_km, row) for row in np.eye(len(trial_km))]).T
     near = (fine_km[:, None] >= below) & (fine_km[:, None] <= above)
-    fine = np.where(near, fine, straight @ filled)
+    fine = np.where(near, spline @ filled, straight @ filled)
     fine[fine_km[:, None] < trial_km[np.argmax(known, axis=0)] - _STEP_KM / 2] = np.inf
     share = np.cumsum(np.exp(-np.minimum(fine - fine.min(axis=0), 200) / 2), axis=0)
     low, middle, high = (fine_km[(share < q * share[-1]).sum(axis=0)] for q in _ONE_SIGMA_QUANTILES)

@@ -11,12 +11,19 @@ def finite_median(values: Floats, axis: int = -1) -> Floats:
     """Median of the finite values along an axis; NaN, without a warning, where there are none."""
     if values.shape[axis] == 0:
         return np.full(values.sum(axis=axis).shape, np.nan)
-    finite = np.isfinite(values)
-    ordered = np.sort(np.where(finite, values, np.nan), axis=axis)
-    count = finite.sum(axis=axis, keepdims=True)
-    lower = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
-    upper = np.take_along_axis(ordered, count // 2, axis)
-    return np.squeeze((lower + upper) / 2, axis)
+    lanes = np.array(np.moveaxis(values, axis, -1), np.result_type(values, 0.0), order="C")
+    shape, length, finite = lanes.shape[:-1], lanes.shape[-1], np.isfinite(lanes)
+    if finite.all():
+        lanes.sort()
+        middle = lanes[..., (length - 1) // 2] + lanes[..., length // 2]
+    else:
+        lanes[~finite] = np.nan
+        lanes.sort()
+        count, starts = finite.sum(axis=-1), np.arange(0, lanes.size, length).reshape(shape)
+        middle = lanes.take(starts + np.maximum(count - 1, 0) // 2) + lanes.take(
+            starts + count // 2
+        )
+    return np.asarray(middle / 2)
 
 
 def robust_sigma(values: Floats, axis: int = -1) -> Floats:

@@ -129,7 +129,9 @@ def test_an_axis_interpolates_a_smooth_function_and_holds_it_beyond_its_limits()
     expected = np.sqrt(np.minimum(depths, 24) + 1)
     np.testing.assert_allclose(SO2_DEPTH.weights(depths) @ at_nodes, expected, rtol=1e-4)
     np.testing.assert_allclose(
-        SO2_DEPTH.interpolate(at_nodes[:, None], depths), expected, rtol=1e-4
+        SO2_DEPTH.evaluate(SO2_DEPTH.polynomial(np.outer(at_nodes, depths**0)), depths),
+        expected,
+        rtol=1e-4,
     )
 
 

@@ -12,5 +12,6 @@ def measured(so2_du=0.0, ozone_du=0.0, shift_nm=0.0, fwhm_nm=0.3, exponent=2.0, 
     depth = so2_du * atlas.so2_depth_per_du(273) + ozone_du * atlas.ozone_depth_per_du(243)
     light = (atlas.solar_irradiance() * np.exp(-depth))[1100:3700]
     true_nm = LABELS_NM + shift_nm + stretch * (LABELS_NM - 319)
-    slit = 0.5 ** np.abs(2 * (fine_nm - true_nm[:, None]) / fwhm_nm) ** exponent
-    return slit @ light / slit.sum(axis=1)
+    near = np.searchsorted(fine_nm, true_nm)[:, None] + np.arange(-120, 121)
+    slit = 0.5 ** np.abs(2 * (fine_nm[near] - true_nm[:, None]) / fwhm_nm) ** exponent
+    return np.average(light[near], axis=1, weights=slit)

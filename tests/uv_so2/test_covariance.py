@@ -50,6 +50,14 @@ def test_the_height_is_found_and_the_best_estimate_uses_it(height_km):
     assert flagged(product, Quality.HEIGHT_NOT_RETRIEVED)[clean].all()
 
 
+def test_the_column_at_a_height_far_too_low_settles_and_does_not_swing():
+    granule, truth = scene(replace(ETNA, peak_du=150.0), cloudiness=0.0)
+    granule.surface_altitude[:] = 0
+    product = retrieve(granule, heights=[2.4, 2.5, 2.6])
+    lower, middle, upper = product.so2_vertical_column.values[:, truth.so2_column_du > 40]
+    np.testing.assert_allclose([lower, upper], [middle, middle], rtol=0.15)
+
+
 def test_a_weak_plumes_pixels_together_give_a_height_that_few_give_alone():
     granule, truth = scene(replace(ETNA, peak_du=5.0, height_km=7.0), ground_pixels=12)
     product = retrieve(granule)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,9 +7,12 @@ from hypothesis import strategies as st
 
 from plumewatch import InputError, fit_slant_columns
 from plumewatch_shared.quality import Quality
+from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.spectroscopy.slit import Slit
 from plumewatch_uv_so2.calibration import calibrate
 from plumewatch_uv_so2.least_squares import LinearModel
 from tests.uv_so2.spectra import LABELS_NM, measured
+from tools.benchmarks import doas_fit as benchmark
 
 
 def fit(spectra, reference=None, **options):
@@ -27,6 +32,21 @@ def test_calibration_finds_the_scale_and_the_slit(shift_nm, fwhm_nm, exponent, s
     assert found.stretch == pytest.approx(stretch, abs=1e-4)
     assert found.slit.fwhm_nm == pytest.approx(fwhm_nm, rel=0.005)
     assert found.slit.exponent == pytest.approx(exponent, rel=0.02)
+
+
+def test_the_slits_derivatives_equal_finite_differences():
+    slit, sun, step = Slit(0.4, 2.6), atlas.solar_irradiance(), 2e-3
+
+    def either_side(change):
+        return (change(step) - change(-step)) / (2 * step)
+
+    expected = [
+        either_side(lambda by: np.log(slit.at(LABELS_NM + by)(sun))),
+        either_side(lambda by: np.log(replace(slit, fwhm_nm=0.4 * np.exp(by)).at(LABELS_NM)(sun))),
+        either_side(lambda by: np.log(replace(slit, exponent=2.6 + by).at(LABELS_NM)(sun))),
+    ]
+    for found, numerical in zip(slit.log_seen(LABELS_NM, sun)[1], expected, strict=True):
+        np.testing.assert_allclose(found, numerical, atol=0.005 * np.abs(numerical).max())
 
 
 def test_calibration_is_not_moved_by_a_spike_or_a_gap():
@@ -68,6 +88,21 @@ def test_the_stated_precision_is_the_scatter():
         found.so2_slant_column_precision.values.mean(), rel=0.06
     )
     assert (found.quality_flags != 0).mean() < 0.005
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e-21])
+def test_single_precision_changes_no_column_whatever_the_unit(unit):
+    spectra = (unit * noisy(measured(3, 700), 1500)).astype(np.float32)
+    spectra[::50, 70], spectra[7, 80] = 1.3 * spectra[::50, 70], np.nan
+    single, double = fit(spectra), fit(spectra.astype(float))
+    apart = (single.so2_slant_column - double.so2_slant_column) / double.so2_slant_column_precision
+    assert np.abs(apart.values).max() < 0.1
+    np.testing.assert_array_equal(single.quality_flags, double.quality_flags)
+
+
+def test_a_nonlinear_scipy_fit_gives_the_same_columns():
+    figures = benchmark.measure(count=200, scipy_count=60)
+    assert figures.disagreement_sigma < benchmark.LARGEST_DISAGREEMENT_SIGMA
 
 
 def test_stray_light_is_taken_up_by_the_offset():

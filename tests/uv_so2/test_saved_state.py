@@ -17,6 +17,7 @@ from plumewatch_uv_so2.methods import method_names
 from plumewatch_uv_so2.retrieval import retrieve_with_state
 from plumewatch_uv_so2.row_fit import ReferenceUsed
 from plumewatch_uv_so2.row_result import Background
+from plumewatch_uv_so2.saved_state import read_states, state_bytes
 from tests.simulated import ETNA, mass_ratio, scene
 
 EVERYWHERE = replace(ETNA, latitude_deg=45.0, heading_deg=180.0, length_km=5e3, width_km=9e3)
@@ -57,6 +58,15 @@ def test_the_published_offsets_and_the_earthshine_reference_come_from_the_state(
     assert (product.reference == ReferenceUsed.SAVED_EARTHSHINE).all()
     assert (product.background >= Background.SAVED).all()
     assert mass_ratio(product.so2_vertical_column[0], truth) == pytest.approx(1, abs=0.15)
+
+
+def test_the_stored_form_gives_back_every_array():
+    time = np.array("2025-09-15T09:30", "datetime64[s]")
+    arrays = {"time": time, "modes": np.ones((0, 7), np.float16), "mean": np.eye(3)[:, :2].T}
+    found = read_states([state_bytes({4: {"sky": arrays}, 9: {"sky": arrays}})])
+    assert list(found) == [4, 9]
+    for name, values in arrays.items():
+        np.testing.assert_array_equal(found[9]["sky"][name], values, strict=True)
 
 
 def newer_format():

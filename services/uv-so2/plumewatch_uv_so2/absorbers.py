@@ -1,6 +1,6 @@
 """What the atmosphere adds to a spectrum, as terms of a linear fit in optical depth."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -37,9 +37,21 @@ def ring_terms(convolution: Convolution) -> Floats:
     return np.array([solar - 1, both - solar])
 
 
-def weak_absorber(convolution: Convolution, depth_per_du: Floats) -> Floats:
-    """A weak absorber's optical depth per DU, with the I0 correction."""
-    return convolution.weighted_by(typical_light())(depth_per_du)
+@lru_cache(maxsize=8)
+def _light_and_losses(so2_temperature_k: float) -> Floats:
+    light = typical_light()
+    so2, no2 = atlas.so2_depth_per_du(so2_temperature_k), atlas.no2_depth_per_du()
+    return np.array([light, light * so2, light * no2, -np.gradient(light, atlas.STEP_NM)])
+
+
+def weak_terms(convolution: Convolution, so2_temperature_k: float) -> Floats:
+    """Optical depths, with the I0 correction; term by channel.
+
+    They are those of 1 DU of SO2, of 1 DU of NO2, of a shift of 1 nm, and of an offset in
+    intensity as large as the mean light.
+    """
+    seen = convolution(_light_and_losses(so2_temperature_k))
+    return np.vstack([seen[1:], np.full(seen.shape[1], seen[0].mean())]) / seen[0]
 
 
 @cache
@@ -52,6 +64,18 @@ def ozone_terms(convolution: Convolution) -> Floats:
     """Ozone's optical depth per DU at two temperatures, I0-corrected; term by channel."""
     transmission = convolution(_after_ozone()) / convolution(atlas.solar_irradiance())
     return -np.log(transmission) / TYPICAL_OZONE_SLANT_DU
+
+
+@cache
+def _sun_and_curvature() -> Floats:
+    sun = atlas.solar_irradiance()
+    return np.array([sun, np.gradient(np.gradient(sun))])
+
+
+def widening_term(convolution: Convolution) -> Floats:
+    """In proportion to what a slightly wider slit does to the solar lines."""
+    sun, curvature = convolution(_sun_and_curvature())
+    return curvature / sun
 
 
 def across_window(wavelength_nm: Floats) -> Floats:

@@ -7,7 +7,7 @@ for its SO2 service, section 3.2).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from plumewatch_shared.arrays import Floats, Mask
 
@@ -97,7 +97,7 @@ def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | f
     mean, precision = with_neighbours(excess_du, precision_du)
     together = mean > _CLIP_SIGMA * np.hypot(precision, doubt_du)
     alone = excess_du > (_CLIP_SIGMA + 1) * np.hypot(precision_du, doubt_du)
-    return binary_dilation(together, iterations=3) | binary_dilation(alone)
+    return maximum_filter1d(together, _NEIGHBOURS) | maximum_filter1d(alone, 3)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """Linear Fit's ten bands: measured less modelled optical depth, with ozone as from TOMS."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
-from plumewatch_shared.forward.clear_sky import scene_reflectance
+from plumewatch_shared.forward.clear_sky import reflectance_by_ozone
 from plumewatch_shared.forward.interpolation import SpectralGrid
 from plumewatch_shared.forward.scene import Scene
 from plumewatch_shared.spectroscopy import atlas
@@ -59,7 +59,7 @@ def measured_depth(
     thick = misfit.sum(axis=1) > 0
     whole = np.where(thick[:, None] & np.isfinite(depth), depth, whole)
     whole -= solution.coefficients[:, terms] @ design[:, terms].T
-    return whole @ bands.weights, solution.spikes.sum(axis=1) * ~thick
+    return whole @ bands.weights, solution.spike_count * ~thick
 
 
 def residuals(depth: Floats, scene: Scene, bands: Bands) -> tuple[Floats, Floats]:
@@ -69,12 +69,9 @@ def residuals(depth: Floats, scene: Scene, bands: Bands) -> tuple[Floats, Floats
     as if there were no SO2.
     """
     absorbing, clear = np.searchsorted(bands.numbers, OZONE_PAIR)
-    ozone_du = scene.ozone_column_du
+    ozone_du, reflectance = scene.ozone_column_du, reflectance_by_ozone(scene, bands.grid)
     for _ in range(2):
-        modelled, more = (
-            -np.log(scene_reflectance(replace(scene, ozone_column_du=ozone_du * f), bands.grid))
-            for f in (1.0, _OZONE_STEP)
-        )
+        modelled, more = (-np.log(reflectance(ozone_du * f)) for f in (1.0, _OZONE_STEP))
         per_du = (more - modelled) / (ozone_du * (_OZONE_STEP - 1))[:, None]
         left = depth - modelled
         slope = np.maximum(per_du[:, absorbing] - per_du[:, clear], 1e-5)

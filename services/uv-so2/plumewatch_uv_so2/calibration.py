@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.spectroscopy import atlas
@@ -20,6 +19,8 @@ _START = np.array([0.0, 0.0, 0.0, 2.2, 0.0])
 _LOWER = np.array([-SEARCH_NM - 0.2, -0.03, -0.9, 1.3, -0.03])
 _UPPER = np.array([SEARCH_NM + 0.2, 0.03, 0.9, 6.0, 0.03])
 _SCALE = np.array([0.01, 0.001, 0.02, 0.2, 0.002])
+_MOST_STEPS = 30
+_SETTLED = 1e-4  # a step that promises less than this share of the misfit is not taken
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def _smooth_terms(label_nm: Floats, calibration: Calibration, *, sky: bool) -> F
         return polynomial
     convolution = calibration.convolution(label_nm)
     ozone = absorbers.ozone_terms(convolution)
-    so2 = absorbers.weak_absorber(convolution, atlas.so2_depth_per_du(243.0))
+    so2 = absorbers.weak_terms(convolution, 243.0)[0]
     slope = ozone[0] * absorbers.across_window(label_nm)
     return np.vstack([polynomial, ozone, slope, so2, absorbers.ring_terms(convolution)])
 
@@ -66,7 +67,8 @@ def find_shift_nm(
     """For each spectrum, the further shift that best lines it up with the atlas.
 
     This is a search on a grid of a tenth of the slit's width, which cannot be caught by the
-    wrong solar line as a local fit can. `log_spectra` is spectrum by channel, and finite.
+    wrong solar line as a local fit can, and then a parabola through the best three.
+    `log_spectra` is spectrum by channel, and finite.
     """
     step_nm = calibration.slit.fwhm_nm / 10
     shifts = np.arange(-np.ceil(reach_nm / step_nm), np.ceil(reach_nm / step_nm) + 1) * step_nm
@@ -77,7 +79,20 @@ def find_shift_nm(
     )
     models = _without(_smooth_terms(label_nm, calibration, sky=sky), shifted)
     misfit = (models**2).sum(axis=1) - 2 * log_spectra @ models.T
-    return shifts[np.argmin(misfit, axis=1)]
+    best = np.argmin(misfit, axis=1).clip(1, len(shifts) - 2)
+    before, least, after = (misfit[np.arange(len(best)), best + side] for side in (-1, 0, 1))
+    vertex = (before - after) / np.maximum(2 * (before + after - 2 * least), 1e-30)
+    return shifts[best] + step_nm * vertex.clip(-1, 1)
+
+
+def _bounded_step(parameters: Floats, slopes: Floats, residual: Floats, damping: float) -> Floats:
+    """A Levenberg-Marquardt step, in which a parameter that presses on its bound stays there."""
+    downhill = slopes @ residual
+    free = np.where(downhill > 0, parameters < _UPPER, parameters > _LOWER)
+    scaled = slopes * (_SCALE * free)[:, None]
+    normal = scaled @ scaled.T
+    normal += (damping * np.trace(normal) + 1e-30) * np.eye(len(normal))
+    return _SCALE * np.linalg.solve(normal, scaled @ residual)
 
 
 def _refine(
@@ -85,15 +100,31 @@ def _refine(
 ) -> tuple[Floats, Floats]:
     """The parameters that fit best near `start`, and the residual."""
     basis = np.linalg.qr(_smooth_terms(label_nm, _calibration(start, nominal), sky=sky).T)[0]
+    offset_nm = label_nm - nominal.centre_nm
 
-    def residual(parameters: Floats) -> Floats:
-        misfit = log_spectrum - _log_sun(_calibration(parameters, nominal).convolution(label_nm))
-        return misfit - basis @ (misfit @ basis)
+    def linearised(parameters: Floats) -> tuple[Floats, Floats]:
+        tried = _calibration(parameters, nominal)
+        log_sun, (shift, width, exponent) = tried.slit.log_seen(
+            tried.true_nm(label_nm), atlas.solar_irradiance()
+        )
+        slopes = shift, shift * offset_nm, width, exponent, width * offset_nm
+        rows = np.array([log_spectrum - log_sun, *slopes])
+        rows -= rows @ basis @ basis.T
+        return rows[0], rows[1:]
 
-    fit = least_squares(
-        residual, start, bounds=(_LOWER, _UPPER), x_scale=_SCALE, ftol=1e-4, max_nfev=30
-    )
-    return fit.x, fit.fun
+    parameters, damping = start.clip(_LOWER, _UPPER), 1e-6
+    residual, slopes = linearised(parameters)
+    for _ in range(_MOST_STEPS):
+        step, misfit = _bounded_step(parameters, slopes, residual, damping), residual @ residual
+        if step @ slopes @ residual < _SETTLED * misfit or (np.abs(step) < 1e-3 * _SCALE).all():
+            break
+        moved = (parameters + step).clip(_LOWER, _UPPER)
+        found = linearised(moved)
+        if found[0] @ found[0] < misfit:
+            parameters, (residual, slopes), damping = moved, found, damping / 10
+        else:
+            damping = max(10 * damping, 1e-3)
+    return parameters, residual
 
 
 def _calibration(parameters: Floats, nominal: Slit) -> Calibration:

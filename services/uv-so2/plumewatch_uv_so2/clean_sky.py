@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy.linalg import eigh
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.spectroscopy import atlas
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
@@ -42,8 +42,7 @@ class Terms:
         free = [OZONE, SHIFT, RING, POLYNOMIAL, POLYNOMIAL + 1]
         position, ozone = absorbers.across_window(window.true_nm), design[:, OZONE]
         cold, warm = absorbers.ozone_terms(window.convolution)
-        sun = atlas.solar_irradiance()
-        widening = window.convolution(np.gradient(np.gradient(sun))) / window.convolution(sun)
+        widening = absorbers.widening_term(window.convolution)
         further = [ozone * position**2, ozone**2 * position, ozone**3, (warm - cold) * position]
         others = np.delete(design, [SO2, *free], axis=1)
         minor = np.column_stack([others, *further, widening, legvander(position, 5)[:, 4:]])
@@ -84,7 +83,7 @@ class CleanSky:
 
 
 def _without(terms: Floats, spectra: Floats) -> Floats:
-    basis = np.linalg.qr(terms)[0]
+    basis = np.linalg.qr(terms)[0].astype(spectra.dtype)
     return spectra - spectra @ basis @ basis.T
 
 
@@ -98,13 +97,14 @@ def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
     count = len(scatter)
     ratio, few = rank / (count - 1), count < scatter.shape[1]
     square = scatter @ scatter.T if few else scatter.T @ scatter
-    values, vectors = np.linalg.eigh(square / (count - 1))
-    noise, most = 1.0, min(MOST_MODES, count // 3)
+    square /= count - 1
+    largest = max(len(square) - min(MOST_MODES, count // 3), 0), len(square) - 1
+    values, vectors = eigh(square, subset_by_index=largest, check_finite=False)
+    noise, total = 1.0, np.trace(square, dtype=float)
     for _ in range(4):
         real = values > 1.05 * noise * (1 + np.sqrt(ratio)) ** 2
-        real[:-most] = False
         left = (rank - real.sum()) * (1 - real.sum() / (count - 1))
-        noise = max(min(float(values[~real].sum() / left), noise), 1e-6)
+        noise = max(min(float((total - values[real].sum(dtype=float)) / left), noise), 1e-6)
     vectors = scatter.T @ vectors[:, real] if few else vectors[:, real]
     excess = values[real] / noise - 1 - ratio
     variance = noise * (excess + np.sqrt(excess**2 - 4 * ratio)) / 2
@@ -114,22 +114,25 @@ def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
 def learn(
     spectra: Floats, noise: Floats, noise_scale: Floats, terms: Terms, alike: int, *, despike: bool
 ) -> CleanSky | None:
-    """From -ln(radiance), spectrum by channel, whose stated noise is `noise_scale` x `noise`."""
+    """From optical depths, spectrum by channel, whose stated noise is `noise_scale` x `noise`."""
     median = finite_median(spectra - finite_median(spectra[:, ::8])[:, None], axis=0)
-    physical = terms.all_free(noise)
-    solution = physical.fit(spectra - median, remove_spikes=despike)
+    spectra, physical = spectra - median, terms.all_free(noise)
+    solution = physical.fit(spectra, remove_spikes=despike)
     fitted = np.isfinite(solution.weighted_variance) & (noise_scale > 0)
     variance = solution.weighted_variance / noise_scale**2
     fitted &= variance < 4 * finite_median(variance)
     if (count := int(fitted.sum())) < LEAST_SPECTRA:
         return None
-    whole = solution.coefficients[fitted] @ physical.design.T
-    whole += np.nan_to_num(solution.residual[fitted])
-    scale = noise_scale[fitted]
-    mean = np.average(whole, axis=0, weights=scale**-2)
+    # A channel that was left out is replaced by the fit.
+    gaps = np.isnan(solution.residual).any(axis=1)
+    spectra[gaps] = solution.coefficients[gaps] @ physical.design.T
+    spectra[gaps] += np.nan_to_num(solution.residual[gaps])
+    whole, scale = spectra[fitted], noise_scale[fitted].astype(spectra.dtype)
+    mean = scale**-2 @ whole / np.sum(scale**-2)
     factor = max(float(np.sqrt(np.median(variance[fitted]))), 1e-3)
     noise = noise * factor
-    scatter = _without(terms.free / noise[:, None], (whole - mean) / noise) / scale[:, None]
+    whitened = (whole - mean) / noise.astype(spectra.dtype)
+    scatter = _without(terms.free / noise[:, None], whitened) / scale[:, None]
     modes, variances, white = _modes(scatter, len(noise) - terms.free.shape[1])
     left = ((scatter - scatter @ modes.T @ modes) ** 2).mean(axis=0)
     noisy = np.sqrt(np.where(left > white * (1 + 4 * np.sqrt(2 / count)), left, white))

@@ -42,27 +42,62 @@ class Column:
     column_du: Floats
     precision_du: Floats
     chi_square: Floats
-    residual: Floats
+
+
+def _step(
+    layer: LayerSpectra,
+    project: Projection,
+    measured: Floats,
+    column_du: Floats,
+    bracket_du: Floats,
+) -> tuple[Floats, Floats]:
+    """One Gauss-Newton step: the fields of a `Column`, and the residual.
+
+    Where the layer fits badly the steps would swing to and fro for ever. So none goes more than
+    half way to the columns in `bracket_du`, which have proved too small and too large.
+    """
+    modelled = layer(column_du)
+    change = layer(column_du * _SLOPE_STEP) - modelled
+    modelled, slope = (
+        project(depth.reshape(len(measured), -1, depth.shape[1])) for depth in (modelled, change)
+    )
+    residual = (measured[:, None] - modelled).reshape(len(column_du), -1)
+    slope = slope.reshape(residual.shape) / ((_SLOPE_STEP - 1) * column_du[:, None])
+    information = np.maximum(dot(slope, slope), 1e-12)
+    better = column_du + dot(slope, residual) / information
+    better = (
+        better.clip(*np.sqrt(column_du * bracket_du))
+        .clip(column_du / 3, column_du * 3)
+        .clip(*COLUMN_LIMITS_DU)
+    )
+    residual -= (better - column_du)[:, None] * slope
+    return np.array([better, information**-0.5, dot(residual, residual)]), residual
 
 
 def solve(
-    layer: LayerSpectra, project: Projection, measured: Floats, start_du: Floats, wanted: Mask
-) -> Column:
-    """Gauss-Newton steps from `start_du`, until the `wanted` pixels have settled."""
-    column = np.clip(start_du, *COLUMN_LIMITS_DU)
-    for _ in range(_MOST_STEPS):
-        modelled = project(layer(column))
-        slope = project(layer(column * _SLOPE_STEP)) - modelled
-        slope /= (_SLOPE_STEP - 1) * column[:, None]
-        information = np.maximum(dot(slope, slope), 1e-12)
-        better = column + dot(slope, measured - modelled) / information
-        step = np.clip(np.clip(better, column / 3, column * 3), *COLUMN_LIMITS_DU) - column
-        unsettled = np.abs(step) > _SMALL_STEP * column
-        column = column + step
-        if not (unsettled & wanted).any():
+    layer: LayerSpectra,
+    project: Projection,
+    measured: Floats,
+    start_du: Floats,
+    wanted: Mask | bool = True,
+) -> tuple[Column, Floats]:
+    """Gauss-Newton steps from `start_du`, for each `wanted` pixel until it has settled.
+
+    `layer` may have several profiles for each pixel of `project` and `measured`. Also gives the
+    projected residual.
+    """
+    before = start_du.clip(*COLUMN_LIMITS_DU)
+    bracket = np.full((len(before), 2), (0.0, np.inf)).T
+    found, residual = _step(layer, project, measured, before, bracket)
+    for _ in range(_MOST_STEPS - 1):
+        going = np.flatnonzero(wanted & (np.abs(found[0] - before) > _SMALL_STEP * before))
+        if not len(going):
             break
-    residual = measured - modelled - step[:, None] * slope
-    return Column(column, information**-0.5, dot(residual, residual), residual)
+        bracket[(found[0] < before)[going].astype(int), going] = before[going]
+        before, pixels = found[0].copy(), going // (len(before) // len(measured))
+        problem = layer.select(going), project.select(pixels), measured[pixels]
+        found[:, going], residual[going] = _step(*problem, before[going], bracket[:, going])
+    return Column(*found), residual
 
 
 def _weights(spectra: Spectra, used: Mask, depth: Floats, model_error: float) -> Floats:
@@ -78,10 +113,12 @@ def first_column(
     used = np.isfinite(spectra.depth + spectra.noise)
     depth, column = np.nan_to_num(spectra.depth), start_du
     for rounds in range(SPIKE_ROUNDS):
-        project = Projection(nuisance, _weights(spectra, used, layer(column), UNKNOWN_HEIGHT_ERROR))
-        found = solve(layer, project, project(depth), column, np.ones(len(column), bool))
+        project = Projection.of(
+            nuisance, _weights(spectra, used, layer(column), UNKNOWN_HEIGHT_ERROR)
+        )
+        found, residual = solve(layer, project, project(depth), column)
         settled = np.abs(np.log(found.column_du / column)) < 0.5
-        spikes = worst_spikes(found.residual[:, : used.shape[1]], used, 1.0) & despike
+        spikes = worst_spikes(residual[:, : used.shape[1]], used, 1.0) & despike
         column, used = found.column_du, used & ~(spikes & (settled | (rounds > 0))[:, None])
         if settled.all() and not spikes.any():
             break
@@ -98,7 +135,7 @@ def final_projection(
 ) -> Projection:
     """The weights and the doubts for a plume of about this column; the same for every height."""
     depth = layer(column_du)
-    return Projection(
+    return Projection.of(
         nuisance,
         _weights(spectra, used, depth, MODEL_ERROR),
         with_more_ozone(column_du) - depth,

@@ -9,18 +9,21 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.spectroscopy import atlas
 from plumewatch_shared.spectroscopy.slit import Convolution
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm
+from plumewatch_uv_so2.indexing import ALL, Selection, about, as_run, batches, part_of
 from plumewatch_uv_so2.least_squares import LinearModel
 from plumewatch_uv_so2.reference import Reference
 
 # The linear shift term holds to 0.01 % of the signal over a twentieth of the slit's width.
 LINEAR_SHIFT_IN_WIDTHS = 0.04
+_CENTRED_IN_WIDTHS = 0.002
 _MOST_ROUNDS = 5
+_BATCH = 1024  # spectra; these stay in the processor's cache
 _LEAST_FOR_PATTERN = 50
 # The first terms of the design matrix; the polynomial starts at the last.
 SO2, OZONE, SHIFT, STRETCH, RING, POLYNOMIAL = range(6)
@@ -59,6 +62,17 @@ class SlantColumns:
     spike_count: Floats
 
 
+def _log_ratio(log_reference: Floats, light: Floats) -> Floats:
+    """In the precision of `light`. Single precision is enough because the ratio is taken first."""
+    with np.errstate(all="ignore"):
+        reference = np.exp(log_reference).astype(np.result_type(light, np.float32))
+        depth: Floats = np.divide(reference, light, order="C")
+        np.log(depth, out=depth)
+    if not (finite := np.isfinite(depth)).all():
+        depth[~finite] = np.nan
+    return depth
+
+
 @dataclass(frozen=True)
 class Window:
     """The fit at one wavelength scale."""
@@ -71,10 +85,9 @@ class Window:
     shift_nm: float
     stretch: float
 
-    def optical_depth(self, spectra: Floats) -> Floats:
+    def optical_depth(self, spectra: Floats, pixels: Selection = ALL) -> Floats:
         """ln(I0 / I), spectrum by channel of the window; NaN where I is not positive."""
-        light = spectra[:, self.channels].astype(float)
-        return self.log_reference - np.log(np.where((light > 0) & (light < np.inf), light, np.nan))
+        return _log_ratio(self.log_reference, part_of(spectra, pixels, as_run(self.channels)))
 
     def from_sunlit_grid(self, grid_nm: Floats) -> Floats:
         """Grid point by channel: how the channels see a reflectance."""
@@ -84,7 +97,7 @@ class Window:
         """With the median residual moved into the reference, which changes no column."""
         if len(spectra) < _LEAST_FOR_PATTERN:
             return self
-        sample = self.optical_depth(spectra[:: max(len(spectra) // 128, 1)])
+        sample = self.optical_depth(spectra, about(128, len(spectra)))
         median = finite_median(self.model.fit(sample, remove_spikes=False).residual, axis=0)
         pattern = self.model.fit(np.nan_to_num(median)[None], remove_spikes=False).residual[0]
         return replace(self, log_reference=self.log_reference - pattern)
@@ -93,22 +106,19 @@ class Window:
 def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
     """Channel by term, starting with `SO2`."""
     position = absorbers.across_window(true_nm)
-    so2 = absorbers.weak_absorber(convolution, atlas.so2_depth_per_du(settings.so2_temperature_k))
+    so2, no2, slope, offset = absorbers.weak_terms(convolution, settings.so2_temperature_k)
     cold, warm = absorbers.ozone_terms(convolution)
     ozone = (cold + warm) / 2
     solar_ring, ozone_ring = absorbers.ring_terms(convolution)
-    light = absorbers.typical_light()
-    seen = convolution(light)
-    slope = -convolution(np.gradient(light, atlas.STEP_NM)) / seen
     polynomial = absorbers.polynomial_terms(true_nm, settings.polynomial_degree)
     main = np.vstack([so2, ozone, slope, slope * position, solar_ring, polynomial]).T
-    minor = [warm - cold, ozone_ring, seen.mean() / seen]  # the last is an offset in intensity
+    minor = [warm - cold, ozone_ring, offset]
     if settings.nonlinear_ozone:
         # The light path shortens with wavelength and with ozone's own absorption (Puķīte et al.
         # 2010), and the share of Raman light changes along with it.
         minor += [ozone * position, ozone**2, solar_ring * position]
     if settings.no2:
-        minor.append(absorbers.weak_absorber(convolution, atlas.no2_depth_per_du()))
+        minor.append(no2)
     # The minor terms look partly like ozone. Taking that part out of them changes no other
     # column, and leaves the whole ozone slant column in one well determined coefficient.
     like_ozone = np.linalg.lstsq(main, np.transpose(minor))[0][OZONE]
@@ -128,99 +138,96 @@ class DoasFit:
     settings: FitSettings
     relative_noise: Floats | None = None
 
+    def _inside(self) -> Mask:
+        true_nm = self.reference.calibration.true_nm(self.label_nm)
+        return (true_nm >= self.settings.window_nm[0]) & (true_nm <= self.settings.window_nm[1])
+
+    def _noise(self) -> Floats:
+        return np.ones(len(self.label_nm)) if self.relative_noise is None else self.relative_noise
+
     def window(self, shift_nm: float, stretch: float = 0.0) -> Window | None:
         """The fit for spectra shifted from the reference; None if too few channels are left."""
-        calibration = self.reference.calibration
-        true_nm = calibration.true_nm(self.label_nm)
-        low, high = self.settings.window_nm
-        inside = (true_nm >= low) & (true_nm <= high)
-        noise = np.ones(len(true_nm)) if self.relative_noise is None else self.relative_noise
+        calibration, inside, noise = self.reference.calibration, self._inside(), self._noise()
         channels = np.flatnonzero(inside & (noise > 0))
-        if len(channels) < LEAST_CHANNELS:
-            return None
-        true_nm = true_nm[channels] + shift_nm + stretch * (true_nm[channels] - (low + high) / 2)
-        convolution = calibration.slit.at(true_nm)
-        log_reference = self.reference.log_at(true_nm, convolution(atlas.solar_irradiance()))
-        known = np.isfinite(log_reference)
+        true_nm = calibration.true_nm(self.label_nm[channels])
+        true_nm += shift_nm + stretch * (true_nm - sum(self.settings.window_nm) / 2)
+        known = self.reference.covers(true_nm)
         if known.sum() < max(LEAST_CHANNELS, 0.7 * inside.sum()):
             return None
-        convolution = Convolution(convolution.indices[known], convolution.weights[known])
-        design = _design(true_nm[known], convolution, self.settings)
-        model = LinearModel(design, 1 / noise[channels[known]])
-        return Window(
-            channels[known],
-            true_nm[known],
-            convolution,
-            log_reference[known],
-            model,
-            shift_nm,
-            stretch,
-        )
+        channels, true_nm = channels[known], true_nm[known]
+        convolution = calibration.slit.at(true_nm)
+        log_reference = self.reference.log_at(true_nm, convolution(atlas.solar_irradiance()))
+        model = LinearModel(_design(true_nm, convolution, self.settings), 1 / noise[channels])
+        return Window(channels, true_nm, convolution, log_reference, model, shift_nm, stretch)
 
-    def central_window(self, spectra: Floats) -> tuple[Window, float, float] | None:
-        """The window at the shift and stretch of the typical spectrum, with those two."""
-        window = self.window(0.0)
-        if window is None:
-            return None
-        sample = window.optical_depth(spectra[:: max(len(spectra) // 64, 1)])
-        typical = finite_median(sample - finite_median(sample)[:, None], axis=0)
-        known = np.isfinite(typical)
+    def _typical_light(self, spectra: Floats) -> Floats:
+        """The median shape of the spectra, as one spectrum; NaN outside the window."""
+        channels = np.flatnonzero(self._inside() & (self._noise() > 0))
+        sample = _log_ratio(np.zeros(1), spectra[about(64, len(spectra)), channels].astype(float))
+        first_guess = finite_median(sample, axis=0)
+        brightness = finite_median(sample - first_guess)[:, None]
+        light = np.full((1, len(self.label_nm)), np.nan)
+        light[0, channels] = np.exp(-finite_median(sample - brightness, axis=0))
+        return light
+
+    def central_window(self, spectra: Floats) -> Window | None:
+        """The window at the shift and stretch of the typical spectrum."""
+        light, calibration = self._typical_light(spectra), self.reference.calibration
+        known = np.isfinite(light[0])
         if known.sum() < LEAST_CHANNELS:
             return None
-        light = np.full((1, len(self.label_nm)), np.nan)
-        light[0, window.channels] = np.exp(window.log_reference - typical)
-        channels = window.channels[known]
-        search = self.label_nm[channels], np.log(light[:, channels]), self.reference.calibration
+        search = self.label_nm[known], np.log(light[:, known]), calibration
         shift, stretch = float(find_shift_nm(*search, SEARCH_NM, sky=True)[0]), 0.0
-        half_width = float(np.ptp(self.label_nm[window.channels])) / 2
+        half_width = float(np.ptp(self.label_nm[known])) / 2
+        centred_nm = _CENTRED_IN_WIDTHS * calibration.slit.fwhm_nm
         for _ in range(_MOST_ROUNDS):
             if (window := self.window(shift, stretch)) is None:
                 return None
             step = window.model.fit(window.optical_depth(light)).coefficients[0]
-            if not 1e-3 < abs(step[SHIFT]) + abs(step[STRETCH]) < SEARCH_NM:
+            if not centred_nm < abs(step[SHIFT]) + abs(step[STRETCH]) < SEARCH_NM:
                 break
             shift, stretch = shift + step[SHIFT], stretch + step[STRETCH] / half_width
-        return window, shift, stretch
+        return window
 
     def fit(self, spectra: Floats) -> tuple[SlantColumns, Window | None]:
         """Fit spectrum by channel. Also gives the window that suits the typical spectrum."""
         results = np.full((len(fields(SlantColumns)), len(spectra)), np.nan)
         if (central := self.central_window(spectra)) is None:
             return SlantColumns(*results), None
-        central_window, central_nm, stretch = central
         if self.settings.remove_fixed_pattern:
-            central_window = central_window.without_fixed_pattern(spectra)
-        windows: dict[int, Window | None] = {0: central_window}
+            central = central.without_fixed_pattern(spectra)
+        windows: dict[int, Window | None] = {0: central}
         spacing_nm = LINEAR_SHIFT_IN_WIDTHS * self.reference.calibration.slit.fwhm_nm
         group, pending = np.zeros(len(spectra), int), np.arange(len(spectra))
         for _ in range(_MOST_ROUNDS):
             for number in np.unique(group[pending]).tolist():
-                shift_nm = central_nm + number * spacing_nm
                 if number not in windows:
-                    windows[number] = self.window(shift_nm, stretch)
-                members = pending[group[pending] == number]
-                results[:, members] = self._fit_group(windows[number], spectra[members], shift_nm)
-            place = (SlantColumns(*results).shift_nm[pending] - central_nm) / spacing_nm
+                    shift_nm = central.shift_nm + number * spacing_nm
+                    windows[number] = self.window(shift_nm, central.stretch)
+                for members in map(as_run, batches(pending[group[pending] == number], _BATCH)):
+                    results[:, members] = self._fit_group(windows[number], spectra, members)
+            place = (SlantColumns(*results).shift_nm[pending] - central.shift_nm) / spacing_nm
             moved = (np.abs(place - group[pending]) > 1) & (np.abs(place) * spacing_nm < SEARCH_NM)
-            pending = pending[moved]
+            if not len(pending := pending[moved]):
+                break
             group[pending] = np.round(place[moved])
-        return SlantColumns(*results), central_window
+        return SlantColumns(*results), central
 
-    def _fit_group(self, window: Window | None, spectra: Floats, shift_nm: float) -> Floats | float:
+    def _fit_group(
+        self, window: Window | None, spectra: Floats, members: Selection
+    ) -> Floats | float:
         if window is None:
             return np.nan
-        depth = window.optical_depth(spectra)
+        depth = window.optical_depth(spectra, members)
         solution = window.model.fit(depth, remove_spikes=self.settings.remove_spikes)
-        used = np.maximum(np.isfinite(solution.residual).sum(axis=1), 1)
-        rms = np.sqrt(np.nansum(solution.residual**2, axis=1) / used)
         columns = SlantColumns(
             so2_du=solution.coefficients[:, SO2],
             so2_precision_du=solution.first_precision,
             ozone_du=solution.coefficients[:, OZONE],
-            shift_nm=shift_nm + solution.coefficients[:, SHIFT],
+            shift_nm=window.shift_nm + solution.coefficients[:, SHIFT],
             raman_share=-solution.coefficients[:, RING],
-            residual_rms=np.where(np.isfinite(solution.first_precision), rms, np.nan),
+            residual_rms=solution.residual_rms,
             weighted_variance=solution.weighted_variance,
-            spike_count=solution.spikes.sum(axis=1).astype(float),
+            spike_count=solution.spike_count.astype(float),
         )
         return np.array(list(vars(columns).values()))

@@ -8,6 +8,7 @@ from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.background import suspect_of_so2
 from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings
+from plumewatch_uv_so2.indexing import about
 from plumewatch_uv_so2.reference import atlas_reference, calibrated_reference
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit, fit_against, fit_to_sun
@@ -41,8 +42,7 @@ def _equatorial_mean(row: Row, first: RowFit | None) -> tuple[Floats, float, boo
     """The spectrum, the number of spectra that it stands for, and whether any are this row's."""
     parts = []
     if (memory := row.saved.get(SUBJECT)) and memory.age_days <= LONGEST_USE_DAYS:
-        saved = on_channels(memory, "radiance", row.label_nm)
-        if saved is not None:
+        for saved in on_channels(memory, row.label_nm, "radiance") or ():
             parts.append((saved, float(memory.arrays["count"]) * memory.weight(LIFETIME_DAYS)))
     equatorial = np.abs(row.scene.latitude_deg) <= EQUATORIAL_LATITUDE_DEG
     clean = _cleanest(first, equatorial) if first and equatorial.any() else np.zeros(0, bool)
@@ -88,7 +88,7 @@ def first_fit(
     span_nm = span_nm or settings.window_nm
     fitted = solar = fit_to_sun(row, settings, span_nm)
     if solar is None:
-        typical = finite_median(row.radiance[:: max(len(row.radiance) // 64, 1)], axis=0)
+        typical = finite_median(row.radiance[about(64, len(row.scene))], axis=0)
         fitted = _fit_to_sky(row, typical, ReferenceUsed.EARTHSHINE, settings, span_nm)
     sky, kind, to_save = None, ReferenceUsed.EARTHSHINE, {}
     if equatorial := _equatorial_mean(row, fitted):

@@ -1,14 +1,19 @@
 """The optical depth that a layer of SO2 gives in the channels of some pixels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.forward.so2_layer import AirMassSpectrum, LayerModel
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.profiles import Profile
+
+_SPARSE = np.s_[::13]  # of the grid, which still samples the peaks and troughs of SO2's bands
+_WEAK_DEPTH = 0.15
+_MOST_TIMES = 30.0  # a layer behind a cloud would take any column
 
 
 @dataclass(frozen=True)
@@ -22,14 +27,37 @@ class LayerSpectra:
 
     @classmethod
     def of(
-        cls, model: LayerModel, profile: Profile, channels: ChannelModel, ozone_factor: float = 1.0
+        cls,
+        model: LayerModel,
+        profiles: Sequence[Profile],
+        channels: ChannelModel,
+        ozone_factor: float = 1.0,
     ) -> Self:
-        """A profile inside the ground gives values that mean nothing."""
-        air_mass = model.air_mass(
-            np.nan_to_num(profile.layers_km), channels.grid.spectral, ozone_factor=ozone_factor
-        )
-        kelvin = profile.temperature_k
+        """With several profiles, each pixel counts once for each, one after the other.
+
+        A profile inside the ground gives values that mean nothing.
+        """
+        layers_km = [np.nan_to_num(profile.layers_km) for profile in profiles]
+        air_mass = model.air_masses(layers_km, channels.grid.spectral, ozone_factor=ozone_factor)
+        kelvin = np.array([profile.temperature_k for profile in profiles]).T.ravel()
         return cls(channels, air_mass, kelvin, channels.grid.so2_depth_per_du(kelvin))
+
+    def select(self, pixels: Integers) -> Self:
+        """For some of the pixels."""
+        per_pixel = self.temperature_k[pixels], self.vertical_depth_per_du[pixels]
+        return type(self)(self.channels, self.air_mass.select(pixels), *per_pixel)
+
+    def column_like(self, other: Self, other_du: Floats) -> Floats:
+        """Roughly the column whose weak bands are as deep as in `other`, which has one profile."""
+        profiles = len(self.temperature_k) // len(other_du)
+        target = other._sparse_depth(other_du).repeat(profiles, axis=0)
+        weight, column = target / (_WEAK_DEPTH**2 + target**2) ** 2, other_du.repeat(profiles)
+        found = np.maximum(np.vecdot(self._sparse_depth(column), weight), 1e-20)
+        return column * np.minimum(np.vecdot(target, weight) / found, _MOST_TIMES)
+
+    def _sparse_depth(self, column_du: Floats) -> Floats:
+        vertical = column_du.astype(np.float32)[:, None] * self.vertical_depth_per_du[:, _SPARSE]
+        return AirMassSpectrum(self.air_mass.polynomial[:, :, _SPARSE]).slant_depth(vertical)
 
     def __call__(self, column_du: Floats | float) -> Floats:
         """Pixel by channel, for one column per pixel or the same for all."""

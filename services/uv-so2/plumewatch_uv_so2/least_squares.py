@@ -1,10 +1,11 @@
 """Linear least squares for many spectra that share one design matrix, with spike removal."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_median
 
 SPIKE_SIGMA = 5.0
@@ -22,7 +23,15 @@ class Solution:
     first_precision: Floats  # of the first term, from the size of the residual
     residual: Floats  # spectrum by channel, not weighted; NaN in channels that were left out
     weighted_variance: Floats  # of the weighted residual, per degree of freedom
+    residual_rms: Floats
     spikes: Mask  # spectrum by channel
+    spike_count: Integers
+
+
+def _may_have_spikes(size: Floats) -> Mask:
+    """Whether half of a spectrum's channels are far below its largest; this needs no median."""
+    limit = size.max(axis=1) / (SPIKE_SIGMA * SIGMA_PER_MEDIAN_DEVIATION)
+    return (size < limit[:, None]).sum(axis=1, dtype=np.int32) >= size.shape[1] / 2
 
 
 def worst_spikes(residual: Floats, used: Mask, least_noise: float) -> Mask:
@@ -51,57 +60,79 @@ class LinearModel:
         norms[norms == 0] = 1.0
         left, singular, right = np.linalg.svd(weighted / norms, full_matrices=False)
         independent = singular > 1e-9 * singular[0]
-        self._basis, held = np.split(left[:, independent], [len(design)])
-        self._prior_normal = held.T @ held + 1e-12 * np.eye(held.shape[1])
+        self._basis = left[: len(design), independent]
         self._to_terms = right[independent] / singular[independent, None] / norms
+        leverage = np.vecdot(self._basis, self._basis)
+        self._rank = round(float(leverage.sum()))
+        self._least_channels = max(LEAST_SHARE_OF_CHANNELS * len(design), self._rank + 3)
+        self._to_standard = np.maximum(1 - leverage, 0.05) ** -0.5
 
-    @property
+    @cached_property
     def gain(self) -> Floats:
         """Channel by term: a spectrum times this gives its coefficients."""
         return self.weights[:, None] * self._basis @ self._to_terms
 
     def _solve_with_gaps(self, weighted: Floats, used: Mask) -> tuple[Floats, Floats]:
         """Each spectrum's own normal equations; also the variance factor of the first term."""
-        rank = self._basis.shape[1]
-        products = (self._basis[:, :, None] * self._basis[:, None, :]).reshape(-1, rank * rank)
-        normal = (used @ products).reshape(-1, rank, rank) + self._prior_normal
-        first = np.broadcast_to(self._to_terms[:, 0], (len(used), rank))
-        sides = np.stack([np.where(used, weighted, 0.0) @ self._basis, first], axis=-1)
-        solved = np.linalg.solve(normal, sides)
-        return solved[..., 0], solved[..., 1] @ self._to_terms[:, 0]
+        basis, first = self._basis, self._to_terms[:, 0]
+        lacking = basis[somewhere := ~used.all(axis=0)]
+        products = (lacking[:, :, None] * lacking[:, None, :]).reshape(
+            len(lacking), len(first) ** 2
+        )
+        lost = (~used[:, somewhere] @ products).reshape(len(used), len(first), len(first))
+        sides = np.empty((len(used), len(first), 2))
+        sides[..., 0], sides[..., 1] = np.where(used, weighted, 0.0) @ basis, first
+        solved = np.linalg.solve((1 + 1e-12) * np.eye(len(first)) - lost, sides)
+        return solved[..., 0], solved[..., 1] @ first
 
-    def _worst_spikes(self, residual: Floats, used: Mask) -> Mask:
-        leverage = (self._basis**2).sum(axis=1)
-        standard = residual / np.sqrt(np.maximum(1 - leverage, 0.05))
-        return worst_spikes(standard, used, _LEAST_NOISE * self.weights.mean())
+    def _fit_each(self, weighted: Floats, *, remove_spikes: bool) -> tuple[Floats, Floats, Mask]:
+        """Scores and variance factors of spectra with gaps or spikes, and the channels used."""
+        used, least_noise = np.isfinite(weighted), _LEAST_NOISE * self.weights.mean()
+        scores = np.full((len(used), self._basis.shape[1]), np.nan)
+        factor = np.full(len(used), np.nan)
+        pending = np.flatnonzero(used.sum(axis=1) >= self._least_channels)
+        for rounds_left in range(SPIKE_ROUNDS * remove_spikes, -1, -1):
+            if not len(pending):
+                break
+            spectra, kept = weighted[pending], used[pending]
+            scores[pending], factor[pending] = self._solve_with_gaps(spectra, kept)
+            if rounds_left:
+                misfit = (spectra - scores[pending] @ self._basis.T) * self._to_standard
+                found = worst_spikes(misfit, kept, least_noise)
+                kept &= ~found
+                again = found.any(axis=1) & (kept.sum(axis=1) >= self._least_channels)
+                pending = pending[again]
+                used[pending] = kept[again]
+        return scores, factor, used
 
     def fit(self, spectra: Floats, *, remove_spikes: bool = True) -> Solution:
-        """Fit spectrum by channel. A NaN channel costs only that channel."""
-        rank, channels = round(float((self._basis**2).sum())), spectra.shape[1]
-        least = max(LEAST_SHARE_OF_CHANNELS * channels, rank + 3)
-        present = np.isfinite(spectra)
-        used, weighted = present.copy(), np.where(present, spectra, 0.0) * self.weights
-        scores = weighted @ self._basis
-        variance_factor = np.full(len(spectra), self._to_terms[:, 0] @ self._to_terms[:, 0])
-        pending = np.flatnonzero(used.sum(axis=1) >= least)
-        for rounds_left in range(SPIKE_ROUNDS * remove_spikes, -1, -1):
-            gaps = pending[~used[pending].all(axis=1)]
-            scores[gaps], variance_factor[gaps] = self._solve_with_gaps(weighted[gaps], used[gaps])
-            if not rounds_left or not len(pending):
-                break
-            misfit = weighted[pending] - scores[pending] @ self._basis.T
-            found = self._worst_spikes(misfit, used[pending])
-            again = found.any(axis=1) & ((used[pending] & ~found).sum(axis=1) >= least)
-            pending = pending[again]
-            used[pending] &= ~found[again]
-        count = used.sum(axis=1)
-        scores[count < least] = np.nan
-        misfit = np.where(used, weighted - scores @ self._basis.T, 0.0)
-        variance = (misfit**2).sum(axis=1) / np.where(count >= least, count - rank, np.nan)
-        return Solution(
-            coefficients=scores @ self._to_terms,
-            first_precision=np.sqrt(variance * variance_factor),
-            residual=np.where(used, misfit / self.weights, np.nan),
-            weighted_variance=variance,
-            spikes=present & ~used,
-        )
+        """Fit spectrum by channel, in their own precision. A NaN channel costs only that channel.
+
+        All are first fitted in one product, and the few with gaps or spikes then one by one.
+        """
+        basis, weights = self._basis.astype(spectra.dtype), self.weights.astype(spectra.dtype)
+        weighted = spectra * weights
+        with np.errstate(invalid="ignore"):
+            scores = weighted @ basis
+            misfit = scores @ basis.T
+            np.subtract(weighted, misfit, out=misfit)
+        doubtful = ~np.isfinite(scores[:, 0]) | (len(basis) < self._least_channels)
+        if remove_spikes:
+            size = misfit * self._to_standard.astype(spectra.dtype)
+            doubtful |= _may_have_spikes(np.abs(size, out=size))
+        count = np.full(len(spectra), spectra.shape[1])
+        factor = np.full(len(spectra), self._to_terms[:, 0] @ self._to_terms[:, 0])
+        spikes, spike_count = np.zeros(spectra.shape, bool), np.zeros(len(spectra), int)
+        odd, weighted = np.flatnonzero(doubtful), weighted[doubtful]
+        scores[odd], factor[odd], used = self._fit_each(weighted, remove_spikes=remove_spikes)
+        misfit[odd] = np.where(used, weighted - scores[odd] @ basis.T, 0.0)
+        count[odd], spikes[odd] = used.sum(axis=1), np.isfinite(weighted) & ~used
+        spike_count[odd] = spikes[odd].sum(axis=1)
+
+        fitted = np.where(count >= self._least_channels, count, np.nan)
+        variance = np.vecdot(misfit, misfit) / (fitted - self._rank)
+        residual = np.divide(misfit, weights, out=misfit)
+        rms = np.sqrt(np.vecdot(residual, residual) / fitted)
+        residual[odd] = np.where(used, residual[odd], np.nan)
+        coefficients, precision = scores @ self._to_terms, np.sqrt(variance * factor)
+        return Solution(coefficients, precision, residual, variance, rms, spikes, spike_count)

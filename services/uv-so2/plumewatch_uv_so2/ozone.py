@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
-from plumewatch_shared.forward.clear_sky import scene_reflectance
+from plumewatch_shared.forward.clear_sky import reflectance_by_ozone
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import OZONE
@@ -44,12 +44,12 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
     # Raman light fills in ozone's bands, and so takes this share from the slant column.
     filling = first.raman_share * absorbers.ring_terms(first.window.convolution)[1] @ gain
     unfilled = 1 - filling / absorbers.TYPICAL_OZONE_SLANT_DU
+    found, reflectance = part.ozone_column_du, reflectance_by_ozone(part, grid)
     for _ in range(2):
-        light = scene_reflectance(part, grid) @ to_channels
+        light = reflectance(found) @ to_channels
         modelled = -np.log(np.maximum(light, _LEAST_LIGHT)) @ gain * unfilled
-        factor = np.maximum(modelled / part.ozone_column_du, 0.5)
+        factor = np.maximum(modelled / found, 0.5)
         found = np.clip(columns.ozone_du[sample] / factor, *OZONE_COLUMN_DU.limits)
-        part = replace(part, ozone_column_du=found)
     ozone_du = np.interp(np.arange(len(scene)), sample, found)
     derived = np.where(row.lacks_ozone, ozone_du, scene.ozone_column_du)
     return replace(row, scene=replace(scene, ozone_column_du=derived))

@@ -1,5 +1,6 @@
 """Height and columns for the pixels of a row that have clear SO2."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +12,13 @@ from plumewatch_shared.quality import Quality
 from plumewatch_uv_so2.direct_fit import (
     COLUMN_LIMITS_DU,
     OZONE_ERROR,
-    Column,
     Spectra,
     final_projection,
     first_column,
     solve,
 )
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.profiles import ASSUMED_HEIGHT_KM, TRIAL_HEIGHTS_KM, Profile, layer_at
+from plumewatch_uv_so2.profiles import ASSUMED_HEIGHT_KM, TRIAL_HEIGHTS_KM, Profile
 from plumewatch_uv_so2.projection import Nuisance
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_result import LayerHeights, RowResult
@@ -29,6 +29,7 @@ THICK_SLANT_DU, THICK_CHI_SQUARE, THICK_START_DU = 60.0, 4.0, 300.0
 # The linear fit's slant column needs no model of the plume, but it saturates. So over this range
 # the product's passes from it to that of the direct fit.
 SLANT_HANDOVER_DU = (25.0, 60.0)
+PLUME_BATCH = 40  # pixels; their spectra at all heights stay in the processor's cache
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
 
@@ -48,12 +49,12 @@ class _Fit:
     """A batch with its weights settled, ready for a layer at any height."""
 
     def __init__(self, row: Row, batch: Batch, slant_du: Floats, *, despike: bool) -> None:
-        self._row, self._batch = row, batch
+        self._batch = batch
         self.scene = row.scene.select(batch.pixels)
         self._model = LayerModel(self.scene)
-        self.in_view_km = np.maximum(ASSUMED_HEIGHT_KM, self.scene.cloud_km + 1.0)
-        in_view = self.profile(self.in_view_km[:, None])
-        layer = self._layer(in_view)
+        in_view_km = np.maximum(ASSUMED_HEIGHT_KM, self.scene.cloud_km + 1.0)
+        in_view = row.air.profiles([in_view_km[:, None]], batch.pixels)
+        self._layer_in_view = layer = self._layer(in_view)
         thin = layer.thin()
         thin_factor = np.maximum(thin @ batch.response.gain, 0.05)
         thick = batch.misfitting | (slant_du > THICK_SLANT_DU)
@@ -66,57 +67,41 @@ class _Fit:
             batch.spectra, self.used, batch.nuisance, *layers, rough.column_du
         )
         self._measured = self._project(np.nan_to_num(batch.spectra.depth))
-        everywhere = np.ones(len(start), bool)
-        self.in_view = solve(layer, self._project, self._measured, rough.column_du, everywhere)
+        self.in_view, _ = solve(layer, self._project, self._measured, rough.column_du)
         column = self.in_view.column_du
         # The thin layer's factor, less what saturation takes from the bands as a whole.
         self.air_mass_factor = thin_factor * layer(column).sum(axis=1) / (column * thin.sum(axis=1))
 
-    def profile(self, layers_km: Floats) -> Profile:
-        return self._row.air.profile(layers_km, self._batch.pixels)
+    def _layer(self, profiles: Sequence[Profile], ozone_factor: float = 1.0) -> LayerSpectra:
+        return LayerSpectra.of(self._model, profiles, self._batch.response.channels, ozone_factor)
 
-    def _layer(self, profile: Profile, ozone_factor: float = 1.0) -> LayerSpectra:
-        return LayerSpectra.of(self._model, profile, self._batch.response.channels, ozone_factor)
+    def columns(self, profiles: Sequence[Profile]) -> Floats:
+        """Column, precision and chi-square, each profile by pixel and NaN inside the ground.
 
-    def column(self, profile: Profile, start_du: Floats) -> Column:
-        layer = self._layer(profile)
-        return solve(layer, self._project, self._measured, start_du, profile.possible)
-
-    def trials(self) -> tuple[list[Profile], list[Column]]:
-        """At each trial height. Each search starts where the ones above it point to."""
-        profiles = [self.profile(layer_at(km, self.scene.surface_km)) for km in _TRIALS_KM]
-        found: list[Column] = []
-        for profile in reversed(profiles):
-            start = found[-1].column_du if found else self.in_view.column_du
-            if len(found) > 1:
-                start = start * np.clip(start / found[-2].column_du, 1.0, 1.5) ** 1.5
-            found.append(self.column(profile, start))
-        return profiles, found[::-1]
+        Profiles that are the same are fitted once.
+        """
+        distinct = {profile.layers_km.tobytes(): profile for profile in profiles}
+        layer = self._layer(list(distinct.values()))
+        possible = np.array([profile.possible for profile in distinct.values()]).T
+        start = layer.column_like(self._layer_in_view, self.in_view.column_du)
+        found, _ = solve(layer, self._project, self._measured, start, possible.ravel())
+        values = np.reshape(
+            [found.column_du, found.precision_du, found.chi_square], (3, *possible.shape)
+        )
+        places = [list(distinct).index(profile.layers_km.tobytes()) for profile in profiles]
+        return np.where(possible, values, np.nan).mT[:, places]
 
 
 def _put_profiles(
-    result: RowResult,
-    row: Row,
-    fit: _Fit,
-    pixels: Integers,
-    trials: tuple[list[Profile], list[Column]],
-    keep: Mask,
-    error_scale: Floats,
+    result: RowResult, pixels: Integers, column_du: Floats, precision_du: Floats
 ) -> None:
-    """The product's assumed profiles; one that equals a trial is not fitted again."""
-    trial_du = np.array([found.column_du for found in trials[1]])
-    for number, whole in enumerate(row.profiles):
-        profile = whole.select(pixels)
-        same = (
-            found
-            for trial, found in zip(*trials, strict=True)
-            if np.array_equal(trial.layers_km, profile.layers_km, equal_nan=True)
-        )
-        middle_km = np.nan_to_num(profile.layers_km.mean(axis=1))
-        found = next(same, None) or fit.column(profile, at_height(_TRIALS_KM, trial_du, middle_km))
-        possible = (found.column_du < _FULL_DU) | (number == len(row.profiles) - 1)
-        values = np.where(possible, [found.column_du, found.precision_du * error_scale], np.nan)
-        set_columns(result, number, pixels[keep], *values[:, keep])
+    """The product's assumed profiles. Only the best estimate, the last, is held at the limit."""
+    possible = column_du < _FULL_DU
+    possible[-1] = True
+    for number, values in enumerate(
+        np.where(possible, [column_du, precision_du], np.nan).swapaxes(0, 1)
+    ):
+        set_columns(result, number, pixels, *values)
 
 
 def _put_best_estimate(result: RowResult, heights: LayerHeights, precision_du: Floats) -> None:
@@ -144,11 +129,9 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     """
     pixels = batch.pixels
     fit = _Fit(row, batch, result.slant_column_du[pixels], despike=despike)
-    profiles, found = fit.trials()
-    column, precision, misfit = (
-        np.where([p.possible for p in profiles], [getattr(one, name) for one in found], np.nan)
-        for name in ("column_du", "precision_du", "chi_square")
-    )
+    trials = row.air.layers_at(TRIAL_HEIGHTS_KM, fit.scene.surface_km, pixels)
+    found = fit.columns([*trials, *(profile.select(pixels) for profile in row.profiles)])
+    (column, precision, misfit), assumed = np.split(found, [len(trials)], axis=1)
     least = np.fmin.reduce(misfit, axis=0)
     chi_square = least / np.maximum(fit.used.sum(axis=1) - len(batch.nuisance.inverse_sizes) / 2, 1)
     error_scale = np.sqrt(np.maximum(chi_square, 1.0))
@@ -168,7 +151,7 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     result.flags[kept] &= ~np.int32(Quality.SPIKES_REMOVED)
     result.flags[pixels[keep & spiked]] |= Quality.SPIKES_REMOVED
     result.flags[pixels[keep & np.isnan(misfit[0])]] |= Quality.LAYER_BELOW_GROUND
-    _put_profiles(result, row, fit, pixels, (profiles, found), keep, error_scale)
+    _put_profiles(result, kept, assumed[0][:, keep], (assumed[1] * error_scale)[:, keep])
     misfit = ((misfit - least) / error_scale**2)[:, keep]
     heights = LayerHeights(kept, *likeliest_height_km(_TRIALS_KM, misfit), column[:, keep], misfit)
     _put_best_estimate(result, heights, (precision * error_scale)[:, keep])

@@ -1,6 +1,6 @@
 """Where the SO2 is assumed to be, as the centres of layers 1 km thick."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from plumewatch_shared import climatology
-from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.forward.axes import LAYER_THICKNESS_KM
 
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
@@ -86,10 +86,17 @@ class Air:
         latitudes, self._altitudes_km, self._kelvin = climatology.air_temperature_profiles_k(time)
         self._band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
 
-    def profile(self, layers_km: Floats, pixels: Any = np.s_[:]) -> Profile:
-        """The profile with these layers, at all pixels of the row or at some."""
+    def profiles(self, each_km: Sequence[Floats], pixels: Any = np.s_[:]) -> list[Profile]:
+        """The profiles with these layers, at all pixels of the row or at some."""
         levels = np.arange(len(self._altitudes_km))
-        level = np.interp(np.nan_to_num(layers_km), self._altitudes_km, levels)
-        place = np.broadcast_arrays(self._band[pixels, None], level)
+        level = np.interp(np.nan_to_num(np.hstack(each_km).T), self._altitudes_km, levels)
+        place = np.broadcast_arrays(self._band[pixels], level)
         kelvin = map_coordinates(self._kelvin, place, order=1, mode="nearest")
-        return Profile(layers_km, kelvin.mean(axis=1))
+        parts = np.split(kelvin, np.cumsum([layers.shape[1] for layers in each_km[:-1]], dtype=int))
+        return [Profile(km, part.mean(axis=0)) for km, part in zip(each_km, parts, strict=True)]
+
+    def layers_at(
+        self, heights_km: Sequence[float], surface_km: Floats, pixels: Integers
+    ) -> list[Profile]:
+        """A profile of one layer at each height, over the ground of `pixels`."""
+        return self.profiles([layer_at(km, surface_km) for km in heights_km], pixels)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_uv_so2.least_squares import LinearModel
 
 
 def dot(first: Floats, second: Floats) -> Floats:
     """The product of each pair of rows."""
-    return np.einsum("pc,pc->p", first, second)
+    return np.vecdot(first, second)
 
 
 @dataclass(frozen=True)
@@ -32,31 +32,52 @@ class Nuisance:
         return cls(design, np.maximum(1 / (model.usual_sizes[1:] * norms), 1e-6), products)
 
 
+@dataclass(frozen=True)
 class Projection:
     """What the nuisance terms leave of a spectrum, as a vector whose square is chi-square.
 
-    `weights` is pixel by channel, and 0 leaves a channel out. `doubts` are further terms, each
-    pixel by channel and of 1 sigma. The vector starts with the weighted residual in each channel.
+    The vector starts with the weighted residual in each channel.
     """
 
-    def __init__(self, nuisance: Nuisance, weights: Floats, *doubts: Floats) -> None:
-        self._nuisance, self._weights, self._squares = nuisance, weights, weights**2
-        rank = len(nuisance.inverse_sizes)
-        normal = (self._squares @ nuisance.products).reshape(-1, rank, rank)
-        self._inverse = np.linalg.inv(normal + np.diag(nuisance.inverse_sizes**2))
-        self._spare = np.zeros((len(weights), len(doubts)))
-        self._doubts: list[Floats] = []
+    nuisance: Nuisance
+    weights: Floats
+    inverse: Floats  # of each pixel's normal matrix
+    doubts: Floats  # pixel by doubt: orthonormal vectors that are taken out as well
+
+    @classmethod
+    def of(cls, nuisance: Nuisance, weights: Floats, *doubts: Floats) -> "Projection":
+        """`weights` is pixel by channel, and 0 leaves a channel out.
+
+        `doubts` are further terms, each pixel by channel and of 1 sigma.
+        """
+        weights, rank = weights.astype(float), len(nuisance.inverse_sizes)
+        normal = (weights**2 @ nuisance.products).reshape(-1, rank, rank)
+        inverse = np.linalg.inv(normal + np.diag(nuisance.inverse_sizes**2))
+        length = weights.shape[1] + rank + len(doubts)
+        found = cls(nuisance, weights, inverse, np.zeros((len(weights), len(doubts), length)))
         for number, doubt in enumerate(doubts):
-            term = self(doubt)
+            term = found(doubt)
             term[:, number - len(doubts)] += 1.0
-            self._doubts.append(term / np.sqrt(dot(term, term))[:, None])
+            found.doubts[:, number] = term / np.sqrt(dot(term, term))[:, None]
+        return found
+
+    def select(self, pixels: Integers) -> "Projection":
+        """For some of the pixels, in any order and any number of times."""
+        return Projection(
+            self.nuisance, self.weights[pixels], self.inverse[pixels], self.doubts[pixels]
+        )
 
     def __call__(self, spectra: Floats) -> Floats:
-        """For finite spectra, pixel by channel."""
-        design = self._nuisance.design
-        amounts = (self._inverse @ ((spectra * self._squares) @ design)[:, :, None])[:, :, 0]
-        residual = (spectra - amounts @ design.T) * self._weights
-        left = np.hstack([residual, amounts * self._nuisance.inverse_sizes, self._spare])
-        for doubt in self._doubts:
-            left -= dot(left, doubt)[:, None] * doubt
-        return left
+        """For finite spectra: pixel by channel, or pixel by spectrum by channel."""
+        design, weights = self.nuisance.design, self.weights[:, None]
+        (pixels, channels), rank = self.weights.shape, design.shape[1]
+        weighted = spectra.reshape(pixels, -1, channels) * weights
+        amounts = ((weighted * weights).reshape(-1, channels) @ design).reshape(pixels, -1, rank)
+        amounts = amounts @ self.inverse.mT
+        explained = (amounts.reshape(-1, rank) @ design.T).reshape(weighted.shape)
+        left = np.zeros((*weighted.shape[:2], self.doubts.shape[2]))
+        np.subtract(weighted, explained * weights, out=left[..., :channels])
+        left[..., channels : channels + rank] = amounts * self.nuisance.inverse_sizes
+        if self.doubts.size:
+            left -= left @ self.doubts.mT @ self.doubts
+        return left.reshape(*spectra.shape[:-1], -1)

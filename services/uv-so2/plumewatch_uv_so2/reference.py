@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.spectroscopy import atlas
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
@@ -28,15 +28,17 @@ class Reference:
         modelled = self.calibration.slit.at(self.true_nm)(atlas.solar_irradiance())
         return CubicSpline(self.true_nm, np.log(self.values / modelled))
 
+    def covers(self, true_nm: Floats) -> Mask:
+        """Which wavelengths are close enough to a channel for `log_at`."""
+        return np.abs(true_nm[:, None] - self.true_nm).min(axis=1) <= 0.75 * self.channel_step_nm
+
     def log_at(self, true_nm: Floats, atlas_seen: Floats) -> Floats:
-        """ln I0 at other wavelengths, given the convolved atlas there; NaN far from any channel.
+        """ln I0 at other wavelengths, given the convolved atlas there.
 
         Channels are too far apart to interpolate solar lines between them. So only the ratio to
         the atlas is interpolated, and the lines themselves come from the atlas.
         """
-        nearest = np.abs(true_nm[:, None] - self.true_nm).min(axis=1)
-        values = self._log_ratio_to_atlas(true_nm) + np.log(atlas_seen)
-        return np.where(nearest <= 0.75 * self.channel_step_nm, values, np.nan)
+        return self._log_ratio_to_atlas(true_nm) + np.log(atlas_seen)
 
 
 def reference_at(

@@ -17,7 +17,8 @@ from plumewatch_shared.spectroscopy.reflectance import (
     window_grid,
     window_reflectance,
 )
-from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2.indexing import as_run
+from plumewatch_uv_so2.noise import RelativeNoise
 from plumewatch_uv_so2.profiles import Air, Profile, Wanted
 from plumewatch_uv_so2.saved_state import Memory
 
@@ -36,8 +37,7 @@ class Row:
     estimated: Integers  # quality flags, for the parts of the scene that the granule lacks
     label_nm: Floats  # channel
     radiance: Floats  # pixel by channel
-    relative_noise: Floats  # pixel by channel; only a shape unless `noise_is_known`
-    noise_is_known: bool
+    relative_noise: RelativeNoise
     irradiance_nm: Floats
     irradiance: Floats  # all NaN if the granule came without one
     slit_fwhm_nm: float
@@ -49,20 +49,6 @@ class Row:
     def lacks_ozone(self) -> Mask:
         """Where the scene's ozone is not the granule's."""
         return has_flag(self.estimated, Quality.OZONE_ESTIMATED)
-
-
-def _relative_noise(radiance: Floats, noise: Floats | None) -> tuple[Floats, bool]:
-    """Stated noise where it is sound; otherwise the shape of shot noise."""
-    light = np.where((radiance > 0) & (radiance < np.inf), radiance, np.nan)
-    shot = light**-0.5
-    if noise is None:
-        return shot, False
-    stated = np.where(noise > 0, noise, np.nan) / light
-    sample = np.s_[:: max(len(light) // 64, 1), ::4]
-    scale = finite_median((stated[sample] / shot[sample]).ravel())
-    if not np.isfinite(scale):
-        return shot, False
-    return np.where(np.isfinite(stated), stated, scale * shot), True
 
 
 def _with_cloud(scene: Scene, band: UvBand, row: int, radiance: Floats) -> tuple[Scene, Floats]:
@@ -91,9 +77,10 @@ def make_row(
     saved: Mapping[str, Memory],
 ) -> Row:
     """Take one row out of a band."""
-    radiance = band.radiance[usable, row]
-    noise = None if band.radiance_noise is None else band.radiance_noise[usable, row]
-    scene, estimated = scene_of(band.pixels.select((usable, row)))
+    lines = as_run(np.flatnonzero(usable))
+    radiance = band.radiance[lines, row]
+    noise = None if band.radiance_noise is None else band.radiance_noise[lines, row]
+    scene, estimated = scene_of(band.pixels.select((lines, row)))
     scene, reflectivity = _with_cloud(scene, band, row, radiance)
     air = Air(time, scene.latitude_deg)
     return Row(
@@ -103,10 +90,10 @@ def make_row(
         estimated,
         band.wavelength_nm[row],
         radiance,
-        *_relative_noise(radiance, noise),
+        RelativeNoise(radiance, noise),
         band.irradiance_wavelength_nm[row],
         band.irradiance[row],
         band.slit_fwhm_nm,
-        tuple(map(air.profile, wanted.layers_km(scene.surface_km))),
+        tuple(air.profiles(wanted.layers_km(scene.surface_km))),
         saved,
     )

@@ -9,6 +9,7 @@ from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
+from plumewatch_uv_so2.indexing import ALL, about
 from plumewatch_uv_so2.model_grid import model_grid
 from plumewatch_uv_so2.reference import Reference, calibrated_reference
 from plumewatch_uv_so2.row import Row
@@ -60,16 +61,18 @@ def fit_against(
     row: Row, reference: Reference, kind: ReferenceUsed, settings: FitSettings
 ) -> RowFit | None:
     """Fit the row; None if too few of its channels are any use."""
-    sample = row.relative_noise[:: max(len(row.relative_noise) // 128, 1)]
+    sample = row.relative_noise.at(about(128, len(row.scene)))
     usual_noise = finite_median(sample, axis=0)
     fit = DoasFit(row.label_nm, reference, settings, usual_noise)
     columns, window = fit.fit(row.radiance)
     if window is None:
         return None
-    channels = window.channels[:: max(len(window.channels) // 9, 1)]
-    noise = finite_median(row.relative_noise[:, channels] / usual_noise[channels])
+    channels = window.channels[about(9, len(window.channels))]
+    noise = finite_median(row.relative_noise.at(ALL, channels) / usual_noise[channels])
     chi_square = columns.weighted_variance / noise**2
-    usual = 1.0 if row.noise_is_known else float(np.fmax(finite_median(chi_square), 1e-300))
+    usual = (
+        1.0 if row.relative_noise.is_known else float(np.fmax(finite_median(chi_square), 1e-300))
+    )
     return RowFit(fit, window, columns, chi_square / usual, usual**0.5, kind)
 
 

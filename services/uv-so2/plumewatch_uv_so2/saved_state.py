@@ -1,13 +1,16 @@
 """What a row remembers of the clean sky in earlier granules, and the stored form of that.
 
-A state is a NumPy ``.npz`` archive with ``format_version``, and members named
-``<scan position>/<subject>/<array>``. Each subject has a ``time``, when it was last updated. A
-granule saves what it updated together with all else that it was given, so only the latest few
-states ever need to be read.
+A state is a NumPy ``.npz`` archive of ``format_version``, ``data`` and ``index``. The data are the
+bytes of thousands of small arrays, one after the other, and the index is JSON text with the scan
+position, subject, name, type and shape of each. Each subject has a ``time``, when it was last
+updated. A granule saves what it updated together with all else that it was given, so only the
+latest few states ever need to be read.
 """
 
 import io
+import json
 import logging
+import math
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -42,9 +45,11 @@ def _decode(content: bytes) -> State:
     with np.load(io.BytesIO(content), allow_pickle=False) as archive:
         if archive["format_version"] > STATE_FORMAT_VERSION:
             raise ValueError("it was written by a newer Plumewatch")
-        for member in set(archive.files) - {"format_version"}:
-            position, subject, name = member.split("/")
-            state.setdefault(int(position), {}).setdefault(subject, {})[name] = archive[member]
+        index, data, offset = json.loads(archive["index"].tobytes()), archive["data"], 0
+    for position, subject, name, dtype, shape in index:
+        values = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
+        state.setdefault(position, {}).setdefault(subject, {})[name] = values
+        offset += values.nbytes
     return state
 
 
@@ -54,7 +59,7 @@ def read_states(contents: Sequence[bytes]) -> State:
     for content in contents:
         try:
             state = _decode(content)
-        except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
+        except (ValueError, TypeError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
             _log.warning("a saved background cannot be read, and is not used: %s", error)
             continue
         for position, subjects in state.items():
@@ -67,16 +72,23 @@ def read_states(contents: Sequence[bytes]) -> State:
 
 def state_bytes(state: State) -> bytes | None:
     """The stored form, or None if there is nothing to store."""
-    members: dict[str, Any] = {
-        f"{position}/{subject}/{name}": values
+    members = [
+        (position, subject, name, values)
         for position, subjects in sorted(state.items())
         for subject, arrays in sorted(subjects.items())
         for name, values in sorted(arrays.items())
-    }
+    ]
     if not members:
         return None
+    index = json.dumps([(*key, values.dtype.str, values.shape) for *key, values in members])
+    data = b"".join(values.tobytes() for *_, values in members)
     stream = io.BytesIO()
-    np.savez(stream, format_version=STATE_FORMAT_VERSION, **members)
+    np.savez(
+        stream,
+        format_version=STATE_FORMAT_VERSION,
+        index=np.frombuffer(index.encode(), np.uint8),
+        data=np.frombuffer(data, np.uint8),
+    )
     return stream.getvalue()
 
 
@@ -93,8 +105,8 @@ def stamped(updates: Mapping[str, Arrays], time: np.datetime64) -> RowState:
     return {subject: {**arrays, "time": stamp} for subject, arrays in updates.items()}
 
 
-def on_channels(memory: Memory, name: str, label_nm: NDArray[Any]) -> NDArray[Any] | None:
-    """A saved array whose last axis is along its ``label_nm``, on the present channels.
+def on_channels(memory: Memory, label_nm: NDArray[Any], *names: str) -> list[NDArray[Any]] | None:
+    """Saved arrays whose last axis is along their ``label_nm``, on the present channels.
 
     Spectra are not resampled: None means that the channels are not the same ones any more. A
     channel that was not saved is NaN.
@@ -105,4 +117,4 @@ def on_channels(memory: Memory, name: str, label_nm: NDArray[Any]) -> NDArray[An
     same = np.abs(saved_nm[nearest] - label_nm) < 0.2 * np.median(np.diff(saved_nm))
     if same.sum() < 0.8 * min(len(saved_nm), len(label_nm)):
         return None
-    return np.where(same, memory.arrays[name][..., nearest].astype(float), np.nan)
+    return [np.where(same, memory.arrays[n][..., nearest].astype(float), np.nan) for n in names]

@@ -9,6 +9,7 @@ from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.clean_sky import LEAST_SPECTRA, CleanSky, Terms, learn, pooled
 from plumewatch_uv_so2.doas_fit import Window
+from plumewatch_uv_so2.indexing import as_run
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_result import Background
 from plumewatch_uv_so2.saved_state import Arrays, on_channels
@@ -42,8 +43,8 @@ def _saved_sky(row: Row, number: int, label_nm: Floats) -> CleanSky | None:
         memory = row.saved.get(_subject(other)) if other >= 0 else None
         if memory is None or memory.age_days > LONGEST_USE_DAYS:
             continue
-        mean, modes, factor = (on_channels(memory, n, label_nm) for n in ("mean", "modes", "noise"))
-        if mean is not None and modes is not None and factor is not None:
+        if arrays := on_channels(memory, label_nm, "mean", "modes", "noise"):
+            mean, modes, factor = arrays
             count, alike = memory.arrays["counts"] * memory.weight(LIFETIME_DAYS)
             modes, factor = np.nan_to_num(modes) * _MODE_UNIT, np.nan_to_num(factor, nan=1.0)
             return CleanSky(mean, modes, factor, count, alike if other == number else 0.0)
@@ -84,17 +85,18 @@ def sky_classes(
     for number in np.unique(numbers).tolist():
         members = numbers == number
         pixels = np.flatnonzero(members)
-        stated = row.relative_noise[np.ix_(_evenly(pixels, 64), window.channels)]
+        stated = row.relative_noise.at(_evenly(pixels, 64), as_run(window.channels))
         noise = np.nan_to_num(noise_factor * finite_median(stated, axis=0), nan=1.0)
         saved = _saved_sky(row, number, label_nm)
         served = saved is not None and saved.count_alike >= LEAST_SAMPLE / 2
         sample = _sample(zenith_deg, clean, members, 0 if served else LEAST_SAMPLE)
         own = None
         if len(sample) >= LEAST_SPECTRA:
-            spectra = window.optical_depth(row.radiance[sample]) - window.log_reference
-            stated = row.relative_noise[np.ix_(sample, window.channels[::8])]
+            spectra = window.optical_depth(row.radiance, sample)
+            stated = row.relative_noise.at(sample, window.channels[::8])
             scale = finite_median(noise_factor * stated / noise[::8])
             own = learn(spectra, noise, scale, terms, int(members[sample].sum()), despike=despike)
+            own = own and replace(own, mean=own.mean - window.log_reference)
         sky, background = own or saved, Background.THIS_GRANULE if own else Background.SAVED
         if own and saved and (room := FULL_SAMPLE - own.count) > LEAST_SPECTRA:
             share = min(room / saved.count, 1.0)

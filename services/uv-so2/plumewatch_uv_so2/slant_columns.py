@@ -12,6 +12,7 @@ from plumewatch_shared.spectroscopy.slit import Slit
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
 from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings, SlantColumns
+from plumewatch_uv_so2.indexing import about, as_run
 from plumewatch_uv_so2.reference import MARGIN_NM, atlas_reference, reference_at
 
 WINDOW_LIMITS_NM = (300.0, 395.0)
@@ -27,7 +28,7 @@ _VARIABLES = {
 def _floats(values: ArrayLike, name: str) -> Floats:
     try:
         array = np.asanyarray(values)
-        array = array if array.dtype == np.float32 else array.astype(float)
+        array = array if array.dtype == np.float32 else array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers") from error
     return np.ma.filled(array, np.nan)
@@ -122,9 +123,10 @@ def fit_slant_columns(
     channels = channels[np.argsort(label_nm[channels])]
     if reference is not None and np.shape(reference) != label_nm.shape:
         raise InputError(f"reference is {np.shape(reference)}, and wavelength {label_nm.shape}")
-    label_nm, light = label_nm[channels], light[:, channels]
+    rising = (np.diff(channels) > 0).all()
+    label_nm, light = label_nm[channels], light[:, as_run(channels) if rising else channels]
     if reference is None:
-        measured = finite_median(light[:: max(len(light) // 64, 1)], axis=0)
+        measured = finite_median(light[about(64, len(light))], axis=0)
     else:
         measured = _floats(reference, "reference")[channels]
 

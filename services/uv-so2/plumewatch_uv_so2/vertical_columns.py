@@ -5,7 +5,7 @@ at one wavelength, the forward model gives the optical depth of a layer at its o
 and the fit's gain turns that into the slant column which the layer would be found to have.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,8 +19,9 @@ from plumewatch_shared.quality import Quality, flag_where
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.spectroscopy import atlas
 from plumewatch_uv_so2.channel_model import ChannelModel
+from plumewatch_uv_so2.indexing import batches
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.profiles import KERNEL_HEIGHTS_KM, Profile, layer_at
+from plumewatch_uv_so2.profiles import KERNEL_HEIGHTS_KM, Profile
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_result import RowResult, VerticalColumns
 
@@ -41,11 +42,6 @@ class Response:
 
     channels: ChannelModel
     gain: Floats
-
-
-def batches(pixels: Integers, size: int) -> Iterator[Integers]:
-    """`pixels` in runs of at most `size`."""
-    return (pixels[start : start + size] for start in range(0, len(pixels), size))
 
 
 class ThinResponse:
@@ -99,13 +95,13 @@ def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, F
 
 
 def _curves_of_growth(model: LayerModel, profile: Profile, response: Response) -> Floats:
-    layer = LayerSpectra.of(model, profile, response.channels)
+    layer = LayerSpectra.of(model, [profile], response.channels)
     return np.stack([layer(column_du) @ response.gain for column_du in _COLUMNS_DU], axis=1)
 
 
 def _level_factors(row: Row, pixels: Integers, response: Response) -> Floats:
     scene = row.scene.select(pixels)
-    levels = [row.air.profile(layer_at(km, scene.surface_km), pixels) for km in KERNEL_HEIGHTS_KM]
+    levels = row.air.layers_at(KERNEL_HEIGHTS_KM, scene.surface_km, pixels)
     return np.nan_to_num(ThinResponse(scene, response).air_mass_factors(levels)[0])
 
 

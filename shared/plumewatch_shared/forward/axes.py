@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval, chebvander
+from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats
@@ -31,27 +31,42 @@ class Axis:
     transform: Transform
     limits: tuple[float, float]
 
-    def _scaled(self, values: Floats) -> Floats:
-        low, high = self.transform(np.array(self.limits)).tolist()
-        return (2 * self.transform(np.clip(values, *self.limits)) - (low + high)) / (high - low)
+    @cached_property
+    def _ends(self) -> list[float]:
+        return [float(end) for end in self.transform(np.array(self.limits))]
 
-    def _basis(self, values: Floats) -> Floats:
-        return chebvander(self._scaled(values), len(self.nodes) - 1)
+    def _scaled(self, values: Floats) -> Floats:
+        """From -1 at one limit to 1 at the other."""
+        low, high = self._ends
+        return (self.transform(values.clip(*self.limits)) - (low + high) / 2) * (2 / (high - low))
 
     @cached_property
-    def _nodes_to_coefficients(self) -> Floats:
-        return np.linalg.inv(self._basis(self.nodes))
+    def _chebyshev_to_weights(self) -> Floats:
+        basis = chebvander(self._scaled(self.nodes), len(self.nodes) - 1)
+        return np.linalg.inv(basis).astype(np.float32)
+
+    @cached_property
+    def _nodes_to_powers(self) -> Floats:
+        return np.linalg.inv(np.vander(self._scaled(self.nodes), increasing=True))
 
     def weights(self, values: ArrayLike) -> Floats:
         """Weight of each node, along a new last axis. Values beyond the limits are held there."""
         held = np.asarray(values, float)
-        weights = self._basis(held.ravel()) @ self._nodes_to_coefficients
-        return weights.reshape(*held.shape, len(self.nodes)).astype(np.float32)
+        angle = np.arccos(self._scaled(held.ravel()).astype(np.float32).clip(-1, 1))
+        chebyshev = np.cos(np.arange(len(self.nodes), dtype=np.float32)[:, None] * angle)
+        return (chebyshev.T @ self._chebyshev_to_weights).reshape(*held.shape, len(self.nodes))
 
-    def interpolate(self, at_nodes: Floats, values: Floats) -> Floats:
-        """From (..., node, sample) to (..., sample), at one value on this axis per sample."""
-        coefficients = np.moveaxis(self._nodes_to_coefficients.astype(np.float32) @ at_nodes, -2, 0)
-        return chebval(self._scaled(values.astype(np.float32)), coefficients, tensor=False)
+    def polynomial(self, at_nodes: Floats) -> Floats:
+        """From values with the nodes on the first axis, to what `evaluate` takes."""
+        return np.tensordot(self._nodes_to_powers, at_nodes, 1).astype(np.float32)
+
+    def evaluate(self, polynomial: Floats, values: Floats) -> Floats:
+        """Polynomials whose terms are on the first axis, each at its own value on this axis."""
+        scaled, total = self._scaled(np.asarray(values, np.float32)), polynomial[-1].copy()
+        for term in polynomial[-2::-1]:
+            total *= scaled
+            total += term
+        return total
 
 
 def _chebyshev_axis(low: float, high: float, count: int, transform: Transform) -> Axis:

@@ -47,40 +47,34 @@ class Cells:
         keys = np.ravel_multi_index(np.round(steps).astype(int), shape, mode="clip")
         distinct, self._of_pixel = np.unique(keys, return_inverse=True)
         ozone, latitude, *angles = np.unravel_index(distinct, shape)
-        self._ozone_du, self._latitude_deg = ozone * _OZONE_STEP_DU, latitude * _LATITUDE_STEP_DEG
+        columns, self._column_of_cell = np.unique(ozone, return_inverse=True)
+        self._columns_du = columns * _OZONE_STEP_DU
+        self._profiles = axes.profile_weights(latitude * _LATITUDE_STEP_DEG)
         self._angles_deg = np.degrees(np.arctan(np.sinh(np.array(angles) * _ANGLE_STEP)))
-        self._clear = self._by_reflector_node(CLEAR_AXES, _clear_table(), None)
+        by_column = self._over_wavelengths(CLEAR_AXES, _clear_table())
+        self._clear = self._at_own_ozone(self._geometry(CLEAR_AXES) @ by_column, CLEAR_AXES)
 
-    def _by_reflector_node(self, grid: TableAxes, table: Floats, modes: Floats | None) -> Floats:
-        """Cell by reflector node by term.
-
-        `table` is geometry by reflector node by (term, spectral node), or by rank if there are
-        `modes`, which are then rank by (term, spectral node).
-        """
-        geometry = outer_weights(
-            axes.profile_weights(self._latitude_deg),
+    def _geometry(self, grid: TableAxes) -> Floats:
+        return outer_weights(
+            self._profiles,
             grid.solar_zenith_deg.weights(self._angles_deg[0]),
             grid.viewing_zenith_deg.weights(self._angles_deg[1]),
         )
-        reduced = (geometry @ table.reshape(len(table), -1)).reshape(-1, *table.shape[1:])
-        columns, starts = np.unique(self._ozone_du, return_index=True)
-        parts = []
-        for spectral, cells in zip(
-            self._grid.node_weights(grid, self._weights, columns),
-            np.split(reduced, starts[1:]),
-            strict=True,
-        ):
-            flat = cells.reshape(-1, cells.shape[-1])
-            if modes is None:
-                part = flat.reshape(-1, len(spectral)) @ spectral
-            else:
-                part = flat @ (modes.reshape(-1, len(spectral)) @ spectral).reshape(len(modes), -1)
-            parts.append(part.reshape(*cells.shape[:2], -1))
-        return np.concatenate(parts)
+
+    def _over_wavelengths(self, grid: TableAxes, table: Floats) -> Floats:
+        """A matrix whose rows end in spectral nodes, with the ozone columns in their place."""
+        spectral = self._grid.node_weights(grid, self._weights, self._columns_du)
+        return (table.reshape(-1, spectral.shape[1]) @ spectral.T).reshape(len(table), -1)
+
+    def _at_own_ozone(self, terms: Floats, grid: TableAxes) -> Floats:
+        """From (cell, reflector node, term, ozone column) to cell by reflector node by term."""
+        cells = len(self._column_of_cell)
+        terms = terms.reshape(cells, len(grid.reflector_km.nodes), -1, len(self._columns_du))
+        return terms[np.arange(cells), :, :, self._column_of_cell]
 
     def _at_reflector(self, grid: TableAxes, nodes: Floats, reflector_km: Floats) -> Floats:
         weights = grid.reflector_km.weights(reflector_km)
-        return np.einsum("pr,prt->pt", weights, nodes[self._of_pixel])
+        return (weights[:, None] @ nodes.take(self._of_pixel, axis=0))[:, 0]
 
     def clear_sky(self, reflector_km: Floats) -> ClearSky:
         """The atmosphere above each pixel's reflector, without O2-O2, at the one wavelength."""
@@ -93,7 +87,9 @@ class Cells:
 
         The second is pixel by layer position by reference scene; see `so2_layer`.
         """
-        nodes = self._by_reflector_node(SO2_AXES, *_thin_layer_table())
+        loadings, modes = _thin_layer_table()
+        by_rank = (self._geometry(SO2_AXES) @ loadings).reshape(-1, len(modes))
+        nodes = self._at_own_ozone(by_rank @ self._over_wavelengths(SO2_AXES, modes), SO2_AXES)
         results = []
         for altitude_km, albedo in reflectors:
             terms = self._at_reflector(CLEAR_AXES, self._clear, altitude_km)[:, :, None]
@@ -104,11 +100,11 @@ class Cells:
 
 
 def _by_geometry(table: Floats, grid: TableAxes) -> Floats:
-    """From (profile, reflector, sun, view, ...) to geometry by reflector node by the rest."""
+    """From (profile, reflector, sun, view, ...) to geometry by (reflector node, the rest)."""
     profiles, reflectors = len(axes.PROFILE_LATITUDES_DEG), len(grid.reflector_km.nodes)
     angles = len(grid.solar_zenith_deg.nodes) * len(grid.viewing_zenith_deg.nodes)
     apart = table.reshape(profiles, reflectors, angles, -1).swapaxes(1, 2)
-    return np.ascontiguousarray(apart, np.float32).reshape(profiles * angles, reflectors, -1)
+    return np.ascontiguousarray(apart, np.float32).reshape(profiles * angles, -1)
 
 
 @cache

@@ -3,7 +3,8 @@
 Reflectance is pi L / (mu0 E). Over albedo A it is R0 + A T / (1 - A S) (Chandrasekhar 1960).
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -62,11 +63,14 @@ def _o2o2_change(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> Floa
     return (slopes @ spectral).reshape(len(scene), TERMS, len(grid.wavelength_nm))
 
 
-def clear_sky(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
-    """The atmosphere above a reflector at each pixel's `reflector_km`, from 305 to 400 nm."""
+def _nodes(scene: Scene, reflector_km: Floats) -> Floats:
+    """Pixel by term by spectral node, which is as far as the table can go without the ozone."""
     table = _matrix("terms")
     nodes = state_weights(CLEAR_AXES, scene, reflector_km) @ table
-    nodes = nodes.reshape(len(scene), TERMS, table.shape[1] // TERMS)
+    return nodes.reshape(len(scene), TERMS, table.shape[1] // TERMS)
+
+
+def _from_nodes(nodes: Floats, scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
     terms = grid.expand(CLEAR_AXES, nodes, scene.ozone_column_du)
     if grid.o2o2_depth.any():
         terms += _o2o2_change(scene, reflector_km, grid)
@@ -74,8 +78,25 @@ def clear_sky(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSk
     return ClearSky(path, np.exp(terms[:, 3]), terms[:, 4])
 
 
+def clear_sky(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
+    """The atmosphere above a reflector at each pixel's `reflector_km`, from 305 to 400 nm."""
+    return _from_nodes(_nodes(scene, reflector_km), scene, reflector_km, grid)
+
+
+def reflectance_by_ozone(scene: Scene, grid: SpectralGrid) -> Callable[[Floats], Floats]:
+    """`scene_reflectance` as a function of each pixel's ozone column, for a search."""
+    both = scene.twice()
+    reflector_km, albedo = scene.ground_and_cloud()
+    nodes = _nodes(both, reflector_km)
+
+    def reflectance(ozone_column_du: Floats) -> Floats:
+        air = replace(both, ozone_column_du=np.tile(ozone_column_du, 2))
+        ground, cloud = np.split(_from_nodes(nodes, air, reflector_km, grid).reflectance(albedo), 2)
+        return ground + scene.cloud_fraction[:, None] * (cloud - ground)
+
+    return reflectance
+
+
 def scene_reflectance(scene: Scene, grid: SpectralGrid) -> Floats:
     """Pixel by wavelength, with ground and cloud as independent parts of the pixel."""
-    ground = clear_sky(scene, scene.surface_km, grid).reflectance(scene.surface_albedo)
-    cloud = clear_sky(scene, scene.cloud_km, grid).reflectance(scene.cloud_albedo)
-    return ground + scene.cloud_fraction[:, None] * (cloud - ground)
+    return reflectance_by_ozone(scene, grid)(scene.ozone_column_du)

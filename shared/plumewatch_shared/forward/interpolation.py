@@ -52,15 +52,23 @@ class SpectralGrid:
                 grid.wavelength_nm.weights(self.wavelength_nm),
                 grid.ozone_depth.weights(depth),
             )
-            self._matrices[grid] = matrix.reshape(-1, len(self.wavelength_nm))
+            self._matrices[grid] = np.ascontiguousarray(matrix.reshape(-1, matrix.shape[-1]))
         return self._matrices[grid]
 
     def node_weights(
         self, grid: axes.TableAxes, weights: Floats, ozone_column_du: Floats
     ) -> Floats:
         """What gives a weighted sum over the wavelengths: ozone column by spectral node."""
-        by_column = (self._matrix(grid) @ weights).reshape(len(axes.OZONE_COLUMN_DU.nodes), -1)
-        return axes.OZONE_COLUMN_DU.weights(ozone_column_du) @ by_column.astype(np.float32)
+        by_column = (self._matrix(grid) @ np.float32(weights)).reshape(
+            len(axes.OZONE_COLUMN_DU.nodes), -1
+        )
+        return axes.OZONE_COLUMN_DU.weights(ozone_column_du) @ by_column
+
+    def node_matrices(self, grid: axes.TableAxes, ozone_column_du: Floats) -> Floats:
+        """Pixel by spectral node by wavelength: `expand` for a pixel that has many terms."""
+        matrix, column = self._matrix(grid), axes.OZONE_COLUMN_DU.weights(ozone_column_du)
+        shape = len(column), len(matrix) // column.shape[1], len(self.wavelength_nm)
+        return (column @ matrix.reshape(column.shape[1], -1)).reshape(shape)
 
     def expand(self, grid: axes.TableAxes, nodes: Floats, ozone_column_du: Floats) -> Floats:
         """Pixel by term by (wavelength node, ozone node), to pixel by term by wavelength."""

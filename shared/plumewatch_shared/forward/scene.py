@@ -41,6 +41,15 @@ class Scene:
         """The pixels that a NumPy index picks."""
         return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
 
+    def twice(self) -> Self:
+        """All pixels and then all again, to go with `ground_and_cloud`."""
+        return self.select(np.tile(np.arange(len(self)), 2))
+
+    def ground_and_cloud(self) -> tuple[Floats, Floats]:
+        """The altitudes in km and the albedos of each pixel's ground, and then of each cloud."""
+        altitude_km = np.concatenate([self.surface_km, self.cloud_km])
+        return altitude_km, np.concatenate([self.surface_albedo, self.cloud_albedo])
+
 
 def daylight_flags(pixels: Pixels) -> Integers:
     """`input_flags`, and what the angles mean for a retrieval from sunlight."""

@@ -6,12 +6,13 @@ reference scenes: a black reflector at three azimuths, and a grey and a white on
 azimuth. Any real reflector is a weighted sum of those five, and a pixel is two reflectors.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.forward import axes
 from plumewatch_shared.forward.axes import CLEAR_AXES, LAYER_POSITION, SO2_AXES, SO2_DEPTH
 from plumewatch_shared.forward.interpolation import SpectralGrid, azimuth_weights, state_weights
@@ -21,7 +22,7 @@ from plumewatch_shared.tables import load_table
 _REFERENCES = 5
 _SPECTRAL_NODES = len(SO2_AXES.wavelength_nm.nodes) * len(SO2_AXES.ozone_depth.nodes)
 _AZIMUTH_MEAN = np.array([0.25, 0.5, 0.25], np.float32)
-_DEPTH_NODES = np.maximum(SO2_DEPTH.nodes, 1e-6).astype(np.float32)[:, None]
+_DEPTH_NODES = np.maximum(SO2_DEPTH.nodes, 1e-6).astype(np.float32)
 # A layer that nothing lights keeps this factor, so that its logarithm can be interpolated.
 _LEAST_AIR_MASS_FACTOR = 1e-9
 
@@ -74,40 +75,48 @@ def share_above(height_km: Floats, reflector_km: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
+class AirMassSpectrum:
+    """ln(air mass factor) as a polynomial along `SO2_DEPTH`: term by pixel by wavelength."""
+
+    polynomial: Floats
+
+    def select(self, pixels: Integers) -> "AirMassSpectrum":
+        """For some of the pixels."""
+        return AirMassSpectrum(self.polynomial.take(pixels, axis=1))
+
+    def thin(self) -> Floats:
+        """The air mass factor of a vanishing column, pixel by wavelength."""
+        return np.exp(SO2_DEPTH.evaluate(self.polynomial, np.zeros(1)))
+
+    def slant_depth(self, vertical_depth: Floats) -> Floats:
+        """Slant optical depth, for a vertical one by wavelength or pixel by wavelength."""
+        return vertical_depth * np.exp(SO2_DEPTH.evaluate(self.polynomial, vertical_depth))
+
+
+@dataclass(frozen=True)
 class _Reflector:
     altitude_km: Floats
-    share_of_light: Floats  # pixel by reference by spectral node
+    light: Floats  # pixel by reference by spectral node
     log_factors: Floats  # pixel by position by (reference, SO2 depth, spectral node)
 
-    def absorbed(self, height_km: Floats) -> Floats:
-        """Share of its light that the layer takes: pixel by SO2 depth by spectral node."""
-        position = LAYER_POSITION.weights(axes.layer_position(height_km, self.altitude_km))
+    def absorbed(self, heights_km: Floats) -> Floats:
+        """The light that each layer takes: pixel by layer by SO2 depth by spectral node."""
+        altitude_km = self.altitude_km[:, None]
+        position = LAYER_POSITION.weights(axes.layer_position(heights_km, altitude_km))
         depths = self.log_factors.shape[2] // (_REFERENCES * _SPECTRAL_NODES)
-        logarithm = position[:, None] @ self.log_factors
-        logarithm = logarithm.reshape(len(position), _REFERENCES, depths, _SPECTRAL_NODES)
-        above = share_above(height_km, self.altitude_km)
+        logarithm = position @ self.log_factors
+        logarithm = logarithm.reshape(*heights_km.shape, _REFERENCES, depths, _SPECTRAL_NODES)
+        above = share_above(heights_km, altitude_km)
         if depths > 1 and (cut := (above > 0) & (above < 1)).any():
             # Only the part above the reflector is there to saturate.
             thinner = SO2_DEPTH.weights(np.outer(above[cut], SO2_DEPTH.nodes))
             logarithm[cut] = thinner[:, None] @ logarithm[cut]
-        factor = np.exp(logarithm, out=logarithm)
-        factor *= -above.astype(np.float32)[:, None, None, None] * _DEPTH_NODES[:depths]
-        return -np.einsum("prdn,prn->pdn", np.expm1(factor, out=factor), self.share_of_light)
-
-
-@dataclass(frozen=True)
-class AirMassSpectrum:
-    """ln(air mass factor) of one layer per pixel: pixel by SO2 depth node by wavelength."""
-
-    log_factors: Floats
-
-    def thin(self) -> Floats:
-        """The air mass factor of a vanishing column, pixel by wavelength."""
-        return np.exp(self.log_factors[:, 0])
-
-    def slant_depth(self, vertical_depth: Floats) -> Floats:
-        """Slant optical depth, for a vertical one by wavelength or pixel by wavelength."""
-        return vertical_depth * np.exp(SO2_DEPTH.interpolate(self.log_factors, vertical_depth))
+        slant = np.exp(logarithm, out=logarithm).reshape(*heights_km.shape, _REFERENCES, -1)
+        slant *= np.tile(-_DEPTH_NODES[:depths].repeat(_SPECTRAL_NODES), (_REFERENCES, 1))
+        slant[above < 1] *= above[above < 1, None, None].astype(np.float32)
+        light = np.tile(-self.light, depths)
+        taken = np.einsum("plrn,prn->pln", np.expm1(slant, out=slant), light)
+        return taken.reshape(*heights_km.shape, depths, _SPECTRAL_NODES)
 
 
 class LayerModel:
@@ -118,24 +127,28 @@ class LayerModel:
     """
 
     def __init__(self, scene: Scene, *, thin: bool = False) -> None:
-        self._scene = scene
+        self._scene, both = scene, scene.twice()
+        altitude_km, albedo = scene.ground_and_cloud()
+        terms = state_weights(CLEAR_AXES, both, altitude_km) @ _clear_matrix()
+        terms = terms.reshape(len(both), _REFERENCES, _SPECTRAL_NODES)
+        light = reference_light(terms, both.azimuth_cosine, albedo)
         loadings, modes = layer_factors(1 if thin else len(SO2_DEPTH.nodes))
-        shape = len(scene), len(LAYER_POSITION.nodes), modes.shape[1] // len(LAYER_POSITION.nodes)
-
-        def reflector(altitude_km: Floats, albedo: Floats) -> tuple[_Reflector, Floats]:
-            terms = state_weights(CLEAR_AXES, scene, altitude_km) @ _clear_matrix()
-            terms = terms.reshape(len(scene), _REFERENCES, _SPECTRAL_NODES)
-            light = reference_light(terms, scene.azimuth_cosine, albedo)
-            total = light.sum(axis=1, keepdims=True)
-            factors = state_weights(SO2_AXES, scene, altitude_km) @ loadings @ modes
-            return _Reflector(altitude_km, light / total, factors.reshape(shape)), total
-
-        self._ground, from_ground = reflector(scene.surface_km, scene.surface_albedo)
-        self._cloud, from_cloud = reflector(scene.cloud_km, scene.cloud_albedo)
-        cloudy = scene.cloud_fraction.astype(np.float32)[:, None, None]
-        self._light_from_cloud = (
-            cloudy * from_cloud / (cloudy * from_cloud + (1 - cloudy) * from_ground)
+        factors = state_weights(SO2_AXES, both, altitude_km) @ loadings @ modes
+        positions = len(LAYER_POSITION.nodes)
+        factors = factors.reshape(len(both), positions, modes.shape[1] // positions)
+        self._ground, self._cloud = (
+            _Reflector(altitude_km[part], light[part], factors[part])
+            for part in (np.s_[: len(scene)], np.s_[len(scene) :])
         )
+
+    def _absorbed(self, heights_km: Floats, *, cloud_free: bool) -> Floats:
+        """The share of the pixel's light, in the shape of `_Reflector.absorbed`."""
+        absorbed, light = self._ground.absorbed(heights_km), self._ground.light.sum(axis=1)
+        if not cloud_free:
+            cloudy = self._scene.cloud_fraction.astype(np.float32)[:, None]
+            light += cloudy * (self._cloud.light.sum(axis=1) - light)
+            absorbed += cloudy[:, None, None] * (self._cloud.absorbed(heights_km) - absorbed)
+        return absorbed / light[:, None, None]
 
     def air_mass(
         self,
@@ -150,13 +163,27 @@ class LayerModel:
         With heights as pixel by layer, the SO2 is spread evenly over those layers: exactly so
         when thin, while a thick column saturates as if each layer held all of it.
         """
-        layers = np.atleast_2d(heights_km.T)
-        absorbed = np.mean([self._ground.absorbed(height) for height in layers], axis=0)
-        if not cloud_free:
-            over_cloud = np.mean([self._cloud.absorbed(height) for height in layers], axis=0)
-            absorbed += self._light_from_cloud * (over_cloud - absorbed)
+        layers_km = np.atleast_2d(heights_km.T).T
+        return self.air_masses([layers_km], grid, cloud_free=cloud_free, ozone_factor=ozone_factor)
+
+    def air_masses(
+        self,
+        profiles_km: Sequence[Floats],
+        grid: SpectralGrid,
+        *,
+        cloud_free: bool = False,
+        ozone_factor: float = 1.0,
+    ) -> AirMassSpectrum:
+        """`air_mass` for several profiles, each pixel by layer; (pixel, profile) is one axis."""
+        by_layer = self._absorbed(np.hstack(profiles_km), cloud_free=cloud_free)
+        pixels, layers, depths, _ = by_layer.shape
+        counts = [profile.shape[1] for profile in profiles_km]
+        means = np.repeat(np.diag(1 / np.array(counts, np.float32)), counts, axis=1)
+        absorbed = means @ by_layer.reshape(pixels, layers, depths * _SPECTRAL_NODES)
         absorbed = np.minimum(absorbed, np.float32(1 - 1e-6))
-        factor = -np.log1p(-absorbed) / _DEPTH_NODES[: absorbed.shape[1]]
+        factor = np.log1p(-absorbed) / -_DEPTH_NODES[:depths].repeat(_SPECTRAL_NODES)
         nodes = np.log(np.maximum(factor, np.float32(_LEAST_AIR_MASS_FACTOR)))
-        ozone_du = ozone_factor * self._scene.ozone_column_du
-        return AirMassSpectrum(grid.expand(SO2_AXES, nodes, ozone_du))
+        nodes = np.moveaxis(nodes.reshape(pixels, len(counts), depths, _SPECTRAL_NODES), 2, 0)
+        terms = SO2_DEPTH.polynomial(nodes) if depths > 1 else nodes
+        spectra = terms @ grid.node_matrices(SO2_AXES, ozone_factor * self._scene.ozone_column_du)
+        return AirMassSpectrum(spectra.reshape(depths, -1, len(grid.wavelength_nm)))

@@ -24,7 +24,7 @@ class ThinLayers:
         altitude_km = self._altitudes_km[reflector][:, None]
         light, log_factors = self._terms[reflector]
         position = axes.LAYER_POSITION.weights(axes.layer_position(heights_km, altitude_km))
-        factor = np.einsum("plr,pr->pl", np.exp(position @ log_factors), light)
+        factor = (np.exp(position @ log_factors) @ light[:, :, None])[:, :, 0]
         return factor / self._light[reflector] * share_above(heights_km, altitude_km)
 
     def air_mass_factors(self, heights_km: Floats) -> tuple[Floats, Floats]:

@@ -29,8 +29,8 @@ def solar_irradiance() -> Floats:
 def temperature_weights(gas: str, temperature_k: Floats | float) -> Floats:
     """Shares of the measured temperatures, on a new last axis: linear between, held beyond."""
     measured = load_table("spectra")[f"{gas}_temperature_k"]
-    shares = [np.interp(temperature_k, measured, row) for row in np.eye(len(measured))]
-    return np.stack(shares, axis=-1)
+    place = np.interp(temperature_k, measured, np.arange(len(measured)))
+    return np.maximum(1 - np.abs(np.subtract.outer(place, np.arange(len(measured)))), 0.0)
 
 
 def ozone_depth_per_du(temperature_k: float = OZONE_TEMPERATURE_K) -> Floats:

@@ -13,22 +13,17 @@ from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.clean_sky import Terms
 from plumewatch_uv_so2.direct_fit import Spectra
 from plumewatch_uv_so2.doas_fit import SO2, FitSettings, Window
+from plumewatch_uv_so2.indexing import about, as_run, batches
 from plumewatch_uv_so2.least_squares import LinearModel
 from plumewatch_uv_so2.model_grid import model_grid
 from plumewatch_uv_so2.offsets import guarded_offset
-from plumewatch_uv_so2.plume_pixels import THICK_CHI_SQUARE, Batch, fit_plume
+from plumewatch_uv_so2.plume_pixels import PLUME_BATCH, THICK_CHI_SQUARE, Batch, fit_plume
 from plumewatch_uv_so2.projection import Nuisance
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_fit import RowFit
 from plumewatch_uv_so2.row_result import Background, RowResult
 from plumewatch_uv_so2.sky_classes import SkyClass, sky_classes
-from plumewatch_uv_so2.vertical_columns import (
-    THICK_BATCH,
-    THIN_SLANT_DU,
-    Response,
-    batches,
-    thin_result,
-)
+from plumewatch_uv_so2.vertical_columns import THIN_SLANT_DU, Response, thin_result
 
 WINDOW_NM = (308.5, 335.0)  # or as much of it as the instrument has
 CLEAR_SO2_SIGMA = 5.0
@@ -70,23 +65,24 @@ def _group(
 
 def _linear_fit(
     row: Row, window: Window, group: _Group, first: RowFit, *, despike: bool
-) -> tuple[Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Integers]:
     """Slant column, precision, chi-square and number of spikes."""
-    pixels = group.sky_class.pixels
-    depth = window.optical_depth(row.radiance[pixels]) - group.clean_depth
+    pixels = as_run(group.sky_class.pixels)
+    depth = window.optical_depth(row.radiance, pixels)
+    depth -= group.clean_depth.astype(depth.dtype)
     solution = group.model.fit(depth, remove_spikes=despike)
-    some = np.flatnonzero(group.model.weights > 1e-3)[:: max(len(window.channels) // 9, 1)]
-    stated = first.noise_factor * row.relative_noise[np.ix_(pixels, window.channels[some])]
+    some = np.flatnonzero(group.model.weights > 1e-3)[about(9, len(window.channels))]
+    stated = first.noise_factor * row.relative_noise.at(pixels, window.channels[some])
     scale = finite_median(stated / group.sky_class.noise[some])
     chi_square = solution.weighted_variance / scale**2
     slant = solution.coefficients[:, SO2]
-    return slant, solution.first_precision, chi_square, solution.spikes.sum(axis=1)
+    return slant, solution.first_precision, chi_square, solution.spike_count
 
 
 def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: float) -> Spectra:
     light = row.radiance[pixels]
     depth = window.optical_depth(light) - group.clean_depth
-    stated = factor * row.relative_noise[np.ix_(pixels, window.channels)]
+    stated = factor * row.relative_noise.at(pixels, window.channels)
     noise = stated / (group.sky_class.noise * group.model.weights)
     light = np.where(np.isfinite(depth), light[:, window.channels], np.nan)
     darkness = np.nanmean(light, axis=1, keepdims=True, dtype=float) / light
@@ -131,7 +127,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
         members = group.sky_class.pixels[plume[group.sky_class.pixels]]
         if len(members):
             nuisance = Nuisance.of(group.model)
-            for pixels in batches(members, THICK_BATCH):
+            for pixels in batches(members, PLUME_BATCH):
                 spectra = _spectra(row, window, group, pixels, first.noise_factor)
                 batch = Batch(pixels, spectra, nuisance, group.response, misfitting[pixels])
                 heights.append(fit_plume(result, row, batch, despike=despike))

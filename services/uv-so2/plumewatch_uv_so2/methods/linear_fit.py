@@ -14,6 +14,7 @@ from plumewatch_uv_so2 import absorbers, presets, running_median
 from plumewatch_uv_so2.band_residuals import BANDS_NM, OZONE_PAIR, Bands, measured_depth, residuals
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.doas_fit import SO2, FitSettings
+from plumewatch_uv_so2.indexing import batches
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.model_grid import model_grid
 from plumewatch_uv_so2.offsets import guarded_offset
@@ -23,7 +24,6 @@ from plumewatch_uv_so2.row_result import RowResult
 from plumewatch_uv_so2.vertical_columns import (
     THICK_BATCH,
     Response,
-    batches,
     set_columns,
     thin_result,
 )
@@ -124,7 +124,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
             len(bands.numbers) - _UNKNOWNS,
         )
         for number, profile in reversed(list(enumerate(row.profiles))):
-            so2 = LayerSpectra.of(model, profile.select(pixels), channels).thin() @ in_window
+            so2 = LayerSpectra.of(model, [profile.select(pixels)], channels).thin() @ in_window
             values = _dropping_bands(
                 residual[pixels], so2, others[pixels], noise[pixels], last_first
             )

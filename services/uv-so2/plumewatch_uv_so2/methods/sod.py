@@ -15,6 +15,7 @@ from plumewatch_uv_so2 import absorbers, running_median
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.column_selection import ITERATE_ABOVE_DU, TABULATED_DU, select_column
 from plumewatch_uv_so2.doas_fit import OZONE, SO2, FitSettings
+from plumewatch_uv_so2.indexing import batches
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes
 from plumewatch_uv_so2.offsets import guarded_offset
@@ -25,7 +26,6 @@ from plumewatch_uv_so2.row_result import RowResult
 from plumewatch_uv_so2.vertical_columns import (
     THICK_BATCH,
     Response,
-    batches,
     set_columns,
     thin_result,
 )
@@ -88,7 +88,7 @@ def _iterated(
     present = np.isfinite(depth)
     used, depth = present, np.nan_to_num(depth)
     for _ in range(SPIKE_ROUNDS):
-        project = Projection(nuisance, used * weights)
+        project = Projection.of(nuisance, used * weights)
         measured, freedom = project(depth), used.sum(axis=1) - len(nuisance.inverse_sizes) - 1
 
         def fit(a_priori_du: Floats, p: Projection = project, m: Floats = measured) -> Floats:
@@ -134,7 +134,7 @@ def _put_thick(
     layers, nuisance = LayerModel(row.scene.select(pixels)), Nuisance.of(model)
     found = []
     for profile in row.profiles:
-        layer = LayerSpectra.of(layers, profile.select(pixels), channels)
+        layer = LayerSpectra.of(layers, [profile.select(pixels)], channels)
         found.append(_iterated(layer, nuisance, depth, weights, poor, despike=despike))
     # The slant column is that of the best estimate, as a fit of the a priori's own shape sees it.
     column, precision, variance, spikes, a_priori_du = found[-1]
@@ -162,7 +162,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
         model = _model_at(row.scene.select(pixels[[len(pixels) // 2]]), first, channels)
         fit = model.fit(depth[pixels], remove_spikes=despike)
         values = fit.coefficients[:, SO2], fit.first_precision, fit.weighted_variance
-        linear[:, pixels] = *values, fit.spikes.sum(axis=1)
+        linear[:, pixels] = *values, fit.spike_count
         groups.append((pixels, model))
     per_variance = first.chi_square / first.columns.weighted_variance
     chi_square = variance * per_variance
@@ -181,7 +181,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
         for batch in batches(members[thick[members]], THICK_BATCH):
             corrected = depth[batch] - offsets[batch] * model.design[:, SO2]
             # A thick plume darkens the strong bands, which are then far noisier than the row's.
-            stated = row.relative_noise[np.ix_(batch, first.window.channels)]
+            stated = row.relative_noise.at(batch, first.window.channels)
             weights = np.nan_to_num(1 / (first.noise_factor * stated))
             chi_square[batch] = _put_thick(
                 result,

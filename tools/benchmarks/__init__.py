@@ -1,0 +1,1 @@
+"""Benchmarks. ``python -m tools.benchmarks`` prints the figures of docs/performance.md."""
