@@ -1,18 +1,22 @@
 """The stored form of a block, in which spectra travel from ingest to the retrievals.
 
-It is an uncompressed ZIP archive of NumPy arrays, written one slab of scanlines at a time:
-``header.json``, then ``<slab>/<band>/<field>.npy``. Fields that do not vary along the track are
-in slab 0 only.
+Arrays lie back to back as they came, a slab of scanlines at a time, so that writing and reading
+are plain copies. A JSON index follows, and then its length and CRC-32. For each band and
+field the index lists the pieces: type, shape, offset and CRC-32. Fields that do not vary along the
+track have one piece.
 """
 
 import json
-import zipfile
+import os
+import struct
 from dataclasses import asdict, fields
 from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
+import deflate
 import numpy as np
+from numpy.typing import NDArray
 
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import (
@@ -26,41 +30,49 @@ from plumewatch_shared.granule import (
 )
 
 BLOCK_FORMAT_VERSION = 1
+_TRAILER = struct.Struct("<II")
 _KINDS: dict[str, type[Band]] = {"ultraviolet": UvBand, "infrared": InfraredBand}
 _PIXEL_FIELDS = {field.name for field in fields(Pixels)}
+_DAMAGED = "a stored block of spectra is damaged"
 
 
 def _describe(band: Band) -> dict[str, Any]:
     plain = {name: value for name, value in vars(band).items() if isinstance(value, str | float)}
-    return {"kind": next(kind for kind in _KINDS if isinstance(band, _KINDS[kind])), **plain}
+    kind = next(kind for kind in _KINDS if isinstance(band, _KINDS[kind]))
+    return {"kind": kind, **plain, "pieces": {}}
+
+
+def _bytes_of(contiguous: NDArray[Any]) -> memoryview:
+    return contiguous.reshape(-1).view(np.uint8).data
 
 
 class BlockWriter:
     """Writes one block from its slabs, in order."""
 
     def __init__(self, path: Path) -> None:
-        self._archive = zipfile.ZipFile(path, "w")
-        self._slabs = 0
+        self._file, self._offset = path.open("wb"), 0
+        self._index: dict[str, Any] = {}
+
+    def _write(self, values: NDArray[Any]) -> tuple[str, tuple[int, ...], int, int]:
+        content, offset = _bytes_of(np.ascontiguousarray(values)), self._offset
+        self._offset += self._file.write(content)
+        return values.dtype.str, values.shape, offset, deflate.crc32(content)
 
     def append(self, slab: Granule) -> None:
         """Add the next scanlines."""
-        if self._slabs == 0:
-            header = {
+        if first := not self._index:
+            self._index = {
                 "format_version": BLOCK_FORMAT_VERSION,
                 "identity": asdict(slab.identity),
                 "bands": [_describe(band) for band in slab.bands],
             }
-            self._archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header))
-        for number, band in enumerate(slab.bands):
+        for band, entry in zip(slab.bands, self._index["bands"], strict=True):
             arrays = band.pixels.arrays()
             for name, value in vars(band).items():
-                if isinstance(value, np.ndarray) and (self._slabs == 0 or name in SPECTRUM_FIELDS):
+                if isinstance(value, np.ndarray) and (first or name in SPECTRUM_FIELDS):
                     arrays[name] = value
             for name, value in arrays.items():
-                member = f"{self._slabs}/{number}/{name}.npy"
-                with self._archive.open(member, "w", force_zip64=True) as stream:
-                    np.save(stream, np.ascontiguousarray(value), allow_pickle=False)
-        self._slabs += 1
+                entry["pieces"].setdefault(name, []).append(self._write(value))
 
     def __enter__(self) -> Self:
         return self
@@ -68,25 +80,52 @@ class BlockWriter:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._archive.close()
+        with self._file:
+            if error is None:
+                index = json.dumps(self._index).encode()
+                self._file.write(index + _TRAILER.pack(len(index), deflate.crc32(index)))
 
 
-def _read_band(archive: zipfile.ZipFile, number: int, description: dict[str, Any]) -> Band:
-    parts: dict[str, list[Any]] = {}
-    for member in archive.namelist():
-        if member.split("/")[1:2] == [str(number)]:
-            with archive.open(member) as stream:
-                parts.setdefault(Path(member).stem, []).append(np.lib.format.read_array(stream))
-    arrays: dict[str, Any] = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
+def _read_array(file: Any, pieces: list[Any]) -> NDArray[Any]:
+    kinds, shapes = {np.dtype(piece[0]) for piece in pieces}, [piece[1] for piece in pieces]
+    whole = np.empty((sum(shape[0] for shape in shapes), *shapes[0][1:]), np.result_type(*kinds))
+    start = 0
+    for kind, shape, offset, checksum in pieces:
+        place = whole[start : (start := start + shape[0])]
+        stored = place if len(kinds) == 1 else np.empty(shape, kind)
+        file.seek(offset)
+        file.readinto(content := _bytes_of(stored))
+        if deflate.crc32(content) != checksum:
+            raise InputError(_DAMAGED)
+        if stored is not place:
+            place[...] = stored
+    return whole
+
+
+def _read_band(file: BinaryIO, entry: dict[str, Any]) -> Band:
+    arrays: dict[str, Any] = {
+        name: _read_array(file, pieces) for name, pieces in entry.pop("pieces").items()
+    }
     pixels = Pixels(**{name: arrays.pop(name) for name in _PIXEL_FIELDS & arrays.keys()})
-    return _KINDS[description.pop("kind")](pixels=pixels, **description, **arrays)
+    return _KINDS[entry.pop("kind")](pixels=pixels, **entry, **arrays)
 
 
-def read_block(source: Path | BinaryIO) -> Granule:
+def _read_index(file: BinaryIO) -> Any:
+    end = file.seek(max(file.seek(0, os.SEEK_END) - _TRAILER.size, 0))
+    length, checksum = _TRAILER.unpack(file.read().ljust(_TRAILER.size))
+    if not 0 < length <= end:
+        raise InputError(_DAMAGED)
+    file.seek(end - length)
+    if deflate.crc32(index := file.read(length)) != checksum:
+        raise InputError(_DAMAGED)
+    return json.loads(index)
+
+
+def read_block(path: Path) -> Granule:
     """The block that a `BlockWriter` wrote."""
-    with zipfile.ZipFile(source) as archive:
-        header = json.loads(archive.read("header.json"))
-        if header["format_version"] > BLOCK_FORMAT_VERSION:
+    with path.open("rb") as file:
+        index = _read_index(file)
+        if index["format_version"] > BLOCK_FORMAT_VERSION:
             raise InputError("the block was written by a newer Plumewatch; upgrade this one")
-        bands = (_read_band(archive, *numbered) for numbered in enumerate(header["bands"]))
-        return Granule(Identity(**header["identity"]), tuple(bands))
+        bands = tuple(_read_band(file, entry) for entry in index["bands"])
+    return Granule(Identity(**index["identity"]), bands).with_noise()

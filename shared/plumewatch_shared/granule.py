@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 
 WIDEST_SLIT_NM = 2.0  # a band with a wider one, such as a PMD, does not resolve absorption bands
+# Noise over signal, by the byte that holds the signal-to-noise ratio in dB. Negative is missing.
+_RELATIVE_NOISE = np.append(10 ** (-np.arange(128) / 10), np.full(128, np.nan)).astype(np.float32)
 
 
 class Advisory(IntFlag):
@@ -79,6 +81,9 @@ class UvBand:
     `radiance` and its 1-sigma noise are scanline by ground pixel by channel, in the unit of
     `irradiance` per steradian. The other arrays are ground pixel by channel. Without a solar
     spectrum, `irradiance` is all NaN, on the radiance's wavelengths.
+
+    On its way into a block the noise may be `signal_to_noise_db` instead, in single bytes as
+    TROPOMI gives it. The retrievals never see that form.
     """
 
     name: str
@@ -90,6 +95,7 @@ class UvBand:
     slit_fwhm_nm: float
     radiance_noise: Floats | None = None
     radiance_unit: str = ""  # empty if the file does not say
+    signal_to_noise_db: Integers | None = None
 
     def covers(self, low_nm: float, high_nm: float) -> bool:
         """Whether any row has channels from `low_nm` to `high_nm`."""
@@ -109,7 +115,8 @@ class InfraredBand:
 
 
 Band = UvBand | InfraredBand
-SPECTRUM_FIELDS = ("radiance", "radiance_noise")  # scanline by ground pixel by channel
+# Scanline by ground pixel by channel.
+SPECTRUM_FIELDS = ("radiance", "radiance_noise", "signal_to_noise_db")
 ROW_FIELDS = ("wavelength_nm", "irradiance", "irradiance_wavelength_nm")  # ground pixel by channel
 
 
@@ -147,6 +154,10 @@ class Granule:
         candidates = (band for band in ultraviolet if band.slit_fwhm_nm <= WIDEST_SLIT_NM)
         return next((band for band in candidates if band.covers(low_nm, high_nm)), None)
 
+    def with_noise(self) -> Self:
+        """With any `signal_to_noise_db` turned into `radiance_noise`."""
+        return replace(self, bands=tuple(map(_with_noise, self.bands)))
+
     def rows(self, start: int, stop: int) -> Self:
         """A block of the main band's rows, with the same share of every other band's."""
         total = self.bands[0].pixels.shape[1]
@@ -156,6 +167,24 @@ class Granule:
             return _band_rows(band, slice(start * count // total, stop * count // total))
 
         return replace(self, bands=tuple(share(band) for band in self.bands))
+
+
+def noise_from_decibels(radiance: Floats, decibels: Integers) -> Floats:
+    """The noise of float32 spectra, from their signal-to-noise ratios as signed bytes."""
+    noise = np.empty(radiance.shape, np.float32)
+    step = max(2**16 // max(radiance[:1].size, 1), 1)  # the indices are widened to eight bytes
+    for start in range(0, len(noise), step):
+        lines = slice(start, start + step)
+        part = _RELATIVE_NOISE.take(decibels[lines].view(np.uint8), out=noise[lines], mode="clip")
+        np.abs(np.multiply(part, radiance[lines], out=part), out=part)
+    return noise
+
+
+def _with_noise(band: Band) -> Band:
+    if not isinstance(band, UvBand) or band.signal_to_noise_db is None:
+        return band
+    noise = noise_from_decibels(band.radiance, band.signal_to_noise_db)
+    return replace(band, radiance_noise=noise, signal_to_noise_db=None)
 
 
 def _changed(band: Band, names: Sequence[str], change: Callable[[str], Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 import json
-import zipfile
+import struct
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,19 @@ def test_only_the_channels_that_are_needed_are_kept():
 
 
 def test_a_block_from_a_newer_release_is_refused(tmp_path):
-    with zipfile.ZipFile(tmp_path / "block", "w") as archive:
-        archive.writestr("header.json", json.dumps({"format_version": 2}))
+    index = json.dumps({"format_version": 2}).encode()
+    (tmp_path / "block").write_bytes(index + struct.pack("<II", len(index), zlib.crc32(index)))
     with pytest.raises(InputError, match="newer Plumewatch"):
         read_block(tmp_path / "block")
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda b: b"", lambda b: b[:-3], lambda b: b[50:], lambda b: bytes([b[0] ^ 1]) + b[1:]],
+    ids=["empty", "cut short", "headless", "one bit"],
+)
+def test_a_damaged_block_gives_no_numbers(tmp_path, spoil):
+    (path,) = write_blocks([with_two_bands(scene(scanlines=7)[0])], tmp_path, 99).paths
+    path.write_bytes(spoil(path.read_bytes()))
+    with pytest.raises(InputError, match="damaged"):
+        read_block(path)

@@ -1,6 +1,6 @@
 """Adding what companion files hold to the slabs of a granule."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -166,7 +166,7 @@ def _member_with(role: Role, members: Sequence[Path]) -> Path:
     return next(fitting, members[0]) if len(members) > 1 else members[0]
 
 
-def completed(reader: Reader, request: Request) -> Iterator[Granule]:
+def completed(reader: Reader, request: Request) -> Generator[Granule, None, None]:
     """The slabs of a granule with all that its companions add. What is amiss is remarked on."""
     additions, old = None, False
     for slab in reader.read_slabs(request):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -96,8 +96,11 @@ def _of_bundle(request: Request, members: Sequence[Path]) -> Request:
     return replace(request, path=main, companions=companions, names=names)
 
 
-def read_slabs(request: Request) -> Iterator[Granule]:
-    """The granule in runs of scanlines, with its companions. An `InputError` names the file."""
+def read_slabs(request: Request, *, for_blocks: bool = False) -> Iterator[Granule]:
+    """The granule in runs of scanlines, with its companions. An `InputError` names the file.
+
+    `for_blocks` leaves the noise in the compact form that a file may have.
+    """
     largest_gb = request.settings.largest_unpacked_gb
     with (
         _naming(request.path, request.file_name),
@@ -109,7 +112,8 @@ def read_slabs(request: Request) -> Iterator[Granule]:
             found = reader.describe(plain.path)
             if found.role != Role.RADIANCE:
                 raise InputError(found.why_no_granule())
-        yield from completed(reader, plain)
+        with closing(completed(reader, plain)) as slabs:
+            yield from slabs if for_blocks else map(Granule.with_noise, slabs)
 
 
 def read_granule(request: Request) -> Granule:

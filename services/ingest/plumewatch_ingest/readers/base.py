@@ -32,7 +32,8 @@ class Request:
     `irradiance` is a file that the user chose: its solar spectrum replaces any other, and a fault
     in it is an error. A fault in one of the paired `companions` is only a `remark`.
     Packed files are unpacked under `scratch`, or else in the system's temporary folder.
-    `names` gives the names of companions that are stored under others.
+    `names` gives the names of companions that are stored under others. A reader that can
+    decompress in parallel does so in `threads`.
     """
 
     path: Path
@@ -45,6 +46,7 @@ class Request:
     scratch: Path | None = None
     remark: Callable[[str], None] = _log_remark
     names: Mapping[Path, str] = field(default_factory=dict)
+    threads: int = 2
 
     def name_of(self, companion: Path) -> str:
         """What a person knows a companion by."""

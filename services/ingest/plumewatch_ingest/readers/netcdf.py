@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
 from plumewatch_ingest.limits import check_declared
+from plumewatch_ingest.readers.hdf5_guard import check_self_contained
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.netcdf_lock import NETCDF_LOCK
@@ -67,6 +68,7 @@ def opened(path: Path) -> Iterator[Group]:
     """The root group, with the lock held. A generator that yields inside this needs `in_turns`."""
     try:
         with NETCDF_LOCK:
+            check_self_contained(path)
             # Irradiance files have types that the library skips, with a warning.
             with warnings.catch_warnings(action="ignore"):
                 root = netCDF4.Dataset(path)
@@ -78,7 +80,7 @@ def opened(path: Path) -> Iterator[Group]:
                 yield root
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, AttributeError, IndexError, TypeError) as error:
+    except (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError) as error:
         detail = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise InputError(f"the netCDF file is damaged or cut short ({detail})") from error
 
@@ -128,23 +130,30 @@ def whole_number(value: Any) -> int | None:
     return int(number) if 0 <= number < 2**31 else None
 
 
-def decoded(variable: Variable, stored: NDArray[Any], kind: type = np.float32) -> Floats:
-    """Stored values as floats, with NaN for fill. `stored` may be overwritten."""
-    fill = attribute(variable, "_FillValue", netCDF4.default_fillvals.get(stored.dtype.str[1:]))
-    with np.errstate(over="ignore", invalid="ignore"):
-        values: Floats = np.asarray(stored, kind)
-        absent = (values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)
-    values[absent] = np.nan
-    if (scale := attribute(variable, "scale_factor")) is not None:
-        values *= scale
-    if (offset := attribute(variable, "add_offset")) is not None:
-        values += offset
-    return values
+def decoder(variable: Variable, kind: type = np.float32) -> Callable[[NDArray[Any]], Floats]:
+    """From stored values, which it may overwrite, to floats with NaN for fill. It needs no lock."""
+    names = "_FillValue", "scale_factor", "add_offset"
+    stated_fill, scale, offset = (attribute(variable, name) for name in names)
+
+    def decode(stored: NDArray[Any]) -> Floats:
+        usual_fill = netCDF4.default_fillvals.get(stored.dtype.str[1:])
+        fill = usual_fill if stated_fill is None else stated_fill
+        with np.errstate(over="ignore", invalid="ignore"):
+            values: Floats = np.asarray(stored, kind)
+            absent = (values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)
+        values[absent] = np.nan
+        if scale is not None:
+            values *= scale
+        if offset is not None:
+            values += offset
+        return values
+
+    return decode
 
 
 def floats(variable: Variable, index: Any = ..., kind: type = np.float32) -> Floats:
     """A variable or a part of it, with NaN for fill."""
-    return decoded(variable, variable[index], kind)
+    return decoder(variable, kind)(variable[index])
 
 
 def after(epoch: np.datetime64, milliseconds: Floats) -> Times:

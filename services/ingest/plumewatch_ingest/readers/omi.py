@@ -11,6 +11,7 @@ from plumewatch_ingest.description import Description, Role, period
 from plumewatch_ingest.readers import netcdf, swath_groups
 from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.readers.netcdf import Group, find, floats, need
+from plumewatch_ingest.readers.swath_spectra import radiance_slabs
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import (
     MAIN_BAND,
@@ -22,7 +23,7 @@ from plumewatch_ingest.spectral import (
 )
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.granule import Granule, noise_from_decibels
 from plumewatch_shared.statistics import finite_median
 
 FORMAT_NAME = "OMI level-1B netCDF, collection 4"
@@ -148,7 +149,8 @@ def _slabs(request: Request) -> Generator[Granule, None, None]:
         near = np.abs(np.arange(wavelength.shape[1])[:, None] - needed) <= _SPARE_CHANNELS
         channels = np.flatnonzero(near.any(axis=1))
         kept = np.searchsorted(channels, needed)
-        for lines, pixels, radiance, noise in swath_groups.radiance_slabs(root, group, channels):
+        for lines, pixels, radiance, decibels in radiance_slabs(request, root, group, channels):
+            noise = None if decibels is None else noise_from_decibels(radiance, decibels)
             if coefficients is not None:
                 own_nm = _evaluate(group, coefficients[lines], channels)
                 _regrid_strays(radiance, noise, own_nm, wavelength[:, channels])

@@ -1,6 +1,5 @@
 """The netCDF groups that TROPOMI level 1B and OMI collection 4 have in common."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from plumewatch_ingest.readers.netcdf import Group, Variable, attribute, find, f
 from plumewatch_ingest.scans import advisory_where, tidy
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.units import PHOTON_IRRADIANCE, conversion_factor, parse_unit
-from plumewatch_shared.arrays import Floats, Integers, Mask, Times
+from plumewatch_shared.arrays import Floats, Mask, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.granule import Advisory, Pixels
 
@@ -26,8 +25,6 @@ _GEODATA = {
     "viewing_zenith_deg": "viewing_zenith_angle",
     "viewing_azimuth_deg": "viewing_azimuth_angle",
 }
-# Noise over signal, by the byte that holds the signal-to-noise ratio in dB. Negative is missing.
-_RELATIVE_NOISE = np.append(10 ** (-np.arange(128) / 10), np.full(128, np.nan)).astype(np.float32)
 
 
 def bands(root: Group, kind: str) -> list[int]:
@@ -82,18 +79,23 @@ def flagged(group: Group, name: str, index: Any, usual: int, *words: str) -> Mas
     """Where a variable of flags has any of `flag_bits`. Older files lack some such variables."""
     if (variable := find(group, f"OBSERVATIONS/{name}")) is None:
         return False
-    flags = variable[index]
-    unsigned = flags.view(f"u{flags.itemsize}")
-    return (unsigned & (flag_bits(variable, usual, *words) & np.iinfo(unsigned.dtype).max)) != 0
+    return has_bits(variable[index], flag_bits(variable, usual, *words))
 
 
-def _bad_channels(group: Group, index: Any) -> Mask | bool:
+def has_bits(flags: NDArray[Any], bits: int) -> Mask:
+    """Where flags of any integer type have one of the bits."""
+    unsigned = flags.view(f"{flags.dtype.byteorder}u{flags.itemsize}")
+    return (unsigned & (bits & np.iinfo(unsigned.dtype).max)) != 0
+
+
+def bad_channel_bits(quality: Variable) -> int:
     """Random telegraph signal is not among the reasons: it is slight, and in many pixels."""
     reasons = "missing", "bad", "processing", "saturat", "transient"
-    return flagged(group, "spectral_channel_quality", index, 1 | 2 | 4 | 16 | 32, *reasons)
+    return flag_bits(quality, 1 | 2 | 4 | 16 | 32, *reasons)
 
 
-def _to_photons(variable: Variable) -> float:
+def to_photons(variable: Variable) -> float:
+    """The factor from the unit of a radiance or an irradiance."""
     stated = str(attribute(variable, "units", ""))
     return conversion_factor(
         variable.name, stated if stated and parse_unit(stated) else _MOLES, PHOTON_IRRADIANCE
@@ -119,7 +121,8 @@ def lacking(group: Group) -> tuple[str, ...]:
     return tuple(path.partition("/")[2] for path in paths if find(group, path) is None)
 
 
-def _pixels(group: Group, lines: slice, time: Times) -> Pixels:
+def pixels_of(group: Group, lines: slice, time: Times) -> Pixels:
+    """Those of some scanlines, given the times of all."""
     at = 0, lines
     arrays = {name: floats(group[f"GEODATA/{key}"], at) for name, key in _GEODATA.items()}
     shape = arrays["latitude_deg"].shape
@@ -144,46 +147,6 @@ def _pixels(group: Group, lines: slice, time: Times) -> Pixels:
     return tidy(pixels)
 
 
-def _spectra(group: Group, lines: slice, channels: Integers) -> tuple[Floats, Floats | None]:
-    """One span of channels is read, which is much quicker than picking them in the file."""
-    first, last = (channels.min(), channels.max()) if len(channels) else (0, 0)
-    at = 0, lines, slice(None), slice(first, last + 1)
-
-    runs = np.split(channels - first, np.flatnonzero(np.diff(channels) != 1) + 1)
-
-    def kept(values: NDArray[Any]) -> NDArray[Any]:
-        parts = [values[..., run[0] : run[-1] + 1] if len(run) else values[..., :0] for run in runs]
-        return np.concatenate(parts, axis=2)
-
-    variable = group["OBSERVATIONS/radiance"]
-    radiance = netcdf.decoded(variable, kept(variable[at]))
-    with np.errstate(over="ignore"):
-        radiance *= np.float32(_to_photons(variable))
-    if isinstance(bad := _bad_channels(group, at), np.ndarray):
-        np.putmask(radiance, kept(bad), np.nan)
-    if (decibels := find(group, "OBSERVATIONS/radiance_noise")) is None:
-        return radiance, None
-    noise = _RELATIVE_NOISE[kept(decibels[at]).astype(np.uint8)]
-    return radiance, np.abs(np.multiply(noise, radiance, out=noise), out=noise)
-
-
-def radiance_slabs(
-    root: Group, group: Group, channels: Integers
-) -> Iterator[tuple[slice, Pixels, Floats, Floats | None]]:
-    """Runs of scanlines with their pixels, radiance in photons, and noise."""
-    scanlines, rows, all_channels = radiance_shape(group)
-    time = scanline_times(root, group["OBSERVATIONS"])
-    chunks = group["OBSERVATIONS/radiance"].chunking()
-    chunk = chunks[1] if isinstance(chunks, list) else 1
-    for name in ("radiance", "radiance_noise", "spectral_channel_quality"):
-        if find(group, path := f"OBSERVATIONS/{name}") is not None:
-            variable = need(group, path, (1, scanlines, rows, all_channels))
-            if chunk == 1:
-                variable.set_var_chunk_cache(size=4 << 20)  # no chunk is read twice
-    for lines in limits.slabs(scanlines, rows * all_channels, chunk):
-        yield lines, _pixels(group, lines, time), *_spectra(group, lines, channels)
-
-
 def solar_time(root: Group, group: Group) -> Times:
     """When the Sun was measured, as one value. An average over many days has no such time."""
     if find(group, "OBSERVATIONS/delta_time") is None:
@@ -201,10 +164,12 @@ def first_of(variable: Variable) -> Any:
 def solar(root: Group, group: Group, wavelength_nm: Floats) -> Solar:
     """The irradiance of a band, in photons."""
     variable = need(group, "OBSERVATIONS/irradiance")
-    irradiance = floats(variable, first_of(variable), float) * _to_photons(variable)
+    irradiance = floats(variable, first_of(variable), float) * to_photons(variable)
     if irradiance.shape != wavelength_nm.shape:
         raise InputError("irradiance and its wavelengths differ in shape")
-    irradiance[_bad_channels(group, first_of(variable)) | ~(irradiance > 0)] = np.nan
+    irradiance[~(irradiance > 0)] = np.nan
+    if (quality := find(group, "OBSERVATIONS/spectral_channel_quality")) is not None:
+        irradiance[has_bits(quality[first_of(variable)], bad_channel_bits(quality))] = np.nan
     if np.isnan(irradiance).all():
         raise InputError("its irradiance is all missing")
     time, rows = solar_time(root, group)[0], np.arange(len(irradiance))

@@ -10,6 +10,7 @@ from plumewatch_ingest.description import Description, Role, period
 from plumewatch_ingest.readers import netcdf, swath_groups
 from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.readers.netcdf import Group, find, floats, need
+from plumewatch_ingest.readers.swath_spectra import radiance_slabs
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import MAIN_BAND, needed_channels, span_nm, sunless_band
 from plumewatch_shared.arrays import Floats, Mask
@@ -88,10 +89,10 @@ def _slabs(request: Request) -> Generator[Granule, None, None]:
         identity = request.identity("TROPOMI", PLATFORM, swath_groups.orbit(root))
         wavelength, rejected = _wavelength_nm(group), _not_nominal(group)
         channels = needed_channels(wavelength, request.uv_ranges_nm)
-        for lines, pixels, radiance, noise in swath_groups.radiance_slabs(root, group, channels):
+        for lines, pixels, radiance, decibels in radiance_slabs(request, root, group, channels):
             pixels = replace(pixels, unusable=pixels.unusable | rejected[lines, None])
-            band = sunless_band("TROPOMI", pixels, wavelength[:, channels], radiance, noise)
-            yield Granule(identity, (band,))
+            band = sunless_band("TROPOMI", pixels, wavelength[:, channels], radiance, None)
+            yield Granule(identity, (replace(band, signal_to_noise_db=decibels),))
 
 
 def read_slabs(request: Request) -> Iterator[Granule]:
