@@ -1,6 +1,6 @@
 """The whole chain without servers: files in, products, pictures and alerts out."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +12,7 @@ import xarray as xr
 
 from plumewatch import finished
 from plumewatch.scratch import move_into_place, working_folder
-from plumewatch.survey import survey
+from plumewatch.survey import Survey, survey
 from plumewatch.wording import cause_of
 from plumewatch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
 from plumewatch_alert.report import report_granule, write_alerts
@@ -22,8 +22,11 @@ from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.granule import Granule
 from plumewatch_shared.instruments import find_instrument
-from plumewatch_shared.products import join_blocks, write_product
+from plumewatch_shared.products import write_product
+from plumewatch_shared.serving.joined_results import open_joined
+from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.state_keys import plan_state
 from plumewatch_shared.store.folder import FolderStore
@@ -31,6 +34,10 @@ from plumewatch_shared.store.folder import FolderStore
 # The granules in order, the number of the one in hand, and the share of it that is done.
 Progress = Callable[[Sequence[Path], int, float], None]
 _OUTDATED = (finished.RECORD_NAME, *(f"{name}.nc" for name in (*ULTRAVIOLET, *INFRARED)))
+_MOST_PIXELS_PER_BLOCK = 36_000  # so a worker needs no more memory for a longer granule
+_MOST_THREADS = 4
+# The share of a granule's time that has gone when it is read, and when it is retrieved.
+_READ, _RETRIEVED = 0.12, 0.88
 
 
 @dataclass
@@ -53,7 +60,7 @@ def _assemble(blocks: Sequence[BlockProducts], outcome: Outcome) -> dict[str, xr
         if errors := [part for part in parts if isinstance(part, Exception)]:
             failures[name] = errors[0]
         else:
-            products[name] = join_blocks([part for part in parts if isinstance(part, xr.Dataset)])
+            products[name] = open_joined([part for part in parts if isinstance(part, Path)])
     for name, error in failures.items():
         # An instrument that does not reach the aerosol wavelengths is still good for SO2.
         minor = name == "aai" and isinstance(error, InputError)
@@ -70,10 +77,21 @@ def _spare_pair_remarks(products: Mapping[str, xr.Dataset]) -> list[str]:
     return [f"the aerosol index uses {short:g} and {long:g} nm"] * ((short, long) != usual)
 
 
+def _reporting(
+    slabs: Iterable[Granule], scanlines: int, done: Callable[[float], None]
+) -> Iterator[Granule]:
+    read = 0
+    for slab in slabs:
+        read += slab.bands[0].pixels.shape[0]
+        done(_READ * min(read / scanlines, 1) if scanlines else 0.0)
+        yield slab
+
+
 class _Run:
     """The granules of one command, one after the other."""
 
     def __init__(self, out: Path, scratch: Path, settings: Settings, workers: Workers) -> None:
+        self._threads = min(workers.count, _MOST_THREADS)
         self._out, self._scratch, self._settings, self._workers = out, scratch, settings, workers
         self._ranges_nm = needed_ranges_nm(settings)
         self._first_with_id: dict[str, Path] = {}
@@ -93,21 +111,25 @@ class _Run:
                 settings=ingest,
             )
             name, remark = text_name(path), outcome.remarks.append
-            yield replace(request, file_name=name, scratch=self._scratch, remark=remark)
+            yield replace(
+                request, file_name=name, scratch=self._scratch, remark=remark, threads=self._threads
+            )
 
     def _retrieve(
-        self, request: Request, done: Callable[[float], None]
+        self, request: Request, scanlines: int, spool: Path, done: Callable[[float], None]
     ) -> tuple[list[BlockProducts], list[str]]:
-        """The products of each block, and the keys of the state that they saved."""
+        """The results of each block, which are in `spool`, and the keys of the state they saved."""
         settings = self._settings
-        with TemporaryDirectory(dir=self._scratch) as spool:
-            blocks = write_blocks(read_slabs(request), Path(spool), settings.rows_per_block)
-            store = None if settings.state is None else FolderStore(settings.state)
-            states = plan_state(store, blocks.identity, blocks.start, blocks.positions)
-            results = []
-            for result in self._workers.retrieve(blocks.paths, states):
-                results.append(result)
-                done(len(results) / (len(states) + 1))
+        rows = min(settings.rows_per_block, max(_MOST_PIXELS_PER_BLOCK // max(scanlines, 1), 1))
+        slabs = _reporting(read_slabs(request, for_blocks=True), scanlines, done)
+        blocks = write_blocks(slabs, spool, rows)
+        release_memory()
+        store = None if settings.state is None else FolderStore(settings.state)
+        states = plan_state(store, blocks.identity, blocks.start, blocks.positions)
+        results = []
+        for result in self._workers.retrieve(blocks.paths, states):
+            results.append(result)
+            done(_READ + (_RETRIEVED - _READ) * len(results) / len(states))
         return results, [s.write for s in states if s.write and store and store.exists(s.write)]
 
     def _publish(
@@ -117,7 +139,7 @@ class _Run:
         with TemporaryDirectory(dir=self._scratch) as parent:
             staged = Path(parent, folder.name)
             for name, product in products.items():
-                write_product(product, staged / f"{name}.nc")
+                write_product(product, staged / f"{name}.nc", self._threads)
             try:
                 outcome.alerts = report_granule(products, staged, self._settings)
             except Exception as error:
@@ -128,9 +150,21 @@ class _Run:
         return sizes
 
     def process(
-        self, outcome: Outcome, companions: Companions[Path], done: Callable[[float], None]
+        self, outcome: Outcome, found: Survey, done: Callable[[float], None], *, last: bool
     ) -> None:
         """Fill in the outcome of one granule, from an earlier run if that finished it."""
+        with TemporaryDirectory(dir=self._scratch) as spool:
+            self._process(outcome, found, Path(spool), done, last)
+
+    def _process(
+        self,
+        outcome: Outcome,
+        found: Survey,
+        spool: Path,
+        done: Callable[[float], None],
+        last: bool,
+    ) -> None:
+        companions, shape = found.granules[outcome.path], found.described[outcome.path].shape
         with self._request(outcome, companions) as request:
             twin = self._first_with_id.setdefault(request.granule_id, outcome.path)
             if twin != outcome.path:
@@ -142,9 +176,10 @@ class _Run:
                 outcome.folder, outcome.products, outcome.resumed = folder, record.products, True
                 outcome.alerts, outcome.remarks = record.alerts, record.remarks
                 return
-            blocks, state = self._retrieve(request, done)
+            blocks, state = self._retrieve(request, shape[0] if shape else 0, spool, done)
+        if last:
+            self._workers.close()  # the search for plumes can use their memory
         products = _assemble(blocks, outcome)
-        del blocks
         if not self._settings.aai.wavelengths_nm:
             outcome.remarks += _spare_pair_remarks(products)
         sizes = self._publish(products, folder, outcome) if products else {}
@@ -169,7 +204,8 @@ def run_files(
         for number, path in enumerate(order):
             progress(order, number, 0.0)
             try:
-                run.process(outcomes[path], found.granules[path], partial(progress, order, number))
+                done = partial(progress, order, number)
+                run.process(outcomes[path], found, done, last=path == order[-1])
             except Exception as error:
                 outcomes[path].problems.append(cause_of(error))
     alerts = [alert for outcome in outcomes.values() for alert in outcome.alerts]

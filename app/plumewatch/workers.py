@@ -19,6 +19,8 @@ from plumewatch_aai import retrieval as aai
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_shared.block_file import read_block
 from plumewatch_shared.granule import Granule
+from plumewatch_shared.serving.processes import usable_cores
+from plumewatch_shared.serving.result_file import encode_result
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.state_keys import BlockState
 from plumewatch_shared.store.folder import FolderStore
@@ -27,7 +29,7 @@ from plumewatch_uv_so2 import retrieval as so2
 Retrieval = Callable[[Granule, Settings], xr.Dataset]
 ULTRAVIOLET: dict[str, Retrieval] = {"so2": so2.retrieve, "aai": aai.retrieve}
 INFRARED: dict[str, Retrieval] = {"iasi": iasi.retrieve}
-BlockProducts = dict[str, xr.Dataset | Exception]
+BlockProducts = dict[str, Path | Exception]  # the result file of each product
 
 
 def needed_ranges_nm(settings: Settings) -> tuple[tuple[float, float], ...]:
@@ -46,8 +48,9 @@ def _so2_with_state(block: Granule, settings: Settings, state: BlockState) -> xr
 
 
 def retrieve_block(path: Path, state: BlockState, settings: Settings) -> BlockProducts:
-    """Each product of a block, or what went wrong with it: one failure spares the others."""
+    """Replace a block by its results. One product's failure spares the others."""
     block = read_block(path)
+    path.unlink()
     products: BlockProducts = {}
     ultraviolet: dict[str, Retrieval] = {
         **ULTRAVIOLET,
@@ -57,7 +60,9 @@ def retrieve_block(path: Path, state: BlockState, settings: Settings) -> BlockPr
     with threadpool_limits(1):
         for name, retrieve in (INFRARED if block.infrared else ultraviolet).items():
             try:
-                products[name] = retrieve(block, settings)
+                result = path.with_suffix(f".{name}")
+                result.write_bytes(encode_result(retrieve(block, settings)))
+                products[name] = result
             except Exception as error:
                 products[name] = error
     return products
@@ -76,27 +81,23 @@ def _start_worker() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Workers:
     """A pool that starts when it is first needed, and again after one of its processes dies."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._count = settings.workers or min(_usable_cores(), 8)
+        self.count = settings.workers or min(usable_cores(), 8)
         self._pool: ProcessPoolExecutor | None = None
 
     def retrieve(
         self, blocks: Sequence[Path], states: Sequence[BlockState]
     ) -> Iterator[BlockProducts]:
         """The products of each block, in order."""
-        if self._count == 1 or len(blocks) == 1:
+        if self.count == 1 or len(blocks) == 1:
             yield from map(retrieve_block, blocks, states, repeat(self._settings))
             return
         if self._pool is None:
-            self._pool = ProcessPoolExecutor(self._count, initializer=_start_worker)
+            self._pool = ProcessPoolExecutor(self.count, initializer=_start_worker)
         try:
             yield from self._pool.map(retrieve_block, blocks, states, repeat(self._settings))
         except BrokenProcessPool:

@@ -125,18 +125,33 @@ def time_encoding(time: Times) -> dict[str, str]:
     return {"units": f"milliseconds since {day}", "calendar": "standard", "dtype": "f8"}
 
 
-def write_product(product: xr.Dataset, path: Path) -> None:
-    """Write compressed netCDF-4, whole or not at all."""
+def _as_stored(product: xr.Dataset, name: str) -> xr.Variable:
+    """A variable on the pixel grid with its CF encoding. Only time is read for this."""
+    variable = product.variables[name].copy(deep=False)
+    if variable.dtype.kind == "M":
+        time = variable.values
+        units, calendar = (time_encoding(time)[key] for key in ("units", "calendar"))
+        counted = (time - np.datetime64(units.split()[-1])) / np.timedelta64(1, "ms")
+        attributes = {**variable.attrs, "units": units, "calendar": calendar}
+        variable = xr.Variable(variable.dims, counted, attributes)
+    if name not in product.coords:
+        named = sorted(str(key) for key in product[name].coords if key not in product.dims)
+        variable.attrs = {**variable.attrs, "coordinates": " ".join(named)}
+    return variable
+
+
+def write_product(product: xr.Dataset, path: Path, threads: int = 2) -> None:
+    """Write compressed netCDF-4, whole or not at all. A lazy product is read a plane at a time."""
+    from plumewatch_shared.pixel_variables import add_pixel_variables
+
+    on_grid = [str(name) for name, one in product.variables.items() if {*PIXEL} <= {*one.dims}]
+    rest = product.drop_vars(on_grid)
     encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in product.variables.items():
-        packed: dict[str, Any] = (
-            {"zlib": True, "complevel": 1, "shuffle": True} if variable.ndim > 1 else {}
-        )
-        # CF allows no fill value on a coordinate variable or on bounds.
-        unfilled = name in product.dims or "corner" in variable.dims
-        if variable.dtype.kind in "OU":
-            packed = {"dtype": "S1"}  # CF has labels as characters; its checker fails on strings
-        encoding[name] = {**packed, **({"_FillValue": None} if unfilled else {})}
-    encoding["time"].update(time_encoding(product["time"].values))
-    with replacing(path) as partial, NETCDF_LOCK:
-        product.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+    for name, variable in rest.variables.items():
+        # CF has labels as characters, and allows no fill value on a coordinate variable.
+        encoding[name] = {"dtype": "S1"} if variable.dtype.kind in "OU" else {}
+        encoding[name] |= {"_FillValue": None} if name in rest.dims else {}
+    with replacing(path) as partial:
+        with NETCDF_LOCK:
+            rest.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        add_pixel_variables(partial, {name: _as_stored(product, name) for name in on_grid}, threads)

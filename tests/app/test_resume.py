@@ -56,10 +56,10 @@ def test_an_interrupt_while_writing_leaves_only_whole_granules(
 ):
     write, written = pipeline.write_product, []
 
-    def write_three(product, path):
+    def write_three(*arguments):
         if len(written) == 3:
             raise KeyboardInterrupt
-        written.append(write(product, path))
+        written.append(write(*arguments))
 
     with monkeypatch.context() as patch:
         patch.setattr(pipeline, "write_product", write_three)

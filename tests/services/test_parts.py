@@ -16,7 +16,8 @@ from plumewatch_shared.serving.ledger import plain_file_name
 from plumewatch_shared.serving.listening import listen
 from plumewatch_shared.serving.processes import spool_folder
 from plumewatch_shared.serving.records import pinned_settings
-from plumewatch_shared.serving.result_file import decode_result, encode_result
+from plumewatch_shared.serving.joined_results import open_joined
+from plumewatch_shared.serving.result_file import encode_result
 from plumewatch_shared.settings.loading import checked_settings, load_settings
 from plumewatch_shared.settings.service import ServiceSettings
 from tests.services.system import is_running
@@ -51,9 +52,10 @@ def test_a_crash_a_hang_or_a_huge_array_costs_one_child(tmp_path):
     assert not any(map(is_running, children))
 
 
-def test_a_block_result_comes_back_identical():
+def test_a_block_result_comes_back_identical(tmp_path):
     product = plumewatch.retrieve_so2(scene(ETNA)[0])
-    again = decode_result(encode_result(product))
+    (tmp_path / "result").write_bytes(encode_result(product))
+    again = open_joined([tmp_path / "result"])
     xr.testing.assert_identical(again, product)
     assert {name: again[name].dtype for name in again} == {n: product[n].dtype for n in product}
     assert again.quality_flags.attrs["flag_masks"].dtype == np.int32

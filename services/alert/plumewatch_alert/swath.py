@@ -54,9 +54,14 @@ class Swath:
 
     def take(self, variable: xr.DataArray, pixels: Integers | None = None) -> NDArray[Any]:
         """A variable of the product at all or some pixels, which become its last axis."""
-        grid = variable.transpose(..., *PIXEL).to_numpy()
-        flat = grid.reshape(*grid.shape[:-2], self.shape[0] * self.shape[1])
-        return flat[..., self.index if pixels is None else self.index[pixels]]
+        index, rows = self.index if pixels is None else self.index[pixels], self.shape[1]
+        first, last = (index.min() // rows, index.max() // rows) if index.size else (0, -1)
+        # A lazy product reads only these scanlines.
+        grid = variable.variable.isel(scanline=slice(first, last + 1)).load()
+        values = grid.transpose(..., *PIXEL).to_numpy()
+        return values.reshape(*values.shape[:-2], (last + 1 - first) * rows)[
+            ..., index - first * rows
+        ]
 
     def pixel_at(self, position_km: Floats) -> Integers:
         """The pixel that stands for each position; -1 outside the swath and in its gaps."""

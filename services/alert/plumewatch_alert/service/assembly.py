@@ -13,8 +13,9 @@ from plumewatch_alert.desk import AlertDesk
 from plumewatch_alert.features import Feature
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.wording import describe_alert
-from plumewatch_shared.products import join_blocks, write_product
+from plumewatch_shared.products import write_product
 from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.joined_results import open_joined
 from plumewatch_shared.serving.ledger import Ledger, Progress, result_key
 from plumewatch_shared.serving.logs import NOTICE
 from plumewatch_shared.serving.processes import release_memory
@@ -26,7 +27,7 @@ from plumewatch_shared.serving.records import (
     Product,
     now,
 )
-from plumewatch_shared.serving.result_file import decode_result
+from plumewatch_shared.store.folder import readable_file
 
 _log = logging.getLogger(__name__)
 
@@ -101,9 +102,12 @@ class Assembler:
                     errors.append(f"{product}: {failure.cause}")
         return {"error": "; ".join(errors) or None, "remarks": tuple(remarks)}
 
-    def _join(self, attempt: Attempt, manifest: Manifest, product: Product) -> xr.Dataset:
-        keys = (result_key(attempt, product, block) for block in range(len(manifest.blocks)))
-        return join_blocks([decode_result(self._ledger.store.get(key)) for key in keys])
+    def _join(
+        self, attempt: Attempt, manifest: Manifest, product: Product, folder: Path
+    ) -> xr.Dataset:
+        store, blocks = self._ledger.store, range(len(manifest.blocks))
+        copies = {result_key(attempt, product, n): folder / f"{product}-{n}" for n in blocks}
+        return open_joined([readable_file(store, key, copy) for key, copy in copies.items()])
 
     def _store(self, product: xr.Dataset, key: str) -> None:
         with TemporaryDirectory() as folder:
@@ -115,11 +119,22 @@ class Assembler:
     ) -> Outcome:
         if not names or (early and early.products == tuple(names)):
             return early.model_copy(update={"time": now()}) if early else Outcome()
+        with TemporaryDirectory() as folder:  # the products are read from here as they are used
+            return self._assemble(attempt, manifest, names, early, Path(folder))
+
+    def _assemble(
+        self,
+        attempt: Attempt,
+        manifest: Manifest,
+        names: Sequence[Product],
+        early: Outcome | None,
+        folder: Path,
+    ) -> Outcome:
         location, products = manifest.location, dict[str, xr.Dataset]()
         with metrics.STAGE_SECONDS.labels("assemble").time():
             self._ledger.store.put(f"{location}/manifest.json", manifest.encode())
             for name in names:
-                products[name] = self._join(attempt, manifest, name)
+                products[name] = self._join(attempt, manifest, name, folder)
                 if not (early and name in early.products):
                     self._store(products[name], f"{location}/{name}.nc")
         standing = self._desk.granule(manifest.granule)
