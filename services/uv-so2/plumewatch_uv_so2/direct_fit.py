@@ -11,7 +11,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.least_squares import SPIKE_ROUNDS, worst_spikes
-from plumewatch_uv_so2.projection import Nuisance, Projection, dot
+from plumewatch_uv_so2.projection import Nuisance, Projection
 
 COLUMN_LIMITS_DU = (0.2, 3000.0)
 # As shares of the optical depth: what the tables get wrong from channel to channel, and what a
@@ -63,15 +63,15 @@ def _step(
     )
     residual = (measured[:, None] - modelled).reshape(len(column_du), -1)
     slope = slope.reshape(residual.shape) / ((_SLOPE_STEP - 1) * column_du[:, None])
-    information = np.maximum(dot(slope, slope), 1e-12)
-    better = column_du + dot(slope, residual) / information
+    information = np.maximum(np.vecdot(slope, slope), 1e-12)
+    better = column_du + np.vecdot(slope, residual) / information
     better = (
         better.clip(*np.sqrt(column_du * bracket_du))
         .clip(column_du / 3, column_du * 3)
         .clip(*COLUMN_LIMITS_DU)
     )
     residual -= (better - column_du)[:, None] * slope
-    return np.array([better, information**-0.5, dot(residual, residual)]), residual
+    return np.array([better, information**-0.5, np.vecdot(residual, residual)]), residual
 
 
 def solve(

@@ -6,7 +6,6 @@ import numpy as np
 
 from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
 from plumewatch_shared.forward.clear_sky import reflectance_by_ozone
-from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import OZONE
 from plumewatch_uv_so2.model_grid import model_grid
@@ -28,9 +27,8 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
     columns, scene = first.columns, row.scene
     if not row.lacks_ozone.any():
         return row
-    usual = np.fmax(finite_median(first.chi_square), 1.0)
     sound = (np.abs(columns.so2_du) < _MOST_SO2_SLANT_DU) & (columns.ozone_du > 0)
-    pixels = np.flatnonzero(sound & (first.chi_square < _MOST_CHI_SQUARE * usual))
+    pixels = np.flatnonzero(sound & (first.misfit < _MOST_CHI_SQUARE))
     if not len(pixels):
         return row
     track_deg = np.hypot(

@@ -8,11 +8,6 @@ from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_uv_so2.least_squares import LinearModel
 
 
-def dot(first: Floats, second: Floats) -> Floats:
-    """The product of each pair of rows."""
-    return np.vecdot(first, second)
-
-
 @dataclass(frozen=True)
 class Nuisance:
     """The terms of a linear model other than its first, which is SO2, scaled to a like size."""
@@ -58,7 +53,7 @@ class Projection:
         for number, doubt in enumerate(doubts):
             term = found(doubt)
             term[:, number - len(doubts)] += 1.0
-            found.doubts[:, number] = term / np.sqrt(dot(term, term))[:, None]
+            found.doubts[:, number] = term / np.sqrt(np.vecdot(term, term))[:, None]
         return found
 
     def select(self, pixels: Integers) -> "Projection":

@@ -1,7 +1,8 @@
 """What every method starts from: a calibrated reference, and a DOAS fit of the whole row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,16 @@ class RowFit:
         share = finite_median(self.columns.raman_share)
         known = self.reference is ReferenceUsed.SOLAR and np.isfinite(share)
         return float(np.clip(share, *_RAMAN_SHARE_LIMITS)) if known else _USUAL_RAMAN_SHARE
+
+    @property
+    def misfit(self) -> Floats:
+        """Chi-square over the row's median, or over 1 if that is larger."""
+        return self.chi_square / np.fmax(finite_median(self.chi_square), 1.0)
+
+    def other_window(self, **changes: Any) -> Window | None:
+        """On the same wavelength scale, with these changes to the `FitSettings`."""
+        other = replace(self.fit, settings=replace(self.fit.settings, **changes))
+        return other.window(self.window.shift_nm, self.window.stretch)
 
     def channel_model(self) -> ChannelModel:
         """For the channels of the fit."""

@@ -92,8 +92,7 @@ def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: 
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
     """The row's columns and heights, or None if it has too few channels."""
     window_nm, despike = windows_nm(settings)[1], settings.remove_spikes
-    wide = replace(first.fit, settings=replace(first.fit.settings, window_nm=window_nm))
-    if (window := wide.window(first.window.shift_nm, first.window.stretch)) is None:
+    if (window := first.other_window(window_nm=window_nm)) is None:
         return None
     offset, terms = guarded_offset(row, first), Terms.of(window)
     channels = ChannelModel.of(window, model_grid(window_nm), first.raman_share)

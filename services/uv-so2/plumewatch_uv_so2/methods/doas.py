@@ -56,8 +56,7 @@ def _in_weaker_bands(
     the heart of a large eruption would pass for a small one, or for nothing.
     """
     columns = first.columns
-    misfit = first.chi_square > THICK_CHI_SQUARE * np.fmax(finite_median(first.chi_square), 1)
-    suspect = misfit | (columns.so2_du > THICK_SLANT_DU)
+    suspect = (first.misfit > THICK_CHI_SQUARE) | (columns.so2_du > THICK_SLANT_DU)
     longer = replace(first.fit.settings, window_nm=THICK_WINDOW_NM, remove_fixed_pattern=False)
     if not suspect.any() or (again := first_fit(row, longer)) is None:
         return None

@@ -74,9 +74,7 @@ def _dropping_bands(
 
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
     """The row's columns, or None if it lacks the ozone pair or too many other bands."""
-    wide = replace(first.fit.settings, window_nm=WINDOW_NM, polynomial_degree=6)
-    window = replace(first.fit, settings=wide).window(first.window.shift_nm, first.window.stretch)
-    if window is None:
+    if (window := first.other_window(window_nm=WINDOW_NM, polynomial_degree=6)) is None:
         return None
     bands = Bands.of(window)
     if len(bands.numbers) < _UNKNOWNS + 2 or not np.isin(OZONE_PAIR, bands.numbers).all():
@@ -115,7 +113,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     result = thin_result(row, slant, precision, [(np.arange(len(slant)), response)], settings)
     result.flags[spikes > 0] |= Quality.SPIKES_REMOVED
     thick = np.fmax(result.vertical.column_du[-1], first.columns.so2_du / 2) > DROP_BANDS_ABOVE_DU
-    misfit = np.maximum(first.chi_square / np.fmax(finite_median(first.chi_square), 1), 1)
+    misfit = np.maximum(first.misfit, 1)
     thick |= misfit > 10
     noise = precision / np.linalg.norm(gain, axis=1) / np.sqrt(misfit)
     for pixels in batches(np.flatnonzero(thick & np.isfinite(slant)), THICK_BATCH):

@@ -19,7 +19,7 @@ from plumewatch_uv_so2.indexing import batches
 from plumewatch_uv_so2.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes
 from plumewatch_uv_so2.offsets import guarded_offset
-from plumewatch_uv_so2.projection import Nuisance, Projection, dot
+from plumewatch_uv_so2.projection import Nuisance, Projection
 from plumewatch_uv_so2.row import Row
 from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.row_result import RowResult
@@ -93,9 +93,10 @@ def _iterated(
 
         def fit(a_priori_du: Floats, p: Projection = project, m: Floats = measured) -> Floats:
             density = p(layer(a_priori_du)) / a_priori_du[:, None]
-            information = np.maximum(dot(density, density), 1e-12)
-            column = dot(density, m) / information
-            return np.array([column, information, dot(m, m) - column**2 * information, a_priori_du])
+            information = np.maximum(np.vecdot(density, density), 1e-12)
+            column = np.vecdot(density, m) / information
+            misfit = np.vecdot(m, m) - column**2 * information
+            return np.array([column, information, misfit, a_priori_du])
 
         column, information, misfit, a_priori_du = select_column(fit, poor)
         residual = measured - project(layer(a_priori_du)) * (column / a_priori_du)[:, None]
