@@ -163,11 +163,12 @@ class DoasFit:
     def _typical_light(self, spectra: Floats) -> Floats:
         """The median shape of the spectra, as one spectrum; NaN outside the window."""
         channels = np.flatnonzero(self._inside() & (self._noise() > 0))
-        sample = _log_ratio(np.zeros(1), spectra[about(64, len(spectra)), channels].astype(float))
-        first_guess = finite_median(sample, axis=0)
-        brightness = finite_median(sample - first_guess)[:, None]
+        true_nm = self.reference.calibration.true_nm(self.label_nm[channels])
+        log_reference = np.interp(true_nm, self.reference.true_nm, np.log(self.reference.values))
+        sample = _log_ratio(log_reference, spectra[about(64, len(spectra)), channels].astype(float))
+        depth = finite_median(sample - finite_median(sample)[:, None], axis=0)
         light = np.full((1, len(self.label_nm)), np.nan)
-        light[0, channels] = np.exp(-finite_median(sample - brightness, axis=0))
+        light[0, channels] = np.exp(log_reference - depth)
         return light
 
     def central_window(self, spectra: Floats) -> Window | None:
