@@ -29,7 +29,7 @@ THICK_SLANT_DU, THICK_CHI_SQUARE, THICK_START_DU = 60.0, 4.0, 300.0
 # The linear fit's slant column needs no model of the plume, but it saturates. So over this range
 # the product's passes from it to that of the direct fit.
 SLANT_HANDOVER_DU = (25.0, 60.0)
-PLUME_BATCH = 64  # pixels; their spectra at all heights take 10 MB
+PLUME_BATCH = 60  # pixels; their spectra at all heights take 10 MB
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
 
