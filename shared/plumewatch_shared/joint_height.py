@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from plumewatch_shared.arrays import Floats
 
@@ -12,6 +12,8 @@ from plumewatch_shared.arrays import Floats
 SYSTEMATIC_ERROR_KM = 1.0
 # With no information at all the precision would be 8 km.
 LOOSEST_PRECISION_KM = 3.5
+# Among thousands of faint pixels, noise alone makes a few prefer the ground by nearly this much.
+LEAST_CONTRAST_CHI_SQUARE = 12.0
 _STEP_KM = 0.1
 _ONE_SIGMA_QUANTILES = (0.1587, 0.5, 0.8413)
 
@@ -35,11 +37,19 @@ def _filled_downwards(values: Floats) -> Floats:
 
 @lru_cache(maxsize=4)
 def _interpolation(trial_km: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
-    """Close heights, and the matrices that lead to them by a spline and by straight lines."""
+    """Close heights, the matrix that leads to them by straight lines, and the bends.
+
+    A bend is what a parabola through three trials adds to those lines for a second difference of
+    1. They are close height by middle trial.
+    """
     fine_km = np.arange(trial_km[0], trial_km[-1] + _STEP_KM / 2, _STEP_KM)
     each = np.eye(len(trial_km))
     straight = np.array([np.interp(fine_km, trial_km, row) for row in each]).T
-    return fine_km, CubicSpline(trial_km, each)(fine_km), straight
+    bends = np.zeros(straight.shape)
+    for lower, (low_km, high_km) in enumerate(pairwise(trial_km)):
+        between = np.minimum((fine_km - low_km) * (fine_km - high_km), 0.0)
+        bends[:, lower : lower + 2] += between[:, None]
+    return fine_km, straight, bends
 
 
 def likeliest_height_km(trial_km: Floats, misfit: Floats) -> tuple[Floats, Floats]:
@@ -48,19 +58,22 @@ def likeliest_height_km(trial_km: Floats, misfit: Floats) -> tuple[Floats, Float
     Before the measurement every height is as likely as another, from the lowest trial that has a
     misfit upwards. Both results are NaN where the height is not constrained.
     """
-    fine_km, spline, straight = _interpolation(tuple(trial_km.tolist()))
+    fine_km, straight, bends = _interpolation(tuple(trial_km.tolist()))
     known = np.isfinite(misfit)
     filled = np.nan_to_num(_filled_downwards(misfit.astype(float)))
-    # Beside a steep rise the spline overshoots, so trust it only next to the best trial.
-    best = np.argmin(np.where(known, filled, np.inf), axis=0)
-    below, above = (trial_km[np.clip(best + step, 0, len(trial_km) - 1)] for step in (-1, 1))
-    near = (fine_km[:, None] >= below) & (fine_km[:, None] <= above)
-    fine = np.where(near, spline @ filled, straight @ filled)
-    fine[fine_km[:, None] < trial_km[np.argmax(known, axis=0)] - _STEP_KM / 2] = np.inf
+    # A spline would ring after the step at a cloud top. So a parabola goes through the best trial
+    # and its neighbours, and straight lines through the rest.
+    lowest, best = np.argmax(known, axis=0), np.argmin(np.where(known, filled, np.inf), axis=0)
+    centre = np.minimum(np.maximum(best, lowest + 1), len(trial_km) - 2)
+    slopes = np.diff(filled, axis=0) / np.diff(trial_km)[:, None]
+    second = np.diff(slopes, axis=0) / (trial_km[2:] - trial_km[:-2])[:, None]
+    fine = straight @ filled + bends[:, centre] * second[centre - 1, np.arange(len(centre))]
+    fine[fine_km[:, None] < trial_km[lowest] - _STEP_KM / 2] = np.inf
     share = np.cumsum(np.exp(-np.minimum(fine - fine.min(axis=0), 200) / 2), axis=0)
     low, middle, high = (fine_km[(share < q * share[-1]).sum(axis=0)] for q in _ONE_SIGMA_QUANTILES)
     precision = np.hypot((high - low) / 2, SYSTEMATIC_ERROR_KM)
     constrained = (precision <= LOOSEST_PRECISION_KM) & (known.sum(axis=0) >= 3)
+    constrained &= np.ptp(filled, axis=0) >= LEAST_CONTRAST_CHI_SQUARE
     return np.where(constrained, middle, np.nan), np.where(constrained, precision, np.nan)
 
 

@@ -45,7 +45,9 @@ def test_the_height_is_found_and_the_best_estimate_uses_it(height_km):
     product = retrieve(granule)
     thick = truth.so2_column_du > 20
     assert np.median(product.so2_layer_height.values[thick]) == pytest.approx(height_km, abs=1)
-    assert product.so2_column.values[thick] == pytest.approx(truth.so2_column_du[thick], rel=0.15)
+    best, true = product.so2_column.values[thick], truth.so2_column_du[thick]
+    assert best.sum() == pytest.approx(true.sum(), rel=0.08)
+    assert (np.abs(best - true) < 3 * product.so2_column_precision.values[thick]).all()
     clean = truth.so2_column_du < 0.02
     assert flagged(product, Quality.HEIGHT_NOT_RETRIEVED)[clean].all()
 
@@ -76,6 +78,11 @@ def test_a_parabola_of_misfit_gives_its_centre_and_width_and_a_flat_one_no_heigh
     np.testing.assert_allclose(height, [9.3, np.nan, 3.0], atol=0.15)
     np.testing.assert_allclose(precision, [np.hypot(2, 1), np.nan, 1], atol=0.1)
     assert joint_height(TRIALS_KM, misfit * np.nan, misfit) is None
+
+
+def test_the_step_at_a_cloud_top_does_not_move_a_height_well_above_it():
+    misfit = np.where(TRIALS_KM < 5.5, 1e5, ((TRIALS_KM - 9.1) / 0.3) ** 2)
+    assert likeliest_height_km(TRIALS_KM, misfit[:, None])[0] == pytest.approx(9.1, abs=0.1)
 
 
 def test_a_broad_aged_plume_is_not_taken_for_background():

@@ -14,7 +14,7 @@ from plumewatch_shared.forward.axes import LAYER_THICKNESS_KM
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
 # factor changes little with height, so it is within 20 % for a plume from 6 km upwards.
 ASSUMED_HEIGHT_KM = 10.0
-# Where the misfit is worked out. It is smooth enough between these for a spline.
+# Where the misfit is worked out. It is smooth enough between these to be interpolated.
 TRIAL_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 18.0, 22.0, 28.0)
 KERNEL_HEIGHTS_KM = (0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0, 20.0, 28.0)
 _HALF_KM = LAYER_THICKNESS_KM / 2
