@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import json
+import re
 import secrets
 import shutil
 import socket
@@ -12,6 +13,17 @@ from pathlib import Path
 from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.files import replacing
 from plumewatch_shared.serving.bus_address import BUS_FILE, BusAddress, read_bus_file
+
+# Left to itself, the server takes its limit from the room that is free at the moment it starts.
+_STORAGE = {"max_file_store": 10 * 2**30}
+_FAILED_WRITE = re.compile(
+    "critical write error|no space left on device|disk quota exceeded|will be disabled", re.I
+)
+
+
+def tells_of_failed_write(log_line: str) -> bool:
+    """After such a line, the server stores nothing until it is started again."""
+    return bool(_FAILED_WRITE.search(log_line))
 
 
 def nats_server() -> str:
@@ -49,7 +61,7 @@ def prepare_bus(data: Path) -> tuple[list[str], BusAddress]:
     address = BusAddress(f"nats://127.0.0.1:{port}", "plumewatch", password)
     _write_privately(data / BUS_FILE, {"format_version": 1, **asdict(address)})
     credentials = {"authorization": {"user": address.user, "password": password}}
-    _write_privately(data / "nats.conf", credentials)
+    _write_privately(data / "nats.conf", credentials | {"jetstream": _STORAGE})
     listening = ["-a", "127.0.0.1", "-p", str(port)]
     storage = ["-js", "-sd", str(data / "nats")]
     return [nats_server(), *listening, *storage, "-c", str(data / "nats.conf")], address

@@ -14,7 +14,7 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from plumewatch_shared.files import replacing
-from plumewatch_shared.serving.processes import die_with_parent, ending
+from plumewatch_shared.serving.processes import die_with_parent, ending, is_full
 
 PROCESS_FILE = "processes.json"
 _LOG_BYTES = 20 * 10**6
@@ -22,23 +22,37 @@ _STEADY_S = 10.0  # a process that lasts this long is restarted at once
 _LONGEST_DELAY_S = 15.0
 
 
+class _Log(RotatingFileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """On a full disk a line is lost. The default prints a traceback, which may block."""
+
+
 class Supervised:
-    """One process, with a process group of its own that takes in its children."""
+    """One process, with a process group of its own that takes in its children.
+
+    After a line of output for which `is_stuck` holds, it is restarted once its disk has room.
+    """
 
     def __init__(
-        self, name: str, command: Sequence[str], environment: Mapping[str, str], logs: Path
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        logs: Path,
+        is_stuck: Callable[[str], bool] = lambda _: False,
     ) -> None:
+        self._is_stuck, self.stuck = is_stuck, False
         self.name, self._command, self._environment = name, command, environment
         self.process: subprocess.Popen[bytes] | None = None
         self.last_line = ""
         self.due = 0.0
         self._started, self._delay_s, self._partial_line = 0.0, 0.0, b""
         logs.mkdir(parents=True, exist_ok=True)
-        self._log = RotatingFileHandler(logs / f"{name}.log", "a", _LOG_BYTES, 2, "utf-8")
+        self._log = _Log(logs / f"{name}.log", "a", _LOG_BYTES, 2, "utf-8")
 
     def start(self) -> "subprocess.Popen[bytes]":
         """Its output is to be taken with `read_lines`."""
-        self._started = time.monotonic()
+        self._started, self.stuck = time.monotonic(), False
         self.process = subprocess.Popen(
             self._command,
             env=self._environment,
@@ -61,6 +75,7 @@ class Supervised:
         lines = [line.decode(errors="replace") for line in whole if line.strip()]
         for self.last_line in lines:
             self._log.emit(logging.makeLogRecord({"msg": self.last_line}))
+            self.stuck |= self._is_stuck(self.last_line)
         return lines
 
     def bury(self) -> int:
@@ -84,11 +99,16 @@ class Supervisor:
     ) -> None:
         self._members, self._process_file, self._hear = members, data / PROCESS_FILE, hear
         self._outputs = selectors.DefaultSelector()
+        self._noted: dict[str, int] = {}
 
     def _note_processes(self) -> None:
         ids = {member.name: member.process.pid for member in self._members if member.process}
-        with suppress(OSError), replacing(self._process_file) as partial_file:  # a full disk
-            partial_file.write_text(json.dumps(ids))
+        if ids.items() <= self._noted.items():
+            return
+        with suppress(OSError):  # a full disk
+            with replacing(self._process_file) as partial_file:
+                partial_file.write_text(json.dumps(self._noted | ids))
+            self._noted |= ids
 
     def _listen(self, wait_s: float) -> None:
         for key, _ in self._outputs.select(wait_s):
@@ -110,10 +130,14 @@ class Supervisor:
                 output = member.start().stdout
                 assert output is not None
                 self._outputs.register(output, selectors.EVENT_READ, member)
-                self._note_processes()
+        self._note_processes()
         self._listen(0.2)
+        for member in self._members:
+            if member.process and member.stuck and not is_full(self._process_file.parent):
+                member.process.kill()
         dead = [one for one in self._members if one.process and one.process.poll() is not None]
-        return [(member, ending(self._bury(member))) for member in dead]
+        fates = [(member, ending(self._bury(member))) for member in dead]
+        return [(one, "could not write" if one.stuck else fate) for one, fate in fates]
 
     def stop(self, members: Sequence[Supervised], patience_s: float) -> None:
         """Ask `members` to end, and make them if they have not after `patience_s`."""

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
-from plumewatch.system.local_bus import prepare_bus
+from plumewatch.system.local_bus import prepare_bus, tells_of_failed_write
 from plumewatch.system.supervisor import Supervised, Supervisor
 from plumewatch.system.text import printable_lines
 from plumewatch_shared.errors import PlumewatchError
@@ -114,7 +114,8 @@ def run_system(settings: Settings, config: Path | None) -> None:
         bus, bus_url = [], settings.service.nats_url
         if bus_url is None:
             command, address = prepare_bus(data)
-            bus, bus_url = [Supervised("nats", command, os.environ, data / "logs")], address.url
+            bus = [Supervised("nats", command, os.environ, data / "logs", tells_of_failed_write)]
+            bus_url = address.url
         services = _services(settings, config)
         supervisor = Supervisor([*bus, *services], data, _show_log_line)
         # The services first, which need the bus to hand their work back.

@@ -13,12 +13,16 @@ from nats.js import JetStreamContext
 from nats.js.api import AckPolicy, ConsumerConfig, DiscardPolicy, RetentionPolicy, StreamConfig
 from nats.js.errors import APIError, NotFoundError
 
+from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus_address import BusAddress
 from plumewatch_shared.serving.records import Task
 
 WORK_STREAM = "PLUMEWATCH_WORK"
 _ALREADY_QUEUED = "maximum messages per subject exceeded"
+# The client compares only the body with the server's limit. The server counts the headers too,
+# and closes the connection for good.
+_HEADER_BYTES = 1024
 # Each task has a subject to itself, which holds one message. So a task that still waits is not
 # queued twice, however long ago its message id left the duplicate window.
 _WORK = StreamConfig(
@@ -31,6 +35,10 @@ _WORK = StreamConfig(
     duplicate_window=120,
 )
 _log = logging.getLogger(__name__)
+
+
+class MessageTooLargeError(PlumewatchError):
+    """The server would never take it."""
 
 
 @contextmanager
@@ -51,7 +59,7 @@ class Bus:
         self._service, self._address, self._redelivery_s = service, address, redelivery_s
         self._streams = self.client.jetstream(timeout=5)
         self._wanted = [_WORK]
-        self._complaint = ""
+        self._complaint, self._refused = "", False
         self._changed = asyncio.Event()
 
     def keep(self, stream: str, subject: str, days: float) -> None:
@@ -61,13 +69,22 @@ class Bus:
             StreamConfig(name=stream, subjects=[subject], max_age=age_s, duplicate_window=86400)
         )
 
+    @property
+    def problem(self) -> str | None:
+        """Why it is not ready."""
+        if self.ready:
+            return None
+        if self.client.is_connected and self._refused:
+            return "NATS is connected but stores nothing; if its disk was full, restart it"
+        return "not connected to NATS"
+
     async def _complain(self, error: Exception) -> None:
         if (complaint := str(error) or type(error).__name__) != self._complaint:
             _log.warning("NATS at %s: %s", self._address.url, complaint)
         self._complaint = complaint
 
     async def _lost(self) -> None:
-        self.ready = False
+        self.ready = self._refused = False
 
     async def _regained(self) -> None:
         self._changed.set()
@@ -107,14 +124,24 @@ class Bus:
         )
         await self._streams.add_consumer(WORK_STREAM, consumer)
 
+    async def _store(self, subject: str, content: bytes, message_id: str | None = None) -> None:
+        headers = {"Nats-Msg-Id": message_id} if message_id else None
+        try:
+            await self._streams.publish(subject, content, headers=headers)
+        except APIError as error:
+            if _ALREADY_QUEUED not in str(error.description):
+                raise
+
     async def _check(self) -> None:
         if not self.ready:
             await self._declare()
+        # After one failed write, a server answers questions but stores nothing until it restarts.
+        await self._store(f"plumewatch.work.probe.{self._service}", b"")
         queue = await self._streams.consumer_info(WORK_STREAM, self._service)
         backlog = (queue.num_pending or 0) + (queue.num_ack_pending or 0)
         metrics.BACKLOG.labels(self._service).set(backlog)
         if not self.ready:
-            self.ready, self._complaint = True, ""
+            self.ready, self._complaint, self._refused = True, "", False
             for callback in self.on_ready:
                 callback()
 
@@ -127,7 +154,7 @@ class Bus:
                 if self.client.is_connected:
                     await self._check()
             except (nats.errors.Error, TimeoutError) as error:
-                self.ready = False
+                self.ready, self._refused = False, self.client.is_connected
                 await self._complain(error)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._changed.wait(), 2 if self.ready else 0.5)
@@ -137,17 +164,20 @@ class Bus:
         """Return once the server has stored the message."""
         if not self.client.is_connected:
             raise ConnectionError("the bus is not available")
+        if len(content) + _HEADER_BYTES > self.client.max_payload:
+            raise MessageTooLargeError(f"{len(content)} bytes are more than NATS's max_payload")
         with _as_passing_fault():
-            try:
-                await self._streams.publish(subject, content, headers={"Nats-Msg-Id": message_id})
-            except APIError as error:
-                if _ALREADY_QUEUED not in str(error.description):
-                    raise
+            await self._store(subject, content, message_id)
 
     async def send(self, service: str, task: Task, *, again: bool = False) -> None:
         """Queue a task. With `again`, do so even if it was queued and done a moment ago."""
         subject = f"plumewatch.work.{service}.{task.step}"
-        await self.publish(subject, task.encode(), uuid4().hex if again else subject)
+        try:
+            await self.publish(subject, task.encode(), uuid4().hex if again else subject)
+        except ConnectionError:
+            self.ready = False  # so that `on_ready` makes up for it, however short the gap
+            self._changed.set()
+            raise
 
     async def subscribe(self) -> JetStreamContext.PullSubscription:
         """A place at this service's queue. It outlives the server and its data."""

@@ -13,6 +13,7 @@ from pathlib import Path
 
 # Blocks are the unit of parallel work; BLAS threads on top of them only compete.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_LEAST_FREE_BYTES = 50 * 10**6
 _PR_SET_PDEATHSIG = 1
 _LIBC = ctypes.CDLL(None)
 
@@ -32,6 +33,11 @@ def release_memory() -> None:
 def usable_cores() -> int:
     """The cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_full(folder: Path) -> bool:
+    """Whether a folder's disk has too little room to work with."""
+    return shutil.disk_usage(folder).free < _LEAST_FREE_BYTES
 
 
 def ending(status: int) -> str:

@@ -14,11 +14,11 @@ from plumewatch_shared.serving.bus_address import find_bus
 from plumewatch_shared.serving.children import Children
 from plumewatch_shared.serving.faults import cause_of, is_foreseen
 from plumewatch_shared.serving.ledger import Ledger
+from plumewatch_shared.serving.processes import is_full
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.opening import open_store
 
 _PROBE_TIME_LIMIT_S = 3.0
-_LEAST_FREE_BYTES = 50 * 10**6
 _log = logging.getLogger(__name__)
 
 
@@ -96,7 +96,7 @@ class Runtime:
 
     def _disk_problem(self) -> str | None:
         try:
-            full = shutil.disk_usage(self.spool).free < _LEAST_FREE_BYTES
+            full = is_full(self.spool)
         except OSError as error:
             return f"the folder for temporary files: {cause_of(error)}"
         return "the disk of the data folder is full" if full else None
@@ -105,7 +105,7 @@ class Runtime:
         """For each part that the service needs, what is wrong with it now."""
         problems = {
             "store": await self._store_problem(),
-            "bus": None if self.bus.ready else "not connected to NATS",
+            "bus": self.bus.problem,
             "disk": self._disk_problem(),
             "process": "stopping" if self.stopping.is_set() else None,
             **self.obstacles,
@@ -113,6 +113,11 @@ class Runtime:
         for part, problem in problems.items():
             metrics.READY.labels(part).set(problem is None)
         return problems
+
+    async def outage(self) -> str | None:
+        """What is wrong with the store, the bus or the disk, if anything is."""
+        problems = await self.problems()
+        return problems["store"] or problems["bus"] or problems["disk"]
 
     async def until_ready(self) -> bool:
         """Wait until work can succeed. False if the service is stopping instead."""

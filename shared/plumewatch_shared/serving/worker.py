@@ -106,6 +106,9 @@ class _Worker:
             except Exception as error:
                 if not is_permanent(error) and delivery < tries:
                     raise
+                # Libraries report a full disk as a damaged file, or as an error of their own.
+                if outage := await self._runtime.outage():
+                    raise OSError(outage) from error
                 tried = "" if is_permanent(error) else f" (tried {delivery} times)"
                 unsuitable = isinstance(error, InputError)
                 failure = Failure(cause=cause_of(error) + tried, unsuitable=unsuitable)

@@ -17,6 +17,7 @@ from plumewatch_alert.archive import routes as archive_routes
 from plumewatch_alert.archive.keeper import Keeper
 from plumewatch_alert.desk import AlertDesk
 from plumewatch_alert.notify import routes as notify_routes
+from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
 from plumewatch_alert.portal.atlas import Atlas
@@ -25,6 +26,7 @@ from plumewatch_alert.service.assembly import Assembler
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of
 from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.bus import MessageTooLargeError
 from plumewatch_shared.serving.faults import cause_of
 from plumewatch_shared.serving.problems import RETRY_LATER
 from plumewatch_shared.serving.processes import release_memory
@@ -93,7 +95,11 @@ class _AlertService:
 
         def publish(subject: str, content: bytes, message_id: str) -> None:
             sending = runtime.bus.publish(subject, content, message_id)
-            asyncio.run_coroutine_threadsafe(sending, loop).result(10)
+            try:
+                asyncio.run_coroutine_threadsafe(sending, loop).result(10)
+            except (MessageTooLargeError, ConnectionError) as error:
+                permanent = isinstance(error, MessageTooLargeError)
+                raise DeliveryError(str(error), permanent=permanent) from None
 
         with ExitStack() as made:
             notifier = Notifier(store, settings, publish)
