@@ -9,6 +9,7 @@
 ====================================  =======================================================
 """
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -27,6 +28,7 @@ from plumewatch_shared.serving.records import (
 from plumewatch_shared.store.base import MissingObjectError, Store
 
 _R = TypeVar("_R", bound=Record)
+_log = logging.getLogger(__name__)
 
 
 def input_key(granule: str) -> str:
@@ -82,6 +84,14 @@ class Ledger:
         except MissingObjectError:
             return None
 
+    def _sound_ticket(self, key: str) -> Ticket | None:
+        """One damaged record must not keep all the others from being recovered."""
+        try:
+            return self._read(key, Ticket)
+        except ValueError:
+            _log.error("%s is damaged or from a later version, and is passed over", key)
+            return None
+
     def read(self, attempt: Attempt, kind: type[_R]) -> _R | None:
         """An attempt's `Ticket`, `Manifest` or `Outcome`, if it has one."""
         return self._read(_record_key(attempt, kind), kind)
@@ -114,8 +124,30 @@ class Ledger:
     def unfinished(self) -> Iterator[Ticket]:
         """The attempts that have no outcome, or were interrupted while they were closed."""
         for key in self.store.keys("unfinished/"):
-            if ticket := self._read(key, Ticket):
+            if ticket := self._sound_ticket(key):
                 yield ticket
+
+    def reopen_forgotten(self) -> int:
+        """Mark as unfinished, and count, the attempts that have neither that mark nor an outcome.
+
+        A restored backup has such attempts.
+        """
+        marked, keys = set(self.store.keys("unfinished/")), set(self.store.keys("granules/"))
+        folders = (key.removesuffix("ticket.json") for key in keys if key.endswith("/ticket.json"))
+        reopened = 0
+        for folder in (folder for folder in folders if f"{folder}outcome.json" not in keys):
+            ticket = self._sound_ticket(f"{folder}ticket.json")
+            if ticket and f"unfinished/{ticket.name}" not in marked:
+                self.store.put(f"unfinished/{ticket.name}", ticket.encode())
+                reopened += 1
+        return reopened
+
+    def already_split(self, attempt: Attempt) -> Manifest | None:
+        """The manifest, if all its blocks are there too. In a restored backup they are not."""
+        if (manifest := self.read(attempt, Manifest)) is None:
+            return None
+        wanted = {block_key(attempt, block) for block in range(len(manifest.blocks))}
+        return manifest if wanted <= set(self.store.keys(f"work/{attempt.name}/blocks/")) else None
 
     def failed(self) -> list[str]:
         """The granules that wait for a person."""

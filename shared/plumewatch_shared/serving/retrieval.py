@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.serving.ledger import Ledger, block_key, result_key
+from plumewatch_shared.serving.named_files import with_pinned_files
 from plumewatch_shared.serving.records import Manifest, Product, Task
 from plumewatch_shared.serving.spectra_json import (
     InfraredSpectra,
@@ -79,7 +80,10 @@ def retrieve_block(
     plan = manifest.blocks[task.block]
     block = read_block(readable_file(store, block_key(task, task.block), scratch / "block"))
     earlier = _saved_backgrounds(store, plan.read if retrieval.uses_background else ())
-    product, saved = retrieval.retrieve(block, manifest.settings_in_force(), earlier)
+    settings = manifest.settings_in_force()
+    if retrieval.product == "aai":
+        settings = with_pinned_files(store, manifest, scratch)
+    product, saved = retrieval.retrieve(block, settings, earlier)
     if saved and plan.write and not store.exists(plan.write):  # a later manifest may pin it
         store.put(plan.write, saved)
     store.put(result_key(task, retrieval.product, task.block), encode_result(product))

@@ -1,7 +1,10 @@
 """An object store in a folder."""
 
+import errno
+import fnmatch
 import os
 import shutil
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,11 +13,24 @@ from plumewatch_shared.files import replacing
 from plumewatch_shared.store.base import MissingObjectError, Store, checked_key
 
 _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+_MADE_AGAIN = ("work/", "health/")  # not worth a second wait for the disk
 
 
 def _raise_unless_absent(error: OSError) -> None:
     if not isinstance(error, _ABSENT):
         raise error
+
+
+def _sync(folder: Path) -> None:
+    """A new name survives a power cut only once its folder is on the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
 
 
 class FolderStore:
@@ -31,6 +47,8 @@ class FolderStore:
             try:
                 with replacing(self._path(key)) as partial:
                     write(partial)
+                if os.name == "posix" and not key.startswith(_MADE_AGAIN):
+                    _sync(partial.parent)
                 return
             except (FileNotFoundError, FileExistsError):  # a delete took the empty folder away
                 if not tries_left:
@@ -79,9 +97,24 @@ class FolderStore:
         """Remove an object, and the folders that this leaves empty."""
         with suppress(*_ABSENT):
             self._path(key).unlink()
+        self._remove_empty_folders(Path(key))
+
+    def _remove_empty_folders(self, above: Path) -> None:
         with suppress(OSError):
-            for folder in Path(key).parents[:-1]:
+            for folder in above.parents[:-1]:
                 (self.root / folder).rmdir()
+
+    def sweep(self, still_s: float) -> int:
+        """Remove and count what killed writers left. One that was only paused writes again."""
+        removed = 0
+        for folder, _, names in os.walk(self.root):
+            for path in (Path(folder, name) for name in fnmatch.filter(names, ".*.partial")):
+                with suppress(FileNotFoundError):
+                    if time.time() - path.stat().st_mtime >= still_s:
+                        path.unlink()
+                        self._remove_empty_folders(path.relative_to(self.root))
+                        removed += 1
+        return removed
 
 
 def readable_file(store: Store, key: str, spare: Path) -> Path:

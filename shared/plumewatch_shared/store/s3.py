@@ -7,12 +7,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import urlsplit
+from xml.etree.ElementTree import ParseError
 
 import certifi
 import urllib3
 from minio import Minio
 from minio.error import MinioException, S3Error
 
+from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.store.base import MissingObjectError, checked_key
 
 _PART_BYTES = 16 * 2**20
@@ -62,14 +64,21 @@ class S3Store:
         except (MinioException, urllib3.exceptions.HTTPError) as error:
             reason = getattr(error, "reason", None) or error
             raise OSError(f"{self._name} does not answer ({type(reason).__name__})") from error
+        except PlumewatchError:  # from whoever takes a stream
+            raise
+        except (ParseError, ValueError) as error:  # a proxy's page, or a key that the client bars
+            raise OSError(f"{self._name} could not be asked, or did not answer as S3") from error
 
     def _write(self, key: str, stream: BinaryIO, size: int) -> None:
         def send() -> None:
             stream.seek(0)
             with self._translated(key):
-                self._client.put_object(
+                stored = self._client.put_object(
                     self._bucket, key, stream, size, part_size=_PART_BYTES, num_parallel_uploads=1
                 )
+            # S3 may fail to join the parts after it has sent status 200. The client does not look.
+            if not stored.etag:
+                raise OSError(f"{self._name} did not confirm a write")
 
         checked_key(key)
         with suppress(MissingObjectError):
@@ -118,8 +127,9 @@ class S3Store:
 
     def exists(self, key: str) -> bool:
         """Whether the object is there."""
+        checked_key(key)
         with suppress(MissingObjectError), self._translated(key):
-            self._client.stat_object(self._bucket, checked_key(key))
+            self._client.stat_object(self._bucket, key)
             return True
         return False
 
@@ -143,5 +153,6 @@ class S3Store:
 
     def delete(self, key: str) -> None:
         """Remove an object."""
+        checked_key(key)
         with suppress(MissingObjectError), self._translated(key):
-            self._client.remove_object(self._bucket, checked_key(key))
+            self._client.remove_object(self._bucket, key)

@@ -15,11 +15,13 @@ from plumewatch_ingest.pairing import Companions, missing, wait_left_s
 from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.serving import named_files
 from plumewatch_shared.serving.ledger import Ledger, block_key, input_key
 from plumewatch_shared.serving.records import (
     BlockPlan,
     Manifest,
     Outcome,
+    Product,
     StoredFile,
     Task,
     Ticket,
@@ -38,7 +40,6 @@ if TYPE_CHECKING:
 
 # The ultraviolet wavelengths to keep. Only the retrievals know them, so the app hands this in.
 NeededRanges = Callable[[Settings], Sequence[tuple[float, float]]]
-_CHOSEN = "chosen_irradiance"  # the role of the file in the setting `irradiance`
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def split_file(
         return [path for stored, path in (pinned or {}).items() if stored.role == role]
 
     chosen, sun, visible = (
-        next(iter(having(role)), None) for role in (_CHOSEN, Role.IRRADIANCE, Role.VISIBLE)
+        next(iter(having(role)), None)
+        for role in (named_files.CHOSEN_IRRADIANCE, Role.IRRADIANCE, Role.VISIBLE)
     )
     remarks: list[str] = []
     request = Request(
@@ -85,7 +87,8 @@ def split_file(
         remark=remarks.append,
         names={path: stored.file_name for stored, path in (pinned or {}).items()},
     )
-    return write_blocks(read_slabs(request), folder, settings.rows_per_block), remarks
+    slabs = read_slabs(request, for_blocks=True)
+    return write_blocks(slabs, folder, settings.rows_per_block), remarks
 
 
 class _Reading:
@@ -119,6 +122,8 @@ class _Reading:
             return None
         same = earlier.plumewatch_version == __version__
         same &= earlier.settings == pinned_settings(self._settings)
+        named = [file for file in earlier.companions if file.role in named_files.ROLES]
+        same &= named == [*self._chosen_irradiance(), *self._aerosol_files(earlier.products)]
         kept = all(self._store.exists(file.key) for file in earlier.companions)
         return earlier if same and kept else None
 
@@ -127,10 +132,12 @@ class _Reading:
             return []
         if not path.is_file():
             raise SettingsError(f"irradiance: ingest has no file {text_name(path)}")
-        key = f"companions/{unpacked_id(path, self._settings)}"
-        if not self._store.exists(key):
-            self._store.put_file(key, path)
-        return [StoredFile(role=_CHOSEN, key=key, file_name=text_name(path))]
+        return [named_files.pin(self._store, named_files.CHOSEN_IRRADIANCE, path, self._scratch)]
+
+    def _aerosol_files(self, products: Sequence[Product]) -> list[StoredFile]:
+        if "aai" not in products:
+            return []
+        return named_files.pin_aerosol_files(self._store, self._settings, self._scratch)
 
     def _pair(self, description: Description, first_look: bool) -> list[StoredFile] | NotYet:
         ingest, chosen = self._settings.ingest, self._chosen_irradiance()
@@ -144,14 +151,14 @@ class _Reading:
         return [*chosen, *(file for _, file in found.files())]
 
     def _store_blocks(
-        self, needed: NeededRanges, companions: Sequence[StoredFile]
+        self, needed: NeededRanges, companions: Sequence[StoredFile], settings: Settings
     ) -> tuple["Blocks", list[str]]:
         pinned = {
             file: readable_file(self._store, file.key, self._scratch / f"companion-{number}")
             for number, file in enumerate(companions)
         }
         file = Received(self._path, self._ticket.granule, self._ticket.file_name)
-        blocks, remarks = split_file(needed, file, self._settings, self._scratch, pinned)
+        blocks, remarks = split_file(needed, file, settings, self._scratch, pinned)
         for number, block in enumerate(blocks.paths):
             self._store.put_file(block_key(self._ticket, number), block)
             block.unlink()
@@ -164,23 +171,24 @@ class _Reading:
 
         states = plan_state(self._store, blocks.identity, blocks.start, blocks.positions)
         start = blocks.start.astype("datetime64[us]").item()
+        products: tuple[Product, ...] = ("iasi",) if blocks.infrared else ("so2", "aai")
         return Manifest(
             granule=self._ticket.granule,
             revision=self._ticket.attempt,
             settings=pinned_settings(self._settings),
-            companions=tuple(companions),
+            companions=(*companions, *self._aerosol_files(products)),
             instrument=blocks.identity.instrument,
             simulated=blocks.identity.simulated,
             start=start.replace(tzinfo=UTC) if isinstance(start, datetime) else None,
-            products=("iasi",) if blocks.infrared else ("so2", "aai"),
+            products=products,
             blocks=tuple(BlockPlan(read=state.read, write=state.write) for state in states),
             remarks=tuple(remarks),
         )
 
     def read(self, needed: NeededRanges) -> Manifest | Outcome | NotYet:
         self._ledger.start(self._ticket)
-        if manifest := self._manifest_to_repeat():
-            self._store_blocks(needed, manifest.companions)
+        if manifest := self._ledger.read(self._ticket, Manifest) or self._manifest_to_repeat():
+            self._store_blocks(needed, manifest.companions, manifest.settings_in_force())
             return self._ledger.write_once(self._ticket, manifest)
         description, first_look = self._describe()
         if description.role != Role.RADIANCE:
@@ -189,8 +197,8 @@ class _Reading:
             return Outcome(remarks=(f"kept as {kind}, for the granules that need it",))
         if isinstance(companions := self._pair(description, first_look), NotYet):
             return companions
-        manifest = self._new_manifest(companions, *self._store_blocks(needed, companions))
-        return self._ledger.write_once(self._ticket, manifest)
+        stored = self._store_blocks(needed, companions, self._settings)
+        return self._ledger.write_once(self._ticket, self._new_manifest(companions, *stored))
 
 
 def read_input(

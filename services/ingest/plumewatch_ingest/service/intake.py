@@ -23,9 +23,12 @@ from plumewatch_shared.serving.records import (
 )
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.spooled import Received
+from plumewatch_shared.store.folder import FolderStore
 
 UNFINISHED = Gauge("plumewatch_unfinished_granules", "Granules that are queued or in hand.")
 FAILED = Gauge("plumewatch_failed_granules", "Granules whose latest attempt failed.")
+_CHECK_INTERVAL_S = 3600.0
+_ABANDONED_AFTER_S = 60.0
 _log = logging.getLogger(__name__)
 
 
@@ -53,8 +56,9 @@ class Intake:
         self._runtime, self._ledger = runtime, runtime.ledger
         self._deciding, self._unpacking = asyncio.Lock(), asyncio.Semaphore(2)
         interval_s = runtime.settings.service.recovery_interval_s
-        recover_now = runtime.repeat("recovering unfinished work", interval_s, self._recover)
-        runtime.bus.on_ready.append(recover_now.set)
+        self._recover_now = runtime.repeat("recovering unfinished work", interval_s, self._recover)
+        runtime.bus.on_ready.append(self._recover_now.set)
+        runtime.repeat("checking the store", _CHECK_INTERVAL_S, self._check_store)
         runtime.repeat("counting granules", 10, lambda: asyncio.to_thread(self._count))
         metrics.expect_outcomes("accepted", "duplicate", "done", "failed")
 
@@ -129,6 +133,17 @@ class Intake:
         with suppress(ConnectionError):  # recovery queues it when the bus is back
             await self._runtime.bus.send("ingest", task_for(ticket))
 
+    async def _check_store(self) -> None:
+        """What takes a look at the whole store, and so is done at the start and then seldom."""
+        store = self._runtime.store
+        if isinstance(store, FolderStore) and (
+            removed := await asyncio.to_thread(store.sweep, _ABANDONED_AFTER_S)
+        ):
+            _log.info("removed %d half-written files from the store", removed)
+        if reopened := await asyncio.to_thread(self._ledger.reopen_forgotten):
+            _log.info("took up %d unfinished granules again", reopened)
+            self._recover_now.set()
+
     async def _recover(self) -> None:
         """Queue all that is unfinished. The bus drops what it still has."""
         if not self._runtime.bus.ready:
@@ -137,7 +152,7 @@ class Intake:
         for ticket in sorted(tickets, key=lambda ticket: ticket.received):
             if await asyncio.to_thread(self._ledger.finished, ticket):
                 continue
-            if manifest := await asyncio.to_thread(self._ledger.read, ticket, Manifest):
+            if manifest := await asyncio.to_thread(self._ledger.already_split, ticket):
                 await queue_blocks(self._runtime, ticket, manifest, again=True)
             else:
                 await asyncio.to_thread(self._ledger.write_once, ticket, ticket)

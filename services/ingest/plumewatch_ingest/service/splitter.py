@@ -29,7 +29,7 @@ class Splitter:
         runtime = self._runtime
         if await asyncio.to_thread(runtime.ledger.finished, task):
             return
-        manifest = await asyncio.to_thread(runtime.ledger.read, task, Manifest)
+        manifest = await asyncio.to_thread(runtime.ledger.already_split, task)
         result = manifest or await self._read(task)
         if isinstance(result, Manifest):
             await queue_blocks(runtime, task, result)
@@ -61,7 +61,7 @@ class Splitter:
     async def give_up(self, task: Task, failure: Failure) -> None:
         """The granule has failed. Its file is kept."""
         ledger, outcome = self._runtime.ledger, Outcome(error=failure.cause)
-        if await asyncio.to_thread(ledger.read, task, Manifest):
+        if await asyncio.to_thread(ledger.already_split, task):
             return  # only the queueing failed, and recovery does that
         await asyncio.to_thread(ledger.finish, task, outcome)
         metrics.count_outcome(outcome)
