@@ -22,7 +22,7 @@ groups:
       # Only an instrument that was live in the last month: a replay of old data is no fault.
       - alert: PlumewatchInstrumentSilent
         expr: >-
-          max by (instrument) (plumewatch_newest_data_age_seconds) > 12 * 3600
+          max by (instrument) (plumewatch_newest_data_age_seconds{instrument!="simulated"}) > 12 * 3600
           and min by (instrument) (min_over_time(plumewatch_newest_data_age_seconds[30d])) < 12 * 3600
         for: 10m
         labels: {severity: critical}
@@ -58,3 +58,9 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A message by {{ $labels.channel }} has waited over 10 minutes."
+
+      - alert: PlumewatchMessageAbandoned
+        expr: sum by (channel, subscription) (increase(plumewatch_notifications_abandoned_total[6h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A message by {{ $labels.channel }} to {{ $labels.subscription }} was given up."

@@ -39,6 +39,7 @@ tests:
     input_series:
       - {series: 'plumewatch_newest_data_age_seconds{instrument="TROPOMI"}', values: 40000+60x120}
       - {series: 'plumewatch_newest_data_age_seconds{instrument="IASI"}', values: 7200x120}
+      - {series: 'plumewatch_newest_data_age_seconds{instrument="simulated"}', values: 40000+60x120}
       - {series: 'plumewatch_newest_data_age_seconds{instrument="OMI"}', values: 9000000+60x120}
     alert_rule_test:
       - {eval_time: 50m, alertname: PlumewatchInstrumentSilent}
@@ -99,3 +100,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, channel: email}
             exp_annotations: {summary: A message by email has waited over 10 minutes.}
+
+  - name: mail that was refused for good
+    interval: 1m
+    input_series:
+      - series: 'plumewatch_notifications_abandoned_total{channel="email", subscription="duty"}'
+        values: 0x10 1x400
+    alert_rule_test:
+      - {eval_time: 9m, alertname: PlumewatchMessageAbandoned}
+      - eval_time: 12m
+        alertname: PlumewatchMessageAbandoned
+        exp_alerts:
+          - exp_labels: {severity: critical, channel: email, subscription: duty}
+            exp_annotations: {summary: A message by email to duty was given up.}
+      - {eval_time: 390m, alertname: PlumewatchMessageAbandoned}

@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _send(url: str) -> int:
+    from datetime import UTC, datetime
     from tempfile import TemporaryDirectory
 
     from plumewatch.demo import write_demo_granules
@@ -22,9 +23,9 @@ def _send(url: str) -> int:
     from plumewatch_shared.settings.loading import load_settings
 
     client = Client(url, load_settings())
-    print("Simulating an eruption. Its granules and its alert are marked as a test.", flush=True)
+    print("Simulating an eruption. Subscribers will be told, marked as a test.", flush=True)
     with TemporaryDirectory(prefix="plumewatch-") as folder:
-        paths, truth = write_demo_granules(Path(folder))
+        paths, truth = write_demo_granules(Path(folder), datetime.now(UTC))
         status = submit(client, paths, wait=True)
     print(truth)
     return status

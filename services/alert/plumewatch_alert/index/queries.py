@@ -119,10 +119,24 @@ class Queries:
         shape = _box_shape(box)
         return [g for g in found if shapely.geometry.shape(g.footprint).intersects(shape)]
 
-    def newest_data(self) -> dict[str, datetime]:
-        """The time of each instrument's latest measurement."""
-        rows = self._rows("SELECT instrument, max(end_s) FROM granules GROUP BY instrument")
+    def newest_data(self, *, simulated: bool | None = None) -> dict[str, datetime]:
+        """The time of each instrument's latest measurement: real, simulated, or either."""
+        which = "" if simulated is None else f"WHERE simulated = {simulated:d}"
+        rows = self._rows(f"SELECT instrument, max(end_s) FROM granules {which} GROUP BY 1")
         return {name: datetime.fromtimestamp(time_s, UTC) for name, time_s in rows}
+
+    def latest_granules(self, until: datetime) -> list[GranuleRecord]:
+        """Each instrument's latest, newest first.
+
+        Simulations, and then granules dated after `until`, count only where there is nothing else.
+        """
+        order = "ORDER BY end_s > ?1, simulated, end_s DESC"
+        query = (
+            "SELECT record FROM granules WHERE rowid IN (SELECT (SELECT rowid FROM granules "
+            f"WHERE instrument = each.instrument {order} LIMIT 1) "
+            f"FROM (SELECT DISTINCT instrument FROM granules) AS each) {order}"
+        )
+        return [GranuleRecord.model_validate_json(r[0]) for r in self._rows(query, _seconds(until))]
 
     def days_with_data(self, instrument: str | None = None) -> list[date]:
         """The UTC days on which a granule starts or ends, in order."""

@@ -18,7 +18,10 @@ OBSERVATION_TO_ALERT = Histogram(
 
 
 class DataAges(Collector):
-    """From the index, so it is right after a restart. Unknown instruments count as ``other``."""
+    """From the index, so it is right after a restart. Unknown instruments count as ``other``.
+
+    Simulations count as ``simulated``, or a demonstration would hide that a feed has stopped.
+    """
 
     def __init__(self, desk: AlertDesk) -> None:
         self._desk = desk
@@ -26,8 +29,11 @@ class DataAges(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Called for each scrape."""
         known = {instrument.name for instrument in INSTRUMENTS}
-        oldest_first = sorted(self._desk.newest_data().items(), key=lambda pair: pair[1])
+        measured = self._desk.newest_data(simulated=False)
+        oldest_first = sorted(measured.items(), key=lambda pair: pair[1])
         newest = {name if name in known else "other": time for name, time in oldest_first}
+        if simulations := self._desk.newest_data(simulated=True):
+            newest["simulated"] = max(simulations.values())
         ages = GaugeMetricFamily(
             "plumewatch_newest_data_age_seconds",
             "Since an instrument's latest measurement that has been processed.",
