@@ -1,8 +1,21 @@
 """The errors that Plumewatch raises on purpose. Their text is written for the user."""
 
+_MOST_CHARACTERS = 900
+
+
+def one_line(text: str) -> str:
+    """Text that may quote a file: without control codes, and with the middle left out if long."""
+    if len(text) > _MOST_CHARACTERS:
+        kept = _MOST_CHARACTERS // 3
+        text = f"{text[:kept]} ... {text[-kept:]}"
+    return "".join(one if one.isprintable() else " " if one.isspace() else "?" for one in text)
+
 
 class PlumewatchError(Exception):
     """Something that the user can put right; trying again unchanged will not help."""
+
+    def __str__(self) -> str:
+        return one_line(super().__str__())
 
 
 class InputError(PlumewatchError, ValueError):
@@ -10,11 +23,11 @@ class InputError(PlumewatchError, ValueError):
 
     def __init__(self, cause: str, source: str | None = None) -> None:
         super().__init__(cause, source)
-        self.cause = cause
+        self.cause = one_line(cause)
         self.source = source
 
     def __str__(self) -> str:
-        return f"{self.source}: {self.cause}" if self.source else self.cause
+        return f"{one_line(self.source)}: {self.cause}" if self.source else self.cause
 
 
 class SettingsError(PlumewatchError, ValueError):
