@@ -9,6 +9,7 @@ MOST_PIXELS = 8_000_000  # a TROPOMI orbit has 1.9 million
 MOST_VALUES = 4_000_000_000  # a TROPOMI orbit has 0.93 billion
 MOST_VALUES_PER_SCANLINE = 8_000_000  # IASI has a million
 MOST_RECORDS = 200_000  # a GOME-2 orbit has about 1,000
+MOST_NETCDF_OBJECTS = 10_000  # a TROPOMI file has a few hundred
 VALUES_PER_SLAB = 8_000_000
 # Deflate reaches 1,032 to 1. An array that is larger still was declared and never written.
 _BEST_COMPRESSION = 1_100
