@@ -8,8 +8,6 @@ series, and ``counted``, which holds a short hash of everything that has been ad
 import hashlib
 import io
 import json
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -18,6 +16,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.instruments import find_instrument
 from plumewatch_shared.store.base import MissingObjectError, Store
@@ -158,16 +157,13 @@ class DailyMeans:
     def from_bytes(cls, content: bytes, name: str) -> Self:
         """The inverse of `to_bytes`. `name` is the file's, for the error if it is not one."""
         means = cls()
-        try:
-            with np.load(io.BytesIO(content)) as archive:
-                header = json.loads(str(archive["header"]))
-                if (version := header["format_version"]) == MEANS_FORMAT_VERSION:
-                    means._counted = set(archive["counted"].tolist())
-                    for number, entry in enumerate(header["series"]):
-                        series = Series.of(pair=entry.pop("wavelengths_nm"), **entry)
-                        means._parts[series] = [archive[f"sums_{number}"].astype(SUMS_TYPE)]
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError("not a file of daily means, or a damaged one", name) from error
+        with open_arrays(content, "the daily means", name) as archive:
+            header = json.loads(str(archive["header"]))
+            if (version := header["format_version"]) == MEANS_FORMAT_VERSION:
+                means._counted = set(archive["counted"].tolist())
+                for number, entry in enumerate(header["series"]):
+                    series = Series.of(pair=entry.pop("wavelengths_nm"), **entry)
+                    means._parts[series] = [archive[f"sums_{number}"].astype(SUMS_TYPE)]
         if version != MEANS_FORMAT_VERSION:
             raise InputError(f"daily means of format {version} need a newer Plumewatch", name)
         return means

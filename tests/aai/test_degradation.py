@@ -139,7 +139,7 @@ def test_a_series_too_short_to_tell_ageing_from_season_is_refused(folder, capsys
 def test_damaged_and_newer_files_are_refused_by_name(folder, tmp_path):
     content, newer = (folder / "means.npz").read_bytes(), io.BytesIO()
     for length in (0, 3, 100, len(content) // 2, len(content) - 1):
-        with pytest.raises(InputError, match="cut: not a file of daily means"):
+        with pytest.raises(InputError, match="cut: the daily means cannot be read"):
             DailyMeans.from_bytes(content[:length], "cut")
     np.savez(newer, header=json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="format 2 need a newer"):

@@ -63,6 +63,8 @@ def _on_named_axes(values: xr.DataArray) -> xr.DataArray:
     """The variable along time (if it has one), latitude and longitude."""
     axes = {}
     for name in values.dims:
+        if values.sizes[name] > MOST_STEPS:
+            raise ValueError(f"it has more than {MOST_STEPS:,} steps along {name}")
         label = str(values[name].attrs.get("standard_name", name)).lower()
         if values[name].dtype.kind == "M":
             axes["time"] = name
@@ -77,10 +79,15 @@ def _on_named_axes(values: xr.DataArray) -> xr.DataArray:
 
 @contextmanager
 def _opened(file: _File) -> Iterator[xr.DataArray]:
-    with NETCDF_LOCK, xr.open_dataset(file.path, engine="netcdf4") as dataset:
+    # Opening makes no index, for that would read every axis before its size is known.
+    with (
+        NETCDF_LOCK,
+        np.errstate(over="ignore", invalid="ignore"),
+        xr.open_dataset(file.path, engine="netcdf4", create_default_indexes=False) as dataset,
+    ):
         values = _on_named_axes(_variable(dataset, file.variable))
-        if values.shape[-1] * values.shape[-2] > MOST_CELLS or values.shape[0] > MOST_STEPS:
-            raise ValueError(f"it has more than {MOST_CELLS:,} cells or {MOST_STEPS:,} times")
+        if values.shape[-1] * values.shape[-2] > MOST_CELLS:
+            raise ValueError(f"it has more than {MOST_CELLS:,} cells")
         yield values
 
 

@@ -11,13 +11,15 @@ import io
 import json
 import logging
 import math
-import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from plumewatch_shared.array_archive import open_arrays
+from plumewatch_shared.errors import InputError
 
 STATE_FORMAT_VERSION = 1
 LONGEST_MEMORY_DAYS = 365.0
@@ -42,9 +44,9 @@ class Memory:
 
 def _decode(content: bytes) -> State:
     state: State = {}
-    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+    with open_arrays(content, "it") as archive:
         if archive["format_version"] > STATE_FORMAT_VERSION:
-            raise ValueError("it was written by a newer Plumewatch")
+            raise InputError("it was written by a newer Plumewatch")
         index, data, offset = json.loads(archive["index"].tobytes()), archive["data"], 0
     for position, subject, name, dtype, shape in index:
         values = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
@@ -59,8 +61,8 @@ def read_states(contents: Sequence[bytes]) -> State:
     for content in contents:
         try:
             state = _decode(content)
-        except (ValueError, TypeError, KeyError, EOFError, OSError, zipfile.BadZipFile) as error:
-            _log.warning("a saved background cannot be read, and is not used: %s", error)
+        except (ValueError, TypeError, KeyError) as error:
+            _log.warning("a saved background is not used: %s", error)
             continue
         for position, subjects in state.items():
             kept = merged.setdefault(position, {})

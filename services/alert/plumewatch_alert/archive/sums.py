@@ -2,7 +2,6 @@
 
 import io
 import zipfile
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -11,6 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from plumewatch_alert.archive.grid import Grid, Window, cell_overlaps
+from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 
@@ -169,15 +169,11 @@ class Sums:
     @classmethod
     def from_bytes(cls, content: bytes, source: str) -> "Sums":
         """The inverse of `to_bytes`. `source` names the object in an error."""
-        try:
-            with np.load(io.BytesIO(content)) as stored:
-                if stored["format_version"] > SUMS_FORMAT_VERSION:
-                    raise ValueError("they are from a later version of Plumewatch")
-                grid, names = Grid(*stored["grid"].tolist()), tuple(stored["names"].tolist())
-                values = _unpacked(stored["values"])
-                return cls(grid, names, np.cumsum(stored["key_steps"]), values)
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"the gridded sums cannot be read: {error}", source) from error
+        with open_arrays(content, "the gridded sums", source) as stored:
+            if stored["format_version"] > SUMS_FORMAT_VERSION:
+                raise InputError("the gridded sums are from a later version of Plumewatch", source)
+            grid, names = Grid(*stored["grid"].tolist()), tuple(stored["names"].tolist())
+            return cls(grid, names, np.cumsum(stored["key_steps"]), _unpacked(stored["values"]))
 
 
 def mean_of(sums: Floats) -> Floats:
