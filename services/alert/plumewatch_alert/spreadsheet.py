@@ -1,6 +1,5 @@
 """Reading a CSV file as spreadsheets save it, in any locale."""
 
-import codecs
 import csv
 import io
 import math
@@ -10,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.text_files import read_text
 
 DELIMITERS = ",;\t"
-_ZIP = b"PK\x03\x04"
 _TITLE_LINES = 3  # that may stand above the header, as in the Smithsonian's export
 
 
@@ -22,6 +21,7 @@ class Row:
 
     place: str
     cells: Mapping[str, str]
+    delimiter: str
 
     def refusal(self, column: str, need: str) -> SettingsError:
         """The error for a cell that is not what is needed."""
@@ -31,28 +31,19 @@ class Row:
 
     def number(self, column: str, lowest: float, highest: float) -> float:
         """A cell with a decimal point or a decimal comma."""
+        text = self.cells[column].replace("\N{MINUS SIGN}", "-")
+        # Where cells are parted by commas, a point is surely the decimal one.
+        marks = "," if self.delimiter == "," else ",."
+        grouped = re.fullmatch(rf"([-+]?[1-9]\d{{0,2}})[{marks}](\d{{3}})", text)
+        if grouped and lowest <= int(grouped[1] + grouped[2]) <= highest:
+            raise self.refusal(column, "without a thousands separator, or not have three decimals")
         try:
-            value = float(self.cells[column].replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+            value = float(text.replace(",", "."))
         except ValueError:
             value = math.nan
         if not lowest <= value <= highest:
             raise self.refusal(column, f"a number from {lowest:g} to {highest:g}")
         return value
-
-
-def _text(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise SettingsError(f"{path}: {error.strerror}") from error
-    if content.startswith(_ZIP):
-        raise SettingsError(f"{path}: this is a workbook; save it as CSV")
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", "replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")  # what Excel's plain "CSV" is in the West
 
 
 def _plain(heading: str) -> str:
@@ -84,7 +75,9 @@ def _rows(
             given = {
                 column: " ".join(cells[i].split()) for column, i in at.items() if i < len(cells)
             }
-            rows.append(Row(f"{path}, line {number}", dict.fromkeys(columns, "") | given))
+            rows.append(
+                Row(f"{path}, line {number}", dict.fromkeys(columns, "") | given, delimiter)
+            )
         return rows
     return None
 
@@ -97,7 +90,7 @@ def read_rows(path: Path, columns: Mapping[str, Sequence[str]], needed: set[str]
     SettingsError
         If the file cannot be read, or lacks a `needed` column.
     """
-    text = _text(path)
+    text = read_text(path, "CSV", legacy="cp1252")  # what Excel's plain "CSV" is in the West
     for delimiter in DELIMITERS:
         try:
             if (rows := _rows(path, text, delimiter, columns, needed)) is not None:

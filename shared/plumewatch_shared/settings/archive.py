@@ -1,11 +1,12 @@
 """The ``[archive]`` section of the settings."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, StringConstraints, field_validator
 from pydantic_settings import NoDecode
 
-from plumewatch_shared.settings.base import Section
+from plumewatch_shared.settings.base import Section, split_numbers
 
 Bounds = tuple[float, float, float, float]  # west, south, east and north, in degrees
 FINEST_GRID_DEG = 0.25
@@ -43,7 +44,9 @@ class ArchiveSettings(Section):
     def _split_grid(cls, value: Any) -> Any:
         """Accept one number, or text such as ``1x1.25``."""
         if isinstance(value, str):
-            value = value.strip("[] ").replace("×", ",").replace("x", ",").split(",")
+            if re.fullmatch(r"\s*\d+,\d+\s*", value):
+                raise ValueError("write decimals with a point, and two sizes as 1x1.25")
+            value = split_numbers(re.sub("[x×]", ";", value))
         elif isinstance(value, int | float):
             value = [value]
         return value * 2 if isinstance(value, list) and len(value) == 1 else value

@@ -1,9 +1,9 @@
 """Read the settings: a TOML file, then ``PLUMEWATCH_*`` variables, then flags."""
 
-import codecs
 import difflib
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,9 +14,23 @@ from pydantic import ValidationError
 
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.text_files import read_text
 
 PREFIX = "PLUMEWATCH_"
 _NOT_SETTINGS = {"test_data"}
+_DECIMAL_POINT = "write decimals with a point, such as 4.5"
+# What a line that is not TOML often holds, and the remedy. The line itself may hold a secret.
+_SLIPS = {
+    r"^\s*(;|//)": "begin a comment with #",
+    r"[“”„‘’]": "use straight quotes",
+    r"[\u00a0\u202f\u200b]": "it has a no-break or invisible space",
+    r"=\s*-?\d+,\d": _DECIMAL_POINT,
+    r"=\s*\[[^\"']*;": f"separate the items of a list with commas, and {_DECIMAL_POINT}",
+    r";\s*$": "leave out the semicolon",
+    r'=\s*"[^"]*\\': "put a path with backslashes in single quotes",
+    r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in small letters",
+    r"=\s*(?!true|false)[^\W\d]": "put text in quotes",
+}
 _log = logging.getLogger(__name__)
 
 
@@ -26,17 +40,21 @@ class _FromEnvironment(pydantic_settings.BaseSettings, Settings):
     )
 
 
+def _remedy(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1][:1000]
+    return next((f"; {remedy}" for slip, remedy in _SLIPS.items() if re.search(slip, line)), "")
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = re.sub(r"\r+\n?", "\n", read_text(path, "plain text"))
     try:
-        content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise SettingsError(f"{path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise SettingsError(f"{path}: not UTF-8 text; save it as UTF-8") from error
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path}: not valid TOML: {error}") from error
+        remedy = _remedy(text, str(error))
+        raise SettingsError(f"{path}: not valid TOML: {error}{remedy}") from None
+    except (ValueError, RecursionError):
+        raise SettingsError(f"{path}: a number is too long, or lists nest too deep") from None
 
 
 def _read_environment() -> dict[str, Any]:
@@ -68,6 +86,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     key = ".".join(part for part in problem["loc"] if isinstance(part, str))
     if problem["type"] == "extra_forbidden":
         return f"unknown setting {key}"
+    if problem["type"] == "float_parsing" and re.fullmatch(r"-?\d+,\d+", str(problem["input"])):
+        return f"{key}: {_DECIMAL_POINT}"
     return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
 
 

@@ -10,7 +10,7 @@ from plumewatch_shared.forward.axes import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
 from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.archive import ArchiveSettings
-from plumewatch_shared.settings.base import Section
+from plumewatch_shared.settings.base import Section, split_numbers
 from plumewatch_shared.settings.iasi import IasiSettings
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.notify import NotifySettings
@@ -39,11 +39,22 @@ class Settings(Section):
     archive: ArchiveSettings = ArchiveSettings()
     service: ServiceSettings = ServiceSettings()
 
+    @field_validator("api_token")
+    @classmethod
+    def _check_token(cls, token: SecretStr | None) -> SecretStr | None:
+        """One that is read from a file often ends in a line break, which no header can hold."""
+        if not token:
+            return None
+        text = token.get_secret_value().strip()
+        if not (text and text.isprintable()):
+            raise ValueError("must be one line of printable characters")
+        return SecretStr(text)
+
     @field_validator("heights", mode="before")
     @classmethod
     def _split_heights(cls, value: Any) -> Any:
         if isinstance(value, str):
-            return [part.strip() for part in value.strip("[] ").split(",")]
+            return split_numbers(value)
         return [value] if isinstance(value, int | float) else value
 
     @field_validator("heights")

@@ -8,10 +8,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
-from plumewatch_alert.notify.shapes import WORLD, box, polygons, united
+from plumewatch_alert.notify.shapes import box, polygons, united
 from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.text_files import read_text
 
 _BOXES: dict[str, list[tuple[float, float, float, float]]] = {  # west, south, east, north
     "Anchorage": [(150, 59, -135, 90), (167, 49, -135, 60), (-172, 45, -145, 50)],
@@ -31,21 +33,33 @@ _BOXES: dict[str, list[tuple[float, float, float, float]]] = {  # west, south, e
     ],
     "Wellington": [(159, -90, -139, 3), (-140, -90, -119, -4), (-120, -90, -89, -9.5)],
 }
+_MALFORMED = (
+    *(ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError),
+    shapely.errors.ShapelyError,
+)
+
+
+def _area(path: Path, name: str, geometry: Any) -> Any:
+    with np.errstate(all="ignore"):
+        corners = shapely.get_coordinates(shapely.geometry.shape(geometry))
+        if (np.abs(corners) <= (180, 90)).all() and polygons(area := united([geometry])):
+            return area
+    raise SettingsError(f"{path}: {name} is not a polygon within ±180° and ±90°")
 
 
 def _read_areas(path: Path) -> dict[str, Any]:
+    text = read_text(path, "GeoJSON")
     try:
         areas: dict[str, Any] = {}
-        for feature in json.loads(path.read_bytes())["features"]:
-            name, area = feature["properties"]["name"].strip(), united([feature["geometry"]])
-            if not polygons(area) or not WORLD.covers(area):
-                raise SettingsError(f"{path}: {name} is not a polygon within ±180° and ±90°")
+        for feature in json.loads(text)["features"]:
+            name = feature["properties"]["name"].strip()
+            area = _area(path, name, feature["geometry"])
             areas[name] = area | areas.get(name, area)
     except SettingsError:
         raise
-    except OSError as error:
-        raise SettingsError(f"{path}: {error.strerror}") from error
-    except (ValueError, LookupError, TypeError, AttributeError, shapely.errors.ShapelyError):
+    except json.JSONDecodeError as error:
+        raise SettingsError(f"{path}: not GeoJSON polygons: {error}") from error
+    except _MALFORMED:
         areas = {}
     if not areas:
         raise SettingsError(f'{path}: not a GeoJSON collection of polygons that each have a "name"')
