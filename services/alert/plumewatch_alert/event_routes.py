@@ -4,7 +4,8 @@ import json
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from plumewatch_alert.desk import AlertDesk, AlertFilter
@@ -25,10 +26,14 @@ _Box = Annotated[
 ]
 
 
-class GeoJson(Response):
+class GeoJson(JSONResponse):
     """A body that is GeoJSON already."""
 
     media_type = "application/geo+json"
+
+    def render(self, content: str | bytes) -> bytes:
+        """The body as it was given."""
+        return content.encode() if isinstance(content, str) else content
 
 
 class EventPage(BaseModel):

@@ -15,10 +15,13 @@ if TYPE_CHECKING:
 
 MOST_SPECTRA = 10_000
 MOST_CHANNELS = 10_000
-_Channels = Annotated[list[float | None], Field(min_length=1, max_length=MOST_CHANNELS)]
+_MOST_MARKS = {b":": 1000, b"{": 1000, b"[": 3 * MOST_SPECTRA}
+# Without `fail_fast`, a complaint is kept for each of millions of wrong values.
+_Values = Annotated[list[float | None], Field(fail_fast=True)]
+_Channels = Annotated[_Values, Field(min_length=1, max_length=MOST_CHANNELS)]
 # One number for all the spectra, or one for each.
-_Each = float | Annotated[list[float | None], Field(max_length=MOST_SPECTRA)]
-_Spectra = Annotated[list[_Channels], Field(min_length=1, max_length=MOST_SPECTRA)]
+_Each = float | Annotated[_Values, Field(max_length=MOST_SPECTRA)]
+_Spectra = Annotated[list[_Channels], Field(min_length=1, max_length=MOST_SPECTRA, fail_fast=True)]
 _ATTRIBUTES = ("instrument", "platform", "slit_fwhm")
 _ALONG_CHANNELS = ("wavelength", "irradiance", "irradiance_wavelength", "wavenumber")
 _ALONG_BOTH = ("radiance", "radiance_noise")
@@ -78,13 +81,25 @@ class InfraredSpectra(Spectra):
     wavenumber: _Channels = Field(description="cm-1")
 
 
+def _parsed(content: bytes) -> Any:
+    """Pydantic's own parser would copy the whole request into each of its complaints."""
+    if any(content.count(mark) > most for mark, most in _MOST_MARKS.items()):
+        raise InputError(f"it has more fields or lists than {MOST_SPECTRA:,} spectra need")
+    try:
+        return json.loads(content)
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    except RecursionError:
+        raise InputError("its lists nest too deep") from None
+
+
 def write_as_granule(request: Path, model: type[Spectra], path: Path) -> None:
     """Write a granule file in which each spectrum is a scanline of one ground pixel."""
     import numpy as np
     import xarray as xr
 
     try:
-        spectra = model.model_validate_json(request.read_bytes())
+        spectra = model.model_validate(_parsed(request.read_bytes()))
     except ValidationError as error:
         raise InputError(describe_invalid(error.errors())) from None
     given = {name: value for name, value in spectra if value is not None}

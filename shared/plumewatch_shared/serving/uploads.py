@@ -21,6 +21,7 @@ FILE_FORM = {
 }
 _SILENCE_S = 60.0
 _MOST_HEADER_BYTES = 16_384
+_MOST_PARTS = 100
 _WRITE_BYTES = 2**20
 
 
@@ -54,7 +55,7 @@ class _Form:
 
     def __init__(self, boundary: bytes, writer: HashingWriter) -> None:
         self.file_name: str | None = None
-        self.complete = False
+        self.complete, self._parts = False, 0
         self._writer, self._wanted, self._headers = writer, False, b""
         self.parser = MultipartParser(
             boundary,
@@ -74,6 +75,9 @@ class _Form:
             raise HTTPException(400, "the headers of a part of the form are too long")
 
     def _begin_content(self) -> None:
+        self._parts += 1
+        if self._parts > _MOST_PARTS:
+            raise HTTPException(413, f"the form has more than the limit of {_MOST_PARTS} parts")
         label = b"content-disposition"
         lines = self._headers.split(b"\n")
         values = [line[len(label) :] for line in lines if line.lower().startswith(label)]

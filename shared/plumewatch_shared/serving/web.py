@@ -2,9 +2,11 @@
 
 import asyncio
 import hmac
+import ipaddress
 from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse, RedirectResponse
@@ -20,13 +22,25 @@ from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
 
 _READING = ("GET", "HEAD", "OPTIONS")
+_OTHER_SITE = "a page of another site may not write here; if it is yours, set service.public_url"
+
+
+def _is_own(origin: str, host: str | None, own_names: set[str | None]) -> bool:
+    """Any site can point its name at loopback, so matching the Host header is not enough."""
+    try:
+        parts = urlsplit(origin)
+        if parts.hostname and parts.hostname in own_names:
+            return parts.netloc == host
+        return parts.netloc == host and bool(ipaddress.ip_address(parts.hostname or ""))
+    except ValueError:
+        return False
 
 
 class _Gate:
     """Refuses a write before its body is read, on every route, and counts the answers."""
 
-    def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token.encode()
+    def __init__(self, app: ASGIApp, token: str, own_names: set[str | None]) -> None:
+        self._app, self._token, self._own_names = app, token.encode(), own_names
 
     def _refusal(self, headers: Headers) -> Response | None:
         if self._token:
@@ -38,8 +52,8 @@ class _Gate:
             return problem(401, detail, {"WWW-Authenticate": "Bearer"})
         # Without a token, any page in the operator's browser could post a form to loopback.
         origin = headers.get("origin")
-        if origin is not None and origin.partition("://")[2] != headers.get("host"):
-            return problem(403, "a page of another site may not write here")
+        if origin is not None and not _is_own(origin, headers.get("host"), self._own_names):
+            return problem(403, _OTHER_SITE)
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -95,7 +109,9 @@ def bare_app(title: str, description: str, settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     token = settings.api_token.get_secret_value() if settings.api_token else ""
-    app.add_middleware(_Gate, token=token)
+    urls = settings.service.public_url, settings.notify.portal_url
+    own_names = {"localhost", settings.service.host, *(urlsplit(u).hostname for u in urls if u)}
+    app.add_middleware(_Gate, token=token, own_names=own_names)
     answer_with_problems(app)
     if token:
         _describe_token(app)

@@ -17,7 +17,6 @@ from plumewatch_alert.archive.series import SeriesRow
 from plumewatch_alert.archive.sums import CLOUD_LIMITS
 from plumewatch_alert.export.csv_files import table_csv
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.settings.archive import Bounds
 
 LONGEST_SERIES_DAYS = 366
 MOST_REQUESTS = 16  # that compute or wait their turn, so that the other routes keep their threads
@@ -77,9 +76,9 @@ _SeriesPeriod = Annotated[Period, Depends(_series_period)]
 
 def _add_listings(routes: APIRouter, keeper: Keeper) -> None:
     @routes.get("/regions")
-    def regions() -> dict[str, Bounds]:
+    def regions() -> dict[str, list[float]]:
         """The named regions, as west, south, east and north."""
-        return keeper.regions
+        return {name: list(bounds) for name, bounds in keeper.regions.items()}
 
     @routes.get("/days")
     def days(
