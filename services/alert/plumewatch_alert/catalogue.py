@@ -65,7 +65,7 @@ def _eruption_year(row: Row, unstated: float) -> float:
     text = row.cells["last_eruption_year"].upper()
     if text in ("", "UNKNOWN"):
         return np.nan if text else unstated
-    if not (match := re.fullmatch(r"(-?\d{1,5}) ?(BCE|CE)?", text)):
+    if not (match := re.fullmatch(r"(-?\d{1,5})(?:[.,]0)? ?(BCE|CE)?", text)):
         raise row.refusal("last_eruption_year", "a year, such as 2024 or 8300 BCE")
     return float(match[1]) * (-1 if match[2] == "BCE" else 1)
 

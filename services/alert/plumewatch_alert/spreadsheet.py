@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from plumewatch_shared.errors import SettingsError
-from plumewatch_shared.text_files import read_text
+from plumewatch_shared.text_files import read_text, tidy
 
 DELIMITERS = ",;\t"
 _TITLE_LINES = 3  # that may stand above the header, as in the Smithsonian's export
@@ -73,7 +73,7 @@ def _rows(
                     f"put quotes around a cell that holds {delimiter!r}"
                 )
             given = {
-                column: " ".join(cells[i].split()) for column, i in at.items() if i < len(cells)
+                column: tidy(cells[i]) for column, i in at.items() if i < len(cells)
             }
             rows.append(
                 Row(f"{path}, line {number}", dict.fromkeys(columns, "") | given, delimiter)
@@ -90,7 +90,7 @@ def read_rows(path: Path, columns: Mapping[str, Sequence[str]], needed: set[str]
     SettingsError
         If the file cannot be read, or lacks a `needed` column.
     """
-    text = read_text(path, "CSV", legacy="cp1252")  # what Excel's plain "CSV" is in the West
+    text = read_text(path, "CSV", or_western=True)  # as Excel's plain "CSV" is
     for delimiter in DELIMITERS:
         try:
             if (rows := _rows(path, text, delimiter, columns, needed)) is not None:

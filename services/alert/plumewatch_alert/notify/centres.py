@@ -13,7 +13,7 @@ import shapely
 
 from plumewatch_alert.notify.shapes import box, polygons, united
 from plumewatch_shared.errors import SettingsError
-from plumewatch_shared.text_files import read_text
+from plumewatch_shared.text_files import read_text, tidy
 
 _BOXES: dict[str, list[tuple[float, float, float, float]]] = {  # west, south, east, north
     "Anchorage": [(150, 59, -135, 90), (167, 49, -135, 60), (-172, 45, -145, 50)],
@@ -52,7 +52,9 @@ def _read_areas(path: Path) -> dict[str, Any]:
     try:
         areas: dict[str, Any] = {}
         for feature in json.loads(text)["features"]:
-            name = feature["properties"]["name"].strip()
+            name = tidy(feature["properties"]["name"])
+            if not name:
+                raise ValueError(name)
             area = _area(path, name, feature["geometry"])
             areas[name] = area | areas.get(name, area)
     except SettingsError:
