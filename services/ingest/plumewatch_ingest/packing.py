@@ -1,6 +1,7 @@
 """Files that are gzipped or zipped. Names inside an archive never become paths."""
 
 import gzip
+import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,11 +18,21 @@ _GZIP, _ZIP = b"\x1f\x8b", b"PK"
 _MOST_MEMBERS = 1_000
 _MOST_LAYERS = 2  # a gzipped file in a zip archive
 _PIECE_BYTES = 1 << 20
+_MOST_READ_BYTES = 2 * _PIECE_BYTES
 # Real spectra shrink by less than 10 to 1. Small files are exempt: made ones are mostly zeros.
 _MOST_EXPANSION, _EXEMPT_BYTES = 200, 500_000_000
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, LZMAError, UnicodeError)
 
 Wanted = Callable[[bytes], bool]  # given the start of a file
+
+
+class _Bounded(io.BufferedReader):
+    """`zipfile` reads and indexes a whole directory, of any size, before it can be counted."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is not None and size > _MOST_READ_BYTES:
+            raise InputError(f"the zip archive has more than {_MOST_MEMBERS:,} files")
+        return super().read(size)
 
 
 def _packed(head: bytes) -> bool:
@@ -65,7 +76,7 @@ def contents(path: Path, wanted: Wanted, largest_gb: float) -> Iterator[tuple[in
     """The wanted files of a packed file, in pieces, each with the number of its file."""
     believable = max(_MOST_EXPANSION * path.stat().st_size, _EXEMPT_BYTES)
     most, total = min(largest_gb * 1e9, believable), 0
-    with path.open("rb") as packed:
+    with _Bounded(io.FileIO(str(path))) as packed:
         try:
             for number, (piece, stream) in enumerate(_members(packed, wanted, _MOST_LAYERS)):
                 while piece:
