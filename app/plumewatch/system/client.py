@@ -44,6 +44,8 @@ class Client:
         url = (url if "://" in url else f"http://{url}").rstrip("/")
         token = settings.api_token.get_secret_value() if settings.api_token else None
         try:
+            if httpx.URL(url).scheme not in ("http", "https") or not httpx.URL(url).host:
+                raise httpx.InvalidURL(url)
             self._shown = str(httpx.URL(url).copy_with(userinfo=b""))
             self._http = httpx.Client(
                 base_url=url,
