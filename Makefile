@@ -3,9 +3,10 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
+BENCH_INPUTS ?= build/bench
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo up down test test-systems lint check-image wheel tables constraints clean
+.PHONY: snapshot data-folder demo up down test test-systems drill soak fuzz bench lint check-image wheel tables constraints clean
 
 demo: $(VENV)/.base  ## simulate an eruption and process it
 	$(BIN)/plumewatch demo
@@ -25,6 +26,25 @@ test: $(VENV)/.test  ## all the tests; PLUMEWATCH_TEST_DATA adds those on real f
 
 test-systems: $(VENV)/.test  ## every scene through both stores, with one worker and three
 	ALL_SYSTEMS=1 $(BIN)/pytest -q tests/services/test_whole_system.py
+
+drill: $(VENV)/.test  ## 200 granules through 50 faults; DRILL="--seed 2 --store folder" for others
+	$(BIN)/python -m tests.faults.drill $(DRILL)
+
+soak: $(VENV)/.test  ## 500 granules, watching memory, descriptors and temporary files
+	$(BIN)/python -m tests.faults.soak
+
+bench: $(VENV)/.test  ## the figures of docs/performance.md, or those named in FIGURES
+	$(BIN)/python -m tools.benchmarks --inputs "$(BENCH_INPUTS)" $(FIGURES)
+
+fuzz: $(VENV)/.fuzz  ## damaged files to the parsers, and Schemathesis on the five APIs; SEED=2 for others
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m tests.guards.fuzz_parsers --seed $(or $(SEED),1)
+	$(BIN)/python -m tests.guards.fuzz_apis --seed $(or $(SEED),1)
+
+snapshot: $(VENV)/.test  ## add what is newly public to the snapshot; see docs/compatibility.md
+	$(BIN)/python -m tests.compatibility.surface
+
+data-folder: $(VENV)/.test  ## keep a data folder of this version, before it is released
+	$(BIN)/python -m tests.compatibility.folder
 
 lint: $(VENV)/.test  ## style, types and the boundaries between services
 	$(BIN)/ruff check .
@@ -48,7 +68,7 @@ tables: $(VENV)/.tables  ## rebuild the packaged tables; see docs/tables.md
 
 constraints:  ## pin the newest versions of everything
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet ".[test,tables]"
+	build/pins/bin/python -m pip install --quiet ".[fuzz,tables]"
 	build/pins/bin/python -m pip list --format freeze --exclude plumewatch --exclude pip --exclude setuptools > constraints.txt
 
 clean:

@@ -1,0 +1,160 @@
+"""Each parser, with a sound file for it and a way to damage that."""
+
+import gzip
+import io
+import tarfile
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from plumewatch import __version__
+from plumewatch.system.jobs import read_blocks
+from plumewatch_aai import service as aai
+from plumewatch_aai.ozone_grid import gridded_ozone_du
+from plumewatch_alert import catalogue
+from plumewatch_alert.archive.sums import Sums
+from plumewatch_alert.notify.centres import centre_areas
+from plumewatch_iasi import service as iasi
+from plumewatch_ingest import packing
+from plumewatch_ingest.readers import bufr, envisat, eps
+from plumewatch_ingest.reading import describe
+from plumewatch_shared.block_file import BlockWriter, read_block
+from plumewatch_shared.daily_reflectance import DailyMeans
+from plumewatch_shared.serving.joined_results import open_joined
+from plumewatch_shared.serving.result_file import encode_result
+from plumewatch_shared.serving.retrieval import retrieve_on_demand
+from plumewatch_shared.serving.spooled import Received
+from plumewatch_shared.settings.alert import AlertSettings
+from plumewatch_shared.settings.loading import load_settings
+from plumewatch_shared.settings.root import Settings
+from plumewatch_uv_so2 import service as so2
+from plumewatch_uv_so2.saved_state import read_states
+from tests.compatibility.folder import FOLDERS
+from tests.guards import samples
+from tests.guards.mutation import damaged_bytes, damaged_json, damaged_text, landmarks_of
+from tests.iasi import bufr_encoding
+from tests.ingest import native
+from tests.ingest.downloads import download
+
+
+@dataclass(frozen=True)
+class Target:
+    sound: bytes
+    damage: Callable  # given a `random.Random`
+    read: Callable  # given a path
+
+
+def _binary(content, read, landmarks=()):
+    found = landmarks_of(content)
+    weighted = found + list(landmarks) * (len(found) // max(len(landmarks), 1) + 1)
+    return Target(content, partial(damaged_bytes, content, weighted), read)
+
+
+def _text(text, read, damage=damaged_text):
+    return Target(text.encode(), partial(damage, text.encode()), read)
+
+
+def _read_level_1(path):
+    describe(path)
+    native.read(path)
+
+
+def _eps(name, level, folder):
+    (path,) = download(name, folder, 2)
+    starts = [record.offset for record in eps.open_product(path, level).records]
+    return _binary(path.read_bytes(), _read_level_1, starts)
+
+
+def _envisat(folder):
+    (path,) = download("sciamachy", folder, 2)
+    starts = [start for start, _ in envisat.open_product(path).extents.values()]
+    return _binary(path.read_bytes(), _read_level_1, [0, 1247, 5000, *starts])
+
+
+def _bufr(read, _):
+    message = bufr_encoding.encode(range(4))
+    return _binary(message + bufr_encoding.bulletin(message), read, [len(message) - 4])
+
+
+def _packed(as_zip, _):
+    plain, content = samples.SETTINGS.encode(), io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(zipfile.ZipInfo("stored.gz"), gzip.compress(plain, mtime=0))
+        archive.writestr(zipfile.ZipInfo("folder/é"), plain, zipfile.ZIP_DEFLATED)
+    packed = content.getvalue() if as_zip else gzip.compress(plain, mtime=0) * 2
+    return _binary(packed, lambda path: list(packing.contents(path, bool, 1.0)))
+
+
+def _arrays(content, read):
+    starts = [entry.header_offset for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()]
+    return _binary(content, read, [*starts, content.index(b"PK\x01\x02")])
+
+
+def _block(folder):
+    with BlockWriter(folder / "block") as writer:
+        writer.append(native.granule_of("OMI", 2))
+    content = (folder / "block").read_bytes()
+    return _binary(content, read_block, [content.index(b'{"format_version"'), len(content) - 8])
+
+
+def _kept(prefix, read, _):
+    with tarfile.open(FOLDERS / f"{__version__}.tar.xz") as folder:
+        name = min(name for name in folder.getnames() if name.startswith(f"data/store/{prefix}/"))
+        return _arrays(folder.extractfile(name).read(), lambda path: read(path.read_bytes()))
+
+
+def _ozone_grid():
+    axes = {"time": [np.datetime64("2025-09-15", "ns")], "lat": [-60.0, 0, 60], "lon": [0.0, 180]}
+    return xr.Dataset({"tco3": (list(axes), np.full((1, 3, 2), 300.0), {"units": "DU"})}, axes)
+
+
+def _result(_):
+    return _arrays(encode_result(_ozone_grid()), lambda path: open_joined([path]).load())
+
+
+def _ozone(folder):
+    _ozone_grid().to_netcdf(folder / "ozone.nc", format="NETCDF3_CLASSIC")
+    place = np.array(["2025-09-15T12"], "M8[ms]"), np.array([10.0]), np.array([20.0])
+    content = (folder / "ozone.nc").read_bytes()
+    return _binary(content, lambda path: gridded_ozone_du(path, None, *place))
+
+
+def _catalogue(key, text, _):
+    return _text(text, lambda path: catalogue.catalogue_of(AlertSettings(**{key: path})))
+
+
+def _spectra(retrieval, _):
+    def answer(path):
+        body = Received(path, "0" * 16, "request")
+        retrieve_on_demand(retrieval, read_blocks, body, True, Settings())
+
+    return _text(retrieval.example.read_text(), answer, damaged_json)
+
+
+# Name: the number of cases in `make fuzz`, and what makes the target in a folder.
+TARGETS = {
+    "eps-gome2": (400, partial(_eps, "gome2", "1B")),
+    "eps-iasi": (200, partial(_eps, "iasi", "1C")),
+    "envisat": (1000, _envisat),
+    "bufr-framing": (3000, partial(_bufr, lambda path: list(bufr.split_messages(path)))),
+    "bufr-iasi": (100, partial(_bufr, _read_level_1)),
+    "gzip": (2000, partial(_packed, False)),
+    "zip": (3000, partial(_packed, True)),
+    "block": (1000, _block),
+    "result": (1000, _result),
+    "background": (500, partial(_kept, "background", lambda content: read_states([content]))),
+    "sums": (1000, partial(_kept, "archive/v1/granules", partial(Sums.from_bytes, source="x"))),
+    "means": (1000, partial(_kept, "aai", partial(DailyMeans.from_bytes, name="x"))),
+    "settings": (2000, lambda _: _text(samples.SETTINGS, load_settings)),
+    "volcanoes": (500, partial(_catalogue, "volcanoes_csv", samples.VOLCANOES)),
+    "industry": (1000, partial(_catalogue, "industry_csv", samples.INDUSTRY)),
+    "areas": (2000, lambda _: _text(samples.AREAS, centre_areas, damaged_json)),
+    "ozone": (600, _ozone),
+    "spectra-so2": (150, partial(_spectra, so2.RETRIEVAL)),
+    "spectra-aai": (200, partial(_spectra, aai.RETRIEVAL)),
+    "spectra-iasi": (200, partial(_spectra, iasi.RETRIEVAL)),
+}
