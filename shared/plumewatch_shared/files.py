@@ -1,10 +1,14 @@
 """Writing a file so that a reader never sees half of it."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
+
+_LAST_BYTES = 2**20
 
 
 @contextmanager
@@ -17,5 +21,12 @@ def replacing(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(path)
+    except (OSError, RuntimeError) as error:
+        # netCDF reports a full disk as "Permission denied", or as "HDF error".
+        if path.parent.is_dir() and shutil.disk_usage(path.parent).free < _LAST_BYTES:
+            with suppress(OSError):  # and it leaves the file open, which would keep its room
+                os.truncate(partial, 0)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
+        raise
     finally:
         partial.unlink(missing_ok=True)
