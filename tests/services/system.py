@@ -6,13 +6,14 @@
 A keyword is a setting as its variable is named, without the prefix: ``service__tries=2``.
 """
 
+import hashlib
 import io
 import json
 import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
@@ -54,6 +55,44 @@ def is_running(pid):
     with suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     return False
+
+
+@contextmanager
+def frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        if is_running(pid):
+            os.kill(pid, signal.SIGCONT)
+
+
+def child_of(system, service):
+    """The one child of a retrieval service, which a request on demand starts if need be."""
+    system.post(service, "/v1/retrieve", json={})
+    (child,) = descendants(system.pid(service))
+    return child
+
+
+def in_mid_block(system, service, path):
+    """Upload a file while the child is frozen, and return once the service holds a block."""
+    granule = system.upload(path).json()["id"]
+    eventually(lambda: list(system.data.glob(f"tmp/{service}-*/tmp*")), "a block to be in hand")
+    return granule
+
+
+def granule_id(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+
+def without_event(alerts):
+    """An event's id depends on which granule came first, so compare which alerts share one."""
+    ordered = sorted(alerts, key=lambda alert: alert["id"])
+    events = [alert["properties"]["event"] for alert in ordered]
+    return [
+        (alert["geometry"], alert["properties"] | {"event": events.index(event)})
+        for alert, event in zip(ordered, events, strict=True)
+    ]
 
 
 def open_product(content):

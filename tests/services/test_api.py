@@ -8,6 +8,7 @@ import shutil
 import socket
 import time
 from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -308,9 +309,15 @@ def test_submit_shows_each_result_and_fails_if_one_did(system, done, granule, tm
     assert (refused.returncode, "PLUMEWATCH_API_TOKEN" in refused.stderr) == (1, True)
 
 
-def test_the_demo_reaches_a_running_system_marked_as_a_test(system):
+def test_the_demo_reaches_a_running_system_marked_as_a_test(system, mail):
     sent = command("demo", "--url", system.urls["ingest"], api_token=TOKEN)
     assert sent.returncode == 0, sent.stderr
     granules = set(re.findall(r"granule (\w{16})", sent.stdout))
     said = [alert["properties"] for one in granules for alert in system.alerts(one)]
     assert [(one["volcano"], one["simulated"]) for one in said] == [("Etna", True)] * 2
+    assert datetime.now(UTC) - datetime.fromisoformat(said[0]["time"]) < timedelta(hours=1)
+    event = said[0]["event"]
+    (told, *_) = eventually(
+        lambda: [m for m in mail.messages if event in m.get_body().get_content()]
+    )
+    assert "TEST" in told["Subject"]

@@ -7,7 +7,7 @@ import shutil
 import signal
 import socket
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import nats
 import pytest
@@ -16,7 +16,16 @@ import xarray as xr
 import plumewatch
 from tests.services.granules import eruption, infrared
 from tests.services.servers import MailServer, eventually, free_ports, http
-from tests.services.system import SERVICES, System, command, descendants, is_running
+from tests.services.system import (
+    SERVICES,
+    System,
+    child_of,
+    command,
+    descendants,
+    frozen,
+    in_mid_block,
+    is_running,
+)
 
 
 @pytest.fixture(scope="module")
@@ -39,30 +48,6 @@ def running(tmp_path_factory, mail):
 def system(running):
     running.until_ready()
     return running
-
-
-@contextmanager
-def frozen(pid):
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        yield
-    finally:
-        if is_running(pid):
-            os.kill(pid, signal.SIGCONT)
-
-
-def child_of(system, service):
-    """The one child of a retrieval service, which a request on demand starts if need be."""
-    system.post(service, "/v1/retrieve", json={})
-    (child,) = descendants(system.pid(service))
-    return child
-
-
-def in_mid_block(system, service, path):
-    """Upload a file while the child is frozen, and return once the service holds a block."""
-    granule = system.upload(path).json()["id"]
-    eventually(lambda: list(system.data.glob(f"tmp/{service}-*/tmp*")), "a block to be in hand")
-    return granule
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])

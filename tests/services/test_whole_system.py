@@ -1,6 +1,5 @@
 """Both ways of operating give what `plumewatch run` gives, and monitoring sees the composed one."""
 
-import hashlib
 import json
 import os
 import re
@@ -14,7 +13,7 @@ from plumewatch_shared.store.s3 import S3Store
 from tests.services.containers import Containers, copy_deployment, make_up, need
 from tests.services.granules import eruption, infrared
 from tests.services.servers import SeaweedFs, eventually, http
-from tests.services.system import SERVICES, System, command
+from tests.services.system import SERVICES, System, command, granule_id, without_event
 from tests.simulated import ETNA, scene
 
 # The GOME-2 scenes are in order of time: each reads the background that those before it saved.
@@ -26,24 +25,10 @@ if os.environ.get("ALL_SYSTEMS"):  # make test-systems
     SYSTEMS += [("s3", 3), ("folder", 3), ("s3", 1)]
 
 
-def granule_id(path):
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
-
-
 def run(paths, folder):
     finished = command("run", *paths, "-o", folder / "out", "--state", folder / "state")
     assert finished.returncode == 0, finished.stderr
     return folder / "out"
-
-
-def without_event(alerts):
-    """An event's id depends on which granule came first, so compare which alerts share one."""
-    ordered = sorted(alerts, key=lambda alert: alert["id"])
-    events = [alert["properties"]["event"] for alert in ordered]
-    return [
-        (alert["geometry"], alert["properties"] | {"event": events.index(event)})
-        for alert, event in zip(ordered, events, strict=True)
-    ]
 
 
 def assert_same_as_run(system, paths, out):
