@@ -7,7 +7,7 @@ of the rows.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntFlag, auto
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
+from plumewatch_shared.errors import one_line
 
 WIDEST_SLIT_NM = 2.0  # a band with a wider one, such as a PMD, does not resolve absorption bands
 # Noise over signal, by the byte that holds the signal-to-noise ratio in dB. Negative is missing.
@@ -66,12 +67,11 @@ class Pixels:
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """The fields that are present, by name."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: value for name, value in values.items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None}
 
     def select(self, index: Any) -> Self:
         """The pixels that a NumPy index on (scanline, ground pixel) picks."""
-        return replace(self, **{name: value[index] for name, value in self.arrays().items()})
+        return type(self)(**{name: value[index] for name, value in self.arrays().items()})
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,9 @@ SPECTRUM_FIELDS = ("radiance", "radiance_noise", "signal_to_noise_db")
 ROW_FIELDS = ("wavelength_nm", "irradiance", "irradiance_wavelength_nm")  # ground pixel by channel
 
 
+MOST_NAME_CHARACTERS = 100
+
+
 @dataclass(frozen=True)
 class Identity:
     """What a granule is. `id` comes from the content of the file, and `file_name` does not.
@@ -134,6 +137,11 @@ class Identity:
     orbit: int | None = None
     simulated: bool = False
     companions: str = ""
+
+    def __post_init__(self) -> None:
+        """The names come from a file, and go into every message about it."""
+        for name in ("instrument", "platform"):
+            object.__setattr__(self, name, one_line(getattr(self, name)[:MOST_NAME_CHARACTERS]))
 
 
 @dataclass(frozen=True)

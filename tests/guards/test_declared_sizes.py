@@ -75,6 +75,13 @@ def test_a_netcdf_file_must_be_self_contained(tmp_path, add, cause):
         plumewatch.open_granule(tmp_path / "granule.nc")
 
 
+def test_names_in_attributes_are_cut_to_one_short_line(tmp_path):
+    names = {"instrument": "x" * 2_000_000, "platform": "y\n" * 1_000_000}
+    scene(scanlines=SHAPE[0])[0].assign_attrs(names).to_netcdf(tmp_path / "granule.nc")
+    granule = plumewatch.open_granule(tmp_path / "granule.nc")
+    assert (granule.instrument, granule.platform) == ("x" * 100, "y " * 50)
+
+
 def test_a_huge_zip_directory_is_not_indexed(tmp_path):
     with zipfile.ZipFile(tmp_path / "many.zip", "w") as archive:
         for number in range(500):
