@@ -180,6 +180,7 @@ def test_help_imports_nothing_heavy():
 def test_the_demo_finds_its_own_eruption_with_both_instruments(tmp_path, capsys):
     assert main(["demo", "-o", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
+    assert printed.endswith(f"plumewatch view {tmp_path}\n")
     true_kt = float(re.search(r"truth: Etna, (\d+) kt", printed)[1])
     alerts = alerts_in(tmp_path)
     assert sorted(alert["instrument"] for alert in alerts) == ["GOME-2", "IASI"]

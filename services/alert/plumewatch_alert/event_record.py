@@ -73,3 +73,4 @@ class EventSummary(BaseModel):
     ash: bool | None
     confidence: Confidence
     importance: float
+    ash_doubtful: bool = False  # as for an overpass; true only if it is of all that have ash

@@ -128,6 +128,7 @@ def summary_of(record: EventRecord) -> EventSummary:
     recent = [overpass for overpass in record.overpasses if overpass.time >= last.time - RECENT]
     heaviest = max(recent, key=lambda overpass: overpass.so2_mass_kt or 0.0)
     height = max(recent, key=lambda o: (o.height_source == "retrieved", o is heaviest))
+    ashy = [overpass for overpass in recent if overpass.ash]
     return EventSummary(
         **record.model_dump(
             include={"id", "aliases", "state", "volcano", "volcano_number", "simulated"}
@@ -135,7 +136,8 @@ def summary_of(record: EventRecord) -> EventSummary:
         **heaviest.model_dump(include={"latitude", "longitude", "so2_mass_kt", "confidence"}),
         **height.model_dump(include={"height_km", "height_source", "flight_level"}),
         withdrawn=record.withdrawn,
-        ash=any(overpass.ash for overpass in recent) or heaviest.ash,
+        ash=bool(ashy) or heaviest.ash,
+        ash_doubtful=bool(ashy) and all(overpass.ash_doubtful for overpass in ashy),
         routine=all(overpass.routine for overpass in recent),
         start=first.time,
         end=last.time,

@@ -14,7 +14,7 @@ from plumewatch_alert.archive.keeper import Choice, Keeper
 from plumewatch_alert.portal import footprints, raster, readings
 from plumewatch_alert.portal.cache import Arrays, Cache, digest
 from plumewatch_alert.portal.footprints import OVERVIEW_SIZE, OVERVIEW_ZOOM
-from plumewatch_alert.portal.layers import LAYERS, MARKED, WITH_HEIGHTS, Layer
+from plumewatch_alert.portal.layers import GLINT, LAYERS, MARKED, WITH_HEIGHTS, Layer
 from plumewatch_alert.portal.products import Product
 from plumewatch_alert.portal.raster import TILE
 from plumewatch_alert.portal.scenes import Scene, Selection, choose
@@ -49,7 +49,8 @@ class Atlas:
     def _scene(self, _changes: int, selection: Selection) -> Scene:
         span, granules, sensors = choose(self._keeper.desk, selection)
         versions = [self._keeper.shelf.granule_key(granule) for granule in granules]
-        return Scene(selection, *span or (None, None), granules, versions, sensors)
+        start, end = span or (None, None)
+        return Scene(selection, start, end, granules, versions, sensors)
 
     def scene(self, selection: Selection) -> Scene:
         """What a selection holds now."""
@@ -172,18 +173,22 @@ class Atlas:
             field = np.where(grid.get("so2_unquantified", nothing) > 0.5, MARKED, field)
         return {"field": field, "passes": passes}
 
-    def tile(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> bytes:
-        """A PNG in the usual numbering of web maps. What was not observed is transparent."""
+    def _classes(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> Integers:
         if scene.selection.mean:
             field, steps = self._means(scene, layer)["field"], (np.arange(TILE) + 0.5) / TILE
             latitude = raster.latitude_of((row + steps[:, None]) / 2**zoom)
             longitude = 360 * (column + steps) / 2**zoom - 180
-            classes = layer.classes(field[_cell_at(field, latitude, longitude)])
-        elif zoom <= OVERVIEW_ZOOM:
-            classes = self._world(scene, layer)[str(zoom)][row * TILE :, column * TILE :]
-        else:
-            classes = layer.classes(self._close_up(scene, layer, zoom, column, row))
-        return raster.png(classes[:TILE, :TILE], layer.palette)
+            return layer.classes(field[_cell_at(field, latitude, longitude)])
+        if zoom <= OVERVIEW_ZOOM:
+            return self._world(scene, layer)[str(zoom)][row * TILE :, column * TILE :][:TILE, :TILE]
+        return layer.classes(self._close_up(scene, layer, zoom, column, row))
+
+    def tile(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> bytes:
+        """A PNG in the usual numbering of web maps. What was not observed is transparent."""
+        classes = self._classes(scene, layer, zoom, column, row)
+        if layer.product == "aai" and not scene.selection.mean:
+            classes = layer.striped(classes, self._classes(scene, GLINT, zoom, column, row))
+        return raster.png(classes, layer.palette)
 
     def reading(
         self, scene: Scene, layer: Layer, zoom: int, latitude_deg: float, longitude_deg: float

@@ -14,6 +14,7 @@ OVERVIEW_SIZE = TILE << OVERVIEW_ZOOM  # a cell is 20 km at the equator
 BOUNDS = ("latitude_bounds", "longitude_bounds")
 _BUCKETS = 128  # along each side of the map
 _OFFSET_UNIT = 2.0**-12  # keeps a corner's offset in the range where float16 is precise
+_ROUNDING = 1.002  # so that what float16 loses leaves no pinhole between neighbours
 _WIDEST = 1 / 8  # of the map; a wider footprint has a pole or a wrong corner in it
 _AT_ONCE = 200_000
 _FINE_SWATH_PIXELS, _FINE_BLOCK = 200, 4
@@ -57,7 +58,7 @@ def arrange(places: xr.Dataset) -> Arrays:
         part = slice(start, start + _AT_ONCE)
         middle, around = _projected(latitude[:, part], longitude[:, part])
         centre[part], reach[part] = middle.T, np.abs(around).max(axis=1).T
-        offset[part] = np.moveaxis(around / _OFFSET_UNIT, -1, 0)
+        offset[part] = np.moveaxis(around * (_ROUNDING / _OFFSET_UNIT), -1, 0)
     del latitude, longitude
     pixel = np.flatnonzero(np.isfinite(centre[:, 0] + centre[:, 1]))
     column, row = np.clip(centre.take(pixel, 0) * _BUCKETS, 0, _BUCKETS - 1).astype(np.int16).T

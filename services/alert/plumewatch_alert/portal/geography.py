@@ -70,7 +70,7 @@ def matching(volcanoes: list[dict[str, Any]], text: str) -> list[dict[str, Any]]
     def rank(volcano: dict[str, Any]) -> int:
         name = search_key(volcano["name"])
         exact = key in (name, str(volcano["number"]))
-        in_country = key in search_key(volcano["country"])
+        in_country = search_key(volcano["country"]).startswith(key)
         return [exact, name.startswith(key), key in name, in_country, True].index(True)
 
     ranked = sorted((rank(volcano), number) for number, volcano in enumerate(volcanoes))

@@ -13,8 +13,8 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers
 
 NOTHING, MARKED = -np.inf, np.inf
+_MARK, _LOWEST = 2, 3  # places in a palette
 _CLEAN = "#ffffffb4"  # land and sea show through it
-_PINK, _PALE_BLUE = "#cc79a7", "#a6cee3"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ _HEIGHT = _scale(
 )
 _FRACTION = _scale(
     (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
-    "08306b 084d96 1b69af 3686c0 57a0ce 7fb9da a9cfe5 cadef0 e6f0f9 ffffff",
+    "ffffe5 f8fcbe e1f3a9 bce395 8ed082 5cb86b 379e54 1a7d40 006435 004529",
 )
 
 
@@ -61,13 +61,9 @@ class Layer:
     scale: Scale
     gridded: str | None = None
     marked: str | None = None
+    marked_colour: str = "#cc79a7"  # for the aerosol index, of the stripes over sun glint
     nothing: str | None = None
     height_km: float | None = None
-
-    @property
-    def marked_colour(self) -> str:
-        """As in the quicklook."""
-        return _PALE_BLUE if self.product == "aai" else _PINK
 
     @property
     def palette(self) -> tuple[str, ...]:
@@ -76,12 +72,17 @@ class Layer:
 
     def classes(self, field: Floats) -> Integers:
         """A field as places in the palette."""
-        classes: Any = np.full(field.shape, 3, np.uint8)
+        classes: Any = np.full(field.shape, _LOWEST, np.uint8)
         for step in self.scale.steps:
             classes += field >= np.float32(step)
         for number, where in enumerate((np.isnan(field), field == NOTHING, field == MARKED)):
             classes[where] = number
         return classes
+
+    def striped(self, classes: Integers, glint: Integers) -> Integers:
+        """Stripes over what is raised and in glint, which casts doubt but hides nothing."""
+        stripes = np.indices(classes.shape).sum(axis=0) % 8 < 2
+        return np.where(stripes & (classes > _LOWEST) & (glint > _LOWEST), _MARK, classes)
 
     def at(self, height_km: float) -> "Layer":
         """This product's column at an assumed height."""
@@ -108,11 +109,13 @@ LAYERS = {
         Layer(
             *("height", "SO₂ layer height", "km", "so2", "so2_layer_height", _HEIGHT),
             marked="SO₂, height unknown",
+            marked_colour="#dfc9a3",
             nothing="No SO₂",
         ),
         Layer(
             *("aerosol", "Aerosol index", "", "aai", "residue", _INDEX, "absorbing_aerosol_index"),
             marked="Raised, in sun glint",
+            marked_colour="#2f7fc1",
         ),
         Layer("cloud", "Cloud fraction", "", "so2", "cloud_fraction", _FRACTION),
         Layer("reflectivity", "Scene reflectivity", "", "so2", "scene_reflectivity", _FRACTION),
@@ -122,6 +125,7 @@ LAYERS = {
         Layer("ash", "IASI ash index", "K", "iasi", "ash_index_anomaly", _INDEX, "ash_index"),
     )
 }
+GLINT = Layer("glint", "Sun glint", "", "aai", "sun_glint", _scale((0.5,), "000000 000000"))
 WITH_HEIGHTS = ("so2", "iasi")
 
 

@@ -29,6 +29,7 @@ def router(tables: Mapping[str, Callable[[], Any]]) -> APIRouter:
     routes = APIRouter(include_in_schema=False)
     leaflet = files("xstatic.pkg.leaflet") / "data"
     packaged = {file.name: file for file in (files(__package__) / "static").iterdir()}
+    modules = [name for name in packaged if name.endswith(".js")]
     packaged |= {name: leaflet / name for name in ("leaflet.js", "leaflet.css")}
 
     @cache
@@ -60,6 +61,10 @@ def router(tables: Mapping[str, Callable[[], Any]]) -> APIRouter:
 
     @routes.api_route("/", methods=["GET", "HEAD"])
     def page(request: Request) -> Response:
-        return fixed_file(request, "index.html")
+        answer = fixed_file(request, "index.html")
+        answer.headers["Link"] = ", ".join(  # so that no module waits for the one that imports it
+            f"<portal/static/{name}>; rel=modulepreload" for name in modules
+        )
+        return answer
 
     return routes

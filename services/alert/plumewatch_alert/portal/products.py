@@ -13,7 +13,7 @@ import xarray as xr
 from plumewatch_alert.findings import GranuleRecord
 from plumewatch_alert.portal import footprints
 from plumewatch_alert.portal.cache import Arrays, Cache
-from plumewatch_alert.portal.layers import MARKED, NOTHING, Layer
+from plumewatch_alert.portal.layers import GLINT, MARKED, NOTHING, Layer
 from plumewatch_alert.portal.raster import coarser
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
@@ -37,9 +37,8 @@ def field_of(product: xr.Dataset, layer: Layer) -> Floats:
         return np.full([product.sizes[name] for name in PIXEL], np.nan, np.float32)
     field = read(variable)
     field = np.where(np.isfinite(field), field, np.nan)
-    if layer.product == "aai":
-        glint = read(product["sun_glint"]) == 1
-        return np.where(glint & (field >= layer.scale.steps[0]), MARKED, field)
+    if layer == GLINT:  # it goes with the residue, also in where an earlier pass shows through
+        return np.where(np.isfinite(read(product["residue"])), field, np.nan)
     if layer.marked and "so2_detected" in product and np.isnan(field).any():
         field = np.where(np.isnan(field) & (read(product["so2_detected"]) == 1), MARKED, field)
     if layer.nothing:

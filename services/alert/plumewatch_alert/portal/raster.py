@@ -67,7 +67,7 @@ def cover(x: Floats, y: Floats, size: int, wraps: bool = False) -> tuple[Integer
     return row * size + column % size, np.append(small[seen], footprint)
 
 
-def _settled(total: Floats, count: Floats, nothing: Mask, marked: Mask) -> Floats:
+def _settled(total: Any, count: Any, nothing: Mask, marked: Mask) -> Floats:
     mean = np.where(count > 0, total / np.maximum(count, 1), np.where(nothing, NOTHING, np.nan))
     return np.where(marked, MARKED, mean).astype(np.float32)
 

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, Any, TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -19,7 +19,7 @@ from plumewatch_alert.portal.atlas import Atlas
 from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
 from plumewatch_alert.portal.readings import Reading
-from plumewatch_alert.portal.scenes import Selection, newest_granules
+from plumewatch_alert.portal.scenes import Selection, events_as_they_were, newest_granules
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
@@ -92,7 +92,7 @@ class _Maps:
             "simulated": any(granule.simulated for granule in scene.granules),
             "products": sorted({(g.instrument, k) for g in scene.granules for k in g.products}),
             "sensors": scene.sensors,
-            "layers": [asdict(each) | {"marked_colour": each.marked_colour} for each in layers],
+            "layers": [*map(asdict, layers)],
         }
 
     async def scene(self, request: Request, selection: _Selection) -> dict[str, Any]:
@@ -146,27 +146,32 @@ def router(
     routes.get("/portal/tiles/{layer}/{zoom}/{column}/{row}.png")(maps.tile)
     routes.get("/portal/readings/{layer}")(maps.reading)
 
+    @lru_cache(maxsize=1)
+    def instruments(_changes: int, _hour: int) -> list[dict[str, Any]]:
+        names = {"instrument", "end", "simulated"}
+        return [granule.model_dump(include=names) for granule in newest_granules(desk)]
+
     @routes.get("/portal/status")
     async def status() -> dict[str, Any]:
-        changes = await to_thread.run_sync(desk.changes)
-        newest = await to_thread.run_sync(newest_granules, desk)
+        changes, now = await to_thread.run_sync(desk.changes), datetime.now(UTC)
+        causes = await problems() if problems else {}
         return {
             "changes": changes,
-            "now": datetime.now(UTC),
+            "now": now,
             "live": problems is not None,
-            "problems": [cause for cause in (await problems()).values() if cause]
-            if problems
-            else [],
+            "problems": [cause for cause in causes.values() if cause],
             "needs_token": bool(settings.api_token),
             "stale_after_hours": STALE_AFTER_HOURS,
-            "instruments": [
-                g.model_dump(include={"instrument", "end", "simulated"}) for g in newest
-            ],
+            "instruments": await to_thread.run_sync(instruments, changes, now.hour),
         }
 
     @routes.post("/portal/token", status_code=204)
     async def check_token() -> None:
         """Like any POST it needs the token, so a wrong one is found before a long upload."""
+
+    @routes.get("/portal/events")
+    def events(period: str) -> dict[str, Any]:
+        return {"events": events_as_they_were(desk, Period.parse(period))}
 
     @routes.get("/portal/volcanoes")
     def search(text: Annotated[str, Query(max_length=200)]) -> list[dict[str, Any]]:

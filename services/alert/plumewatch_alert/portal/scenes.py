@@ -1,4 +1,4 @@
-"""Which granules a map shows."""
+"""Which granules and events a map shows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from typing import Any
 import shapely
 
 from plumewatch_alert.archive.periods import DAY, Period
+from plumewatch_alert.event_record import EventSummary
+from plumewatch_alert.events.records import summary_of
 from plumewatch_alert.findings import GranuleRecord
 from plumewatch_alert.index.queries import Queries
 
@@ -47,15 +49,8 @@ class Scene:
 
 
 def newest_granules(desk: Queries) -> list[GranuleRecord]:
-    """Each instrument's latest, newest first. One that is dated in the future is the last resort."""
-    limit, found = datetime.now(UTC) + CLOCK_ERROR, []
-    for instrument, time in desk.newest_data().items():
-        latest = desk.granules(time, None, instrument)
-        if time > limit:
-            recent = desk.granules(limit - 30 * DAY, limit, instrument)
-            latest = [granule for granule in recent if _end(granule) <= limit] or latest
-        found.append(max(latest, key=_end))
-    return sorted(found, key=lambda granule: (_end(granule) <= limit, _end(granule)), reverse=True)
+    """Each instrument's latest, newest first. See `Queries.latest_granules`."""
+    return desk.latest_granules(datetime.now(UTC) + CLOCK_ERROR)
 
 
 def _end(granule: GranuleRecord) -> datetime:
@@ -63,11 +58,10 @@ def _end(granule: GranuleRecord) -> datetime:
 
 
 def _latest_span(desk: Queries) -> tuple[datetime, datetime] | None:
-    """A simulation that was sent as a test does not take the place of measurements."""
     newest = [granule for granule in newest_granules(desk) if granule.end]
     if not newest:
         return None
-    end = _end(min(newest, key=lambda granule: granule.simulated)) + timedelta(seconds=1)
+    end = _end(newest[0]) + timedelta(seconds=1)
     return end - DAY, end
 
 
@@ -90,3 +84,18 @@ def choose(
         and selection.simulated in (None, granule.simulated)
     ]
     return span, [granule for granule in found if not granule.simulated] or found, sensors
+
+
+def events_as_they_were(desk: Queries, period: Period) -> list[EventSummary]:
+    """The events seen in a period, with its figures alone, most important first.
+
+    Of a month, those are the figures of the day up to the heaviest overpass.
+    """
+    (start, end), found = period.span, []
+    for record in filter(None, (desk.event(each.id) for each in desk.events(start=start, end=end))):
+        if seen := [overpass for overpass in record.overpasses if start <= overpass.time < end]:
+            if period.first != period.last:
+                heaviest = max(seen, key=lambda each: (not each.routine, each.so2_mass_kt or 0))
+                seen = seen[: seen.index(heaviest) + 1]
+            found.append(summary_of(record.model_copy(update={"overpasses": seen})))
+    return sorted(found, key=lambda event: -event.importance)

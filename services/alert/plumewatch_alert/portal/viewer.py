@@ -16,6 +16,7 @@ from plumewatch_alert.portal import routes
 from plumewatch_alert.portal.atlas import Atlas
 from plumewatch_alert.service import file_routes
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.serving.web import bare_app
 from plumewatch_shared.settings.root import Settings
 
@@ -27,6 +28,7 @@ def _follow(file: Path, read_ns: int, desk: AlertDesk, atlas: Atlas, stop: threa
     with suppress(OSError):
         atlas.prepare(stop)
     while not stop.wait(_LOOK_EVERY_S):
+        release_memory()
         with suppress(OSError):
             if (written_ns := file.stat().st_mtime_ns) != read_ns:
                 desk.rebuild()

@@ -2,7 +2,10 @@
 
 export function address(path, query = {}) {
   const pairs = Object.entries(query).flatMap(([name, values]) =>
-    [values].flat().filter((value) => value != null && value !== "").map((value) => [name, value]),
+    [values]
+      .flat()
+      .filter((value) => value != null && value !== "")
+      .map((value) => [name, value]),
   );
   return pairs.length ? `${path}?${new URLSearchParams(pairs)}` : path;
 }
@@ -14,10 +17,13 @@ export async function request(url, options) {
   });
   if (answer.ok) return answer;
   const problem = await answer.json().catch(() => ({}));
-  throw Object.assign(new Error(problem.detail ?? `the service answered ${answer.status}`), { status: answer.status });
+  throw Object.assign(new Error(problem.detail ?? `the service answered ${answer.status}`), {
+    status: answer.status,
+  });
 }
 
-export const get = async (path, query, options) => (await request(address(path, query), options)).json();
+export const get = async (path, query, options) =>
+  (await request(address(path, query), options)).json();
 
 /** A fixed table, fetched once, or again after a failure. */
 export function fixed(name, prepare = (content) => content) {

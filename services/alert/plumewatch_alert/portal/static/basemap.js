@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 
 const TILE = 256;
 const RECENT_YEARS = 100;
-const COLOURS = { land: "#b3b8bd", coast: "#59646e", border: "#59646e70", graticule: "#3c4a5620" };
+const COLOURS = { land: "#b5b9ba", coast: "#59646e", border: "#59646e70", graticule: "#3c4a5620" };
 
 /** Web Mercator, from 0 to 1. */
 export function project(latitude, longitude) {
@@ -34,14 +34,22 @@ const geography = fixed("basemap", ({ coasts, borders, steps_per_degree: perDegr
   borders: borders.map((steps) => decode(steps, perDegree)),
 }));
 
+// These take longest to come, so they are asked for at once. A tile asks again after a failure.
+for (const load of [geography, volcanoes]) load().catch(() => null);
+
 /** The lines as one path, without points that the tile cannot show. `open` skips the antimeridian. */
 function trace(pen, lines, { x: column, y: row, z: zoom }, open) {
   const size = TILE * 2 ** zoom;
   const [left, top] = [column * TILE, row * TILE];
-  const outside = (x, y) => (x < -2) | ((x > TILE + 2) << 1) | ((y < -2) << 2) | ((y > TILE + 2) << 3);
+  const outside = (x, y) =>
+    (x < -2) | ((x > TILE + 2) << 1) | ((y < -2) << 2) | ((y > TILE + 2) << 3);
   pen.beginPath();
   for (const { points, box } of lines) {
-    if (outside(box[0] * size - left, box[1] * size - top) & outside(box[2] * size - left, box[3] * size - top)) continue;
+    if (
+      outside(box[0] * size - left, box[1] * size - top) &
+      outside(box[2] * size - left, box[3] * size - top)
+    )
+      continue;
     let [lastX, lastY] = [points[0] * size - left, points[1] * size - top];
     pen.moveTo(lastX, lastY);
     for (let n = 2; n < points.length; n += 2) {
@@ -65,7 +73,10 @@ function drawnLayer(pane, load, draw) {
   const Layer = L.GridLayer.extend({
     createTile(tile, done) {
       const density = Math.min(devicePixelRatio, 2);
-      const canvas = h("canvas", { width: Math.round(TILE * density), height: Math.round(TILE * density) });
+      const canvas = h("canvas", {
+        width: Math.round(TILE * density),
+        height: Math.round(TILE * density),
+      });
       load().then((content) => {
         const pen = canvas.getContext("2d");
         pen.scale(canvas.width / TILE, canvas.width / TILE);
@@ -114,7 +125,8 @@ export const lineLayer = (pane) =>
     stroke(pen, COLOURS.coast, tile.z < 4 ? 0.5 : 0.8);
   });
 
-const isRecent = (volcano) => (volcano.last_eruption ?? -Infinity) >= new Date().getUTCFullYear() - RECENT_YEARS;
+const isRecent = (volcano) =>
+  (volcano.last_eruption ?? -Infinity) >= new Date().getUTCFullYear() - RECENT_YEARS;
 
 /** From afar, only those that have erupted in the last century. */
 export const isDrawn = (volcano, zoom) => zoom >= 5 || isRecent(volcano);
@@ -128,7 +140,11 @@ export const volcanoLayer = (pane) =>
       for (const x of [across - world, across, across + world]) {
         if (Math.max(Math.abs(x - TILE / 2), Math.abs(y - TILE / 2)) > TILE / 2 + 8) continue;
         pen.beginPath();
-        [[0, -1], [1, 0.75], [-1, 0.75]].forEach(([right, down]) => pen.lineTo(x + right * size, y + down * size));
+        [
+          [0, -1],
+          [1, 0.75],
+          [-1, 0.75],
+        ].forEach(([right, down]) => pen.lineTo(x + right * size, y + down * size));
         pen.closePath();
         Object.assign(pen, { fillStyle: isRecent(volcano) ? "#4a545e" : "#ffffff" }).fill();
         if (tile.z >= 4) stroke(pen, isRecent(volcano) ? "#ffffff" : "#4a545e", 0.9);

@@ -14,8 +14,14 @@ export function calendar(onPick) {
 
   function dayButton(day) {
     const { alerts = 0, routine = 0 } = withAlerts.get(day) ?? {};
-    const mark = alerts > routine ? "alerted" : alerts ? "routine" : withData.has(day) ? "observed" : "empty";
-    const words = { alerted: counted(alerts, "alert"), routine: "routine degassing", observed: "no alerts", empty: "no data" };
+    const mark =
+      alerts > routine ? "alerted" : alerts ? "routine" : withData.has(day) ? "observed" : "empty";
+    const words = {
+      alerted: counted(alerts, "alert"),
+      routine: "routine degassing",
+      observed: "no alerts",
+      empty: "no data",
+    };
     const attributes = {
       type: "button",
       "data-day": day,
@@ -33,9 +39,12 @@ export function calendar(onPick) {
     if (!isDay(day)) return;
     cursor = day;
     const first = addMonths(day, 0);
-    const days = Array.from({ length: 31 }, (_, n) => addDays(first, n)).filter((one) => one < addMonths(day, 1));
+    const days = Array.from({ length: 31 }, (_, n) => addDays(first, n)).filter(
+      (one) => one < addMonths(day, 1),
+    );
     const blanks = Array.from({ length: (new Date(first).getUTCDay() + 6) % 7 }, () => h("span"));
-    const step = (name, label, months) => iconButton(name, label, () => show(addMonths(day, months)), { "data-key": label });
+    const step = (name, label, months) =>
+      iconButton(name, label, () => show(addMonths(day, months)), { "data-key": label });
     const year = (label, months) => {
       const button = step(months < 0 ? "previous" : "next", label, months);
       button.append(button.firstChild.cloneNode(true));
@@ -45,14 +54,36 @@ export function calendar(onPick) {
     const key = (kind, text) => h("span.key", null, h(`i.dot.${kind}`), text);
     refill(
       element,
-      h("header", null, year("Previous year", -12), step("previous", "Previous month", -1), heading, step("next", "Next month", 1), year("Next year", 12)),
-      h("div.days", null, "Mo Tu We Th Fr Sa Su".split(" ").map((name) => h("small", null, name)), blanks, days.map(dayButton)),
-      h("div.keys", null, key("alerted", "Alerts"), key("routine", "Degassing"), key("observed", "Data"), h("span", null, "UTC")),
+      h(
+        "header",
+        null,
+        year("Previous year", -12),
+        step("previous", "Previous month", -1),
+        heading,
+        step("next", "Next month", 1),
+        year("Next year", 12),
+      ),
+      h(
+        "div.days",
+        null,
+        "Mo Tu We Th Fr Sa Su".split(" ").map((name) => h("small", null, name)),
+        blanks,
+        days.map(dayButton),
+      ),
+      h(
+        "div.keys",
+        null,
+        key("alerted", "Alerts"),
+        key("routine", "Degassing"),
+        key("observed", "Data"),
+        h("span", null, "UTC"),
+      ),
       remark && h("p.quiet", null, remark),
     );
   }
 
   element.addEventListener("keydown", (event) => {
+    if (!element.open) return; // the focus can linger
     event.stopPropagation();
     const months = { PageUp: -1, PageDown: 1 }[event.key];
     if (!event.target.dataset.day || !(months || STEPS[event.key])) return;
@@ -67,10 +98,16 @@ export function calendar(onPick) {
     [chosen, remark] = [day, volcano ? `Alerts of ${volcano.name} only.` : ""];
     show(day);
     element.showModal();
-    Object.assign(element.style, { left: `${Math.max(Math.min(left, innerWidth - element.offsetWidth - 8), 0)}px`, top: `${bottom + 6}px` });
+    Object.assign(element.style, {
+      left: `${Math.max(Math.min(left, innerWidth - element.offsetWidth - 8), 0)}px`,
+      top: `${bottom + 6}px`,
+    });
     element.querySelector("[data-key=cursor]").focus();
     try {
-      const [data, alerts] = await Promise.all([get("v1/archive/days"), get("v1/alerts/days", { volcano: volcano?.number })]);
+      const [data, alerts] = await Promise.all([
+        get("v1/archive/days"),
+        get("v1/alerts/days", { volcano: volcano?.number }),
+      ]);
       [withData, withAlerts] = [new Set(data), new Map(alerts.map((one) => [one.day, one]))];
     } catch (error) {
       remark = `The days are not marked: ${error.message}.`;

@@ -44,11 +44,19 @@ const ICONS = {
 };
 
 export function icon(name) {
-  return svg("svg", { class: "icon", viewBox: "0 0 16 16", "aria-hidden": "true" }, svg("path", { d: ICONS[name] }));
+  return svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 16 16", "aria-hidden": "true" },
+    svg("path", { d: ICONS[name] }),
+  );
 }
 
 export function iconButton(name, label, onclick, attributes) {
-  return h("button.square", { type: "button", "aria-label": label, title: label, onclick, ...attributes }, icon(name));
+  return h(
+    "button.square",
+    { type: "button", "aria-label": label, title: label, onclick, ...attributes },
+    icon(name),
+  );
 }
 
 export const badge = (text, kind = "plain") => h(`span.badge.${kind}`, null, text);
@@ -56,14 +64,28 @@ export const simulatedBadge = (simulated) => simulated && badge("Simulated", "si
 export const card = (title, ...children) => h("section.card", null, h("h2", null, title), children);
 
 export function table(headings, rows) {
-  const head = h("tr", null, headings.map((text) => h("th", { scope: "col" }, text)));
-  return h("div.scroller", { tabindex: 0 }, h("table", null, h("thead", null, head), h("tbody", null, rows)));
+  const head = h(
+    "tr",
+    null,
+    headings.map((text) => h("th", { scope: "col" }, text)),
+  );
+  return h(
+    "div.scroller",
+    { tabindex: 0 },
+    h("table", null, h("thead", null, head), h("tbody", null, rows)),
+  );
 }
 
 export const cells = (...values) => values.map((value) => h("td", null, value));
 
 export function download(label, detail, href, name) {
-  return h("a.download", { href, download: name }, icon("download"), h("b", null, label), h("span", null, detail));
+  return h(
+    "a.download",
+    { href, download: name },
+    icon("download"),
+    h("b", null, label),
+    h("span", null, detail),
+  );
 }
 
 /** Set a select's options from [value, label, group] triples, unless it has them already. */
@@ -73,7 +95,8 @@ export function setOptions(select, options, value) {
     select.stamp = stamp;
     const groups = new Map([[undefined, fill(select)]]);
     for (const [key, label, group] of options) {
-      if (!groups.has(group)) groups.set(group, select.appendChild(h("optgroup", { label: group })));
+      if (!groups.has(group))
+        groups.set(group, select.appendChild(h("optgroup", { label: group })));
       groups.get(group).append(h("option", { value: key }, label));
     }
   }

@@ -14,7 +14,9 @@ export function granuleFiles(granules) {
   return granules.map((granule, n) => {
     const which = granules.length > 1 ? `, part ${n + 1}` : "";
     return [
-      granule.products.map((kind) => granuleFile(granule, "netCDF", PRODUCTS[kind] + which, `${kind}.nc`)),
+      Object.keys(PRODUCTS)
+        .filter((kind) => granule.products.includes(kind))
+        .map((kind) => granuleFile(granule, "netCDF", PRODUCTS[kind] + which, `${kind}.nc`)),
       granuleFile(granule, "PNG", `quicklook${which}`, "quicklook.png"),
     ];
   });

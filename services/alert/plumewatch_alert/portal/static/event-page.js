@@ -1,44 +1,84 @@
 // One event: what it amounts to, each overpass on the map, its course, and who was told.
 
-import { address, get, part } from "./api.js";
-import { chart, instrumentKey } from "./charts.js";
-import { badge, card, cells, download, fill, h, iconButton, refill, simulatedBadge, table, turns } from "./dom.js";
-import { granuleFiles } from "./downloads.js";
+import { get, part } from "./api.js";
+import { badge, fill, h, iconButton, refill, simulatedBadge, turns } from "./dom.js";
+import {
+  candidates,
+  charts,
+  downloads,
+  linkOf,
+  messageTable,
+  overpassTable,
+} from "./event-cards.js";
 import { live } from "./live.js";
 import { dismiss, setTitle } from "./news.js";
 import { mapPair } from "./pair.js";
-import { changed, link } from "./route.js";
+import { link } from "./route.js";
 import * as words from "./words.js";
 
-const { DAY_MS, amount, ashWords, capital, counted, flightLevel, heightWords, placeWords, sourceWords, timeWords } = words;
-const CHANNELS = { email: "Email", webhook: "Webhook", nats: "NATS", cap: "CAP feed" };
-const KINDS = { first: "First notice", update: "Update", withdrawal: "Withdrawal", test: "Test" };
+const {
+  DAY_MS,
+  amount,
+  ashWords,
+  capital,
+  counted,
+  flightLevel,
+  heightWords,
+  placeWords,
+  sourceWords,
+  timeWords,
+} = words;
 const GOOD_VIEW_SHARE = 0.25; // of the greatest mass; an overpass that saw less caught only an edge
 
 const massOf = (overpass) => overpass.so2_mass_kt ?? 0;
-const linkOf = (overpass) => changed({ overpass: overpass.granules[0], at: null, pixel: null });
-const best = (list, score) => list.reduce((found, one) => (score(one) > score(found) ? one : found));
+const best = (list, score) =>
+  list.reduce((found, one) => (score(one) > score(found) ? one : found));
 
 /** The overpasses of the last day, which the list of events goes by too; heaviest first. */
 function recent({ overpasses }) {
   const since = Date.parse(overpasses.at(-1).time) - DAY_MS;
-  return overpasses.filter(({ time }) => Date.parse(time) >= since).sort((a, b) => massOf(b) - massOf(a));
+  return overpasses
+    .filter(({ time }) => Date.parse(time) >= since)
+    .sort((a, b) => massOf(b) - massOf(a));
 }
 
 function chosenOverpass(event, granule) {
   const named = event.overpasses.find(({ granules }) => granules.includes(granule));
-  const good = recent(event).filter((one, _, all) => massOf(one) >= GOOD_VIEW_SHARE * massOf(all[0]));
+  const good = recent(event).filter(
+    (one, _, all) => massOf(one) >= GOOD_VIEW_SHARE * massOf(all[0]),
+  );
   return named ?? best(good, ({ time }) => Math.floor(Date.parse(time) / 1800e3));
 }
 
 function heading(event) {
   const [first, last] = [event.overpasses[0], event.overpasses.at(-1)];
-  const state = event.withdrawn ? badge("Withdrawn", "stale") : event.state === "active" ? badge("Active", "active") : badge("Closed");
+  const state = event.withdrawn
+    ? badge("Withdrawn", "stale")
+    : event.state === "active"
+      ? badge("Active", "active")
+      : badge("Closed");
   const place = event.latitude != null && ` · ${placeWords(event.latitude, event.longitude)}`;
   return [
-    h("div.title", null, h("h1", null, sourceWords(event)), state, recent(event).every((one) => one.routine) && badge("Routine degassing"), simulatedBadge(event.simulated)),
-    h("p.quiet", null, `${words.spanWords(first.time, last.time)} · ${counted(event.overpasses.length, "overpass")}`, place),
-    event.withdrawn && h("p.gap", null, "Reprocessing left none of this event's alerts. The figures are as they were."),
+    h(
+      "div.title",
+      null,
+      h("h1", null, sourceWords(event)),
+      state,
+      recent(event).every((one) => one.routine) && badge("Routine degassing"),
+      simulatedBadge(event.simulated),
+    ),
+    h(
+      "p.quiet",
+      null,
+      `${words.spanWords(first.time, last.time)} · ${counted(event.overpasses.length, "overpass")}`,
+      place,
+    ),
+    event.withdrawn &&
+      h(
+        "p.gap",
+        null,
+        "Reprocessing left none of this event's alerts. The figures are as they were.",
+      ),
   ];
 }
 
@@ -46,116 +86,108 @@ function summary(event) {
   const all = recent(event);
   const high = best(all, (one) => ({ retrieved: 2, lower_bound: 1 })[one.height_source] ?? 0);
   const ashy = best(all, (one) => (one.ash ? 2 - one.ash_doubtful : 0));
-  const seen = (one) => `${one.instrument}, ${words.shortDay(one.time)} ${words.hourOf(one.time)} UTC`;
+  const seen = (one) => [
+    `${one.instrument}, `,
+    h("span", null, `${words.shortDay(one.time)} ${words.hourOf(one.time)} UTC`),
+  ];
   const measured = high.height_km != null && high.height_source !== "assumed";
-  const figure = (label, value, detail, kind) => h("div.card", { class: kind }, h("dt", null, label), h("dd", null, h("b", null, value), h("span.quiet", null, detail)));
+  const figure = (label, value, detail, kind) =>
+    h(
+      "div.card",
+      { class: kind },
+      h("dt", null, label),
+      h("dd", null, h("b", null, value), h("span.quiet", null, detail)),
+    );
   return [
     figure("SO₂ mass", capital(amount(all[0].so2_mass_kt, "kt")), seen(all[0])),
     measured
       ? figure(`Height · ${flightLevel(high.flight_level)}`, capital(heightWords(high)), seen(high))
-      : figure("Height", "Not measured", high.height_km != null && `The mass assumes ${high.height_km} km`),
-    figure("Ash", capital(ashWords(ashy)), ashy.ash_doubtful ? "SO₂ alone could give this signal" : seen(ashy), ashy.ash && "ash"),
+      : figure(
+          "Height",
+          "Not measured",
+          high.height_km != null && `The mass assumes ${high.height_km} km`,
+        ),
+    figure(
+      "Ash",
+      capital(ashWords(ashy)),
+      ashy.ash_doubtful ? "SO₂ alone could give this signal" : seen(ashy),
+      ashy.ash && "ash",
+    ),
     figure("Confidence", capital(all[0].confidence), "that this is volcanic"),
   ];
 }
 
 function overpassBar(event, chosen) {
   const place = event.overpasses.indexOf(chosen);
-  const step = (name, label, other) => iconButton(name, label, () => (location.hash = linkOf(other)), { disabled: !other, "data-key": name });
-  const onMap = link("/", { day: words.dayOf(chosen.time), at: `${chosen.latitude},${chosen.longitude},5`, ...(event.simulated && { instrument: chosen.instrument, simulated: true }) });
+  const step = (name, label, other) =>
+    iconButton(name, label, () => (location.hash = linkOf(other)), {
+      disabled: !other,
+      "data-key": name,
+    });
+  const onMap = link("/", {
+    day: words.dayOf(chosen.time),
+    at: `${chosen.latitude},${chosen.longitude},5`,
+    layer: chosen.instrument === "IASI" ? "iasi" : null,
+    ...(event.simulated && { instrument: chosen.instrument, simulated: true }),
+  });
   return [
-    h("div.stepper", null, step("previous", "Earlier overpass", event.overpasses[place - 1]), step("next", "Later overpass", event.overpasses[place + 1])),
-    h("h2", null, `${chosen.instrument}, ${timeWords(chosen.time)}`, h("span.quiet", null, ` ${place + 1} of ${event.overpasses.length}`)),
+    h(
+      "div.stepper",
+      null,
+      step("previous", "Earlier overpass", event.overpasses[place - 1]),
+      step("next", "Later overpass", event.overpasses[place + 1]),
+    ),
+    h(
+      "h2",
+      null,
+      `${chosen.instrument}, ${timeWords(chosen.time)}`,
+      h("span.quiet", null, ` ${place + 1} of ${event.overpasses.length}`),
+    ),
     h("a", { href: onMap, "data-key": "day" }, "This day on the map"),
   ];
 }
 
-function charts({ overpasses }, chosen, width) {
-  const common = { width, overpasses, chosen, linkOf };
-  const keys = (more) => h("div.keys", null, [...new Set(overpasses.map((one) => one.instrument))].map(instrumentKey), more, h("span", null, "Times in UTC"));
-  const mass = (one) => ({ value: one.so2_mass_kt, words: amount(one.so2_mass_kt, "kt") });
-  const height = (one) => one.height_source !== "assumed" && { value: one.height_km, words: heightWords(one), atLeast: one.height_source === "lower_bound" };
-  const bounded = overpasses.some((one) => one.height_source === "lower_bound");
-  return [
-    card("SO₂ mass (kt)", chart({ ...common, label: "Mass over time", pointOf: mass, none: "No overpass has a mass." }), keys()),
-    card("Height (km above sea level)", chart({ ...common, label: "Height over time", pointOf: height, none: "No overpass has measured the height." }), keys(bounded && h("span", null, "↑ at least"))),
-  ];
-}
-
-function overpassTable({ overpasses }, chosen) {
-  const row = (one) =>
-    h(
-      "tr",
-      { "aria-current": one === chosen && "true" },
-      cells(
-        h("a", { href: linkOf(one), "data-key": one.alerts[0], onclick: () => document.querySelector(".overpass").scrollIntoView() }, timeWords(one.time).replace(" UTC", "")),
-        instrumentKey(one.instrument),
-        amount(one.so2_mass_kt, "kt"),
-        amount(one.so2_peak_du, "DU"),
-        amount(one.area_km2, "km²"),
-        heightWords(one),
-        ashWords(one),
-        [one.confidence, one.routine && ", routine"],
-      ),
-    );
-  return card("Overpasses", table(["Time (UTC)", "Instrument", "SO₂ mass", "Peak", "Area", "Height", "Ash", "Confidence"], overpasses.map(row).reverse()));
-}
-
-function candidates(event) {
-  const row = (one) => {
-    const href = link("/", { volcano: one.volcano_number, at: `${one.latitude},${one.longitude},6` });
-    const name = [h("a", { href }, sourceWords(one)), " ", one.volcano_number === event.volcano_number && badge("Likeliest")];
-    return h("tr", null, cells(name, String(one.volcano_number), `${one.distance_km} km`));
-  };
-  const rows = event.candidates.map(row);
-  return card("Candidate volcanoes", rows.length ? table(["Volcano", "Number", "From the plume"], rows) : h("p.none", null, "No volcano is near this plume."));
-}
-
-function messageTable(messages) {
-  if (!live.status.live) return card("Messages", h("p.none", null, "A run sends no messages. A running system does, and issues CAP."));
-  const row = (one) => {
-    const state = [badge(capital(one.state), { delivered: "active", failed: "ash", pending: "stale" }[one.state]), one.state !== "delivered" && one.error && ` ${one.error}`];
-    const channel = one.cap ? h("a", { href: `.${one.cap}`, download: `${one.id}.xml` }, CHANNELS.cap) : CHANNELS[one.channel];
-    return h("tr", null, cells(timeWords(one.created).replace(" UTC", ""), channel, one.subscription, KINDS[one.kind]), h("td.prose", null, one.headline), h("td.prose.short", null, state));
-  };
-  const none = "None. Routine degassing and data that arrive too late notify nobody.";
-  const rows = messages.map(row).reverse();
-  return card("Messages", rows.length ? table(["Time (UTC)", "Channel", "To", "Kind", "Headline", "State"], rows) : h("p.none", null, none));
-}
-
-function downloads(event, granules, messages) {
-  const cap = messages.findLast((one) => one.cap);
-  return card(
-    "Downloads",
-    h("h3", null, "This overpass"),
-    h("div.downloads", null, granuleFiles(granules)),
-    h("h3", null, "The whole event"),
-    h(
-      "div.downloads",
-      null,
-      download("GeoJSON", "outlines", address("v1/alerts", { event: event.id, limit: 1000 }), `${event.id}.geojson`),
-      download("CSV", "alerts", address("portal/alerts.csv", { event: event.id }), `${event.id}.csv`),
-      cap && download("CAP", "latest message", `.${cap.cap}`, `${cap.id}.xml`),
-    ),
-  );
-}
-
 export function eventPage(element, id) {
-  const [top, figures, bar, maps, why] = [h("header"), h("dl.summary"), h("header.overpass"), h("div"), h("div.why")];
-  const [course, rest, sent, turn, closing] = [h("div.columns"), h("div.stack"), h("div"), turns(), new AbortController()];
+  const [top, figures, bar, maps, why] = [
+    h("header"),
+    h("dl.summary"),
+    h("header.overpass"),
+    h("div"),
+    h("div.why"),
+  ];
+  const [course, rest, sent, turn, closing] = [
+    h("div.columns"),
+    h("div.stack"),
+    h("div"),
+    turns(),
+    new AbortController(),
+  ];
   const disclaimer = h("p.disclaimer", null, "Automatic retrieval. Not an official advisory.");
   element.className = "sheet";
   let [pair, told] = [null, null];
-  const getMessages = (event) => (live.status.live ? get(`v1/events/${part(event.id)}/messages`) : []);
+  const getMessages = (event) =>
+    live.status.live ? get(`v1/events/${part(event.id)}/messages`) : [];
 
   async function update(view) {
     const current = turn();
     const event = await get(`v1/events/${part(id)}`);
     const chosen = chosenOverpass(event, view.overpass);
-    const [messages, ...granules] = await Promise.all([getMessages(event), ...chosen.granules.map((one) => get(`v1/granules/${part(one)}`))]);
+    const [messages, ...granules] = await Promise.all([
+      getMessages(event),
+      ...chosen.granules.map((one) => get(`v1/granules/${part(one)}`)),
+    ]);
     if (!current()) return;
     if (!pair) {
-      fill(element, top, figures, h("section.card", null, bar, maps, why), course, rest, sent, disclaimer);
+      fill(
+        element,
+        top,
+        figures,
+        h("section.card", null, bar, maps, why),
+        course,
+        rest,
+        sent,
+        disclaimer,
+      );
       pair = mapPair(maps);
     }
     dismiss(event.id);
@@ -164,18 +196,40 @@ export function eventPage(element, id) {
     fill(figures, summary(event));
     refill(bar, overpassBar(event, chosen));
     fill(why, h("h3", null, "Why it fired"), h("p", null, chosen.reason));
-    fill(course, charts(event, chosen, (course.clientWidth > 760 ? (course.clientWidth - 16) / 2 : course.clientWidth) - 34));
-    refill(rest, overpassTable(event, chosen), h("div.columns", null, candidates(event), downloads(event, granules, messages)));
+    fill(
+      course,
+      charts(
+        event,
+        chosen,
+        (course.clientWidth > 760 ? (course.clientWidth - 16) / 2 : course.clientWidth) - 34,
+      ),
+    );
+    refill(
+      rest,
+      overpassTable(event, chosen),
+      h("div.columns", null, candidates(event), downloads(event, granules, messages)),
+    );
     fill(sent, messageTable(messages));
     told = { event, text: JSON.stringify(messages) };
-    const volcano = event.latitude != null && { latitude: event.latitude, longitude: event.longitude, name: sourceWords(event) };
-    await pair.update(view, { granules: chosen.granules, shapes: [chosen.outline], around: [chosen.outline], longitude: chosen.longitude, volcano });
+    const volcano = event.latitude != null && {
+      latitude: event.latitude,
+      longitude: event.longitude,
+      name: sourceWords(event),
+    };
+    await pair.update(view, {
+      granules: chosen.granules,
+      shapes: [chosen.outline],
+      around: [chosen.outline],
+      longitude: chosen.longitude,
+      volcano,
+    });
   }
 
   // Messages are delivered, or fail, without any change in the data.
   async function watchMessages() {
     const messages = told && (await Promise.resolve(getMessages(told.event)).catch(() => null));
-    if (messages && !closing.signal.aborted && JSON.stringify(messages) !== told.text) dispatchEvent(new Event("hashchange"));
+    if (messages && !closing.signal.aborted && JSON.stringify(messages) !== told.text)
+      dispatchEvent(new Event("hashchange"));
   }
   live.addEventListener("status", watchMessages, { signal: closing.signal });
 

@@ -13,35 +13,62 @@ function jobItem(job) {
   const busy = !["done", "failed"].includes(job.state);
   const hasProducts = Object.keys(job.products ?? {}).length > 0;
   const key = job.id ?? job.file_name;
-  const facts = [job.instrument, job.received && `received ${timeWords(job.received)}`, job.attempt > 1 && `attempt ${job.attempt}`];
-  const state = busy && job.progress > 0 ? `${capital(job.state)} ${Math.round(100 * job.progress)} %` : capital(job.state);
+  const facts = [
+    job.instrument,
+    job.received && `received ${timeWords(job.received)}`,
+    job.attempt > 1 && `attempt ${job.attempt}`,
+  ];
+  const state =
+    busy && job.progress > 0
+      ? `${capital(job.state)} ${Math.round(100 * job.progress)} %`
+      : capital(job.state);
   return h(
     "li.job",
     null,
     h(
       "div",
       null,
-      h("p.name", null, h("b", null, job.file_name), badge(state, { done: "active", failed: "ash" }[job.state]), simulatedBadge(job.simulated)),
+      h(
+        "p.name",
+        null,
+        h("b", null, job.file_name),
+        badge(state, { done: "active", failed: "ash" }[job.state]),
+        simulatedBadge(job.simulated),
+      ),
       h("p.quiet", null, facts.filter(Boolean).join(" · ")),
       busy && h("progress", { value: job.progress || null, "aria-label": state }),
       job.error && h("p.cause", null, job.error),
       job.refusal && h("p.cause", null, `Not retried: ${job.refusal}.`),
       job.remarks?.map((remark) => h("p.quiet", null, remark)),
     ),
-    hasProducts && h("a.button", { href: `#/granules/${job.id}`, "data-key": `${key} result` }, "Result"),
-    job.state === "failed" && h("button", { type: "button", "data-key": key, onclick: () => retry(job) }, "Retry"),
+    hasProducts &&
+      h("a.button", { href: `#/granules/${job.id}`, "data-key": `${key} result` }, "Result"),
+    job.state === "failed" &&
+      h("button", { type: "button", "data-key": key, onclick: () => retry(job) }, "Retry"),
   );
 }
 
 export function filesPage(element) {
-  if (!live.status.live) throw Object.assign(new Error("only a running system takes files; see plumewatch up"), { status: 404 });
+  if (!live.status.live)
+    throw Object.assign(new Error("only a running system takes files; see plumewatch up"), {
+      status: 404,
+    });
   const [lists, turn, closing] = [h("div.stack"), turns(), new AbortController()];
-  const picker = h("input", { type: "file", multiple: true, hidden: true, onchange: () => (upload([...picker.files]), (picker.value = "")) });
+  const picker = h("input", {
+    type: "file",
+    multiple: true,
+    hidden: true,
+    onchange: () => (upload([...picker.files]), (picker.value = "")),
+  });
   const zone = h(
     "section.card.zone",
     null,
     h("h2", null, "Drop level-1 files anywhere on the page"),
-    h("p.quiet", null, "GOME-2, OMI, SCIAMACHY, TROPOMI or IASI. Their alerts are sent like any others."),
+    h(
+      "p.quiet",
+      null,
+      "GOME-2, OMI, SCIAMACHY, TROPOMI or IASI. Their alerts are sent like any others.",
+    ),
     h("button.primary", { type: "button", onclick: () => picker.click() }, "Choose files"),
     picker,
   );
@@ -52,9 +79,14 @@ export function filesPage(element) {
 
   function section(title, page, none) {
     const others = page.granules.filter(({ id }) => !jobs.list.some((job) => job.id === id));
-    const more = page.next && h("p.quiet", null, `These are ${page.granules.length} of ${page.total}.`);
-    if (!others.length) return page.total === 0 && card(title, h("p.none", null, none));
-    return card(title, h("ul", null, others.sort((a, b) => b.received.localeCompare(a.received)).map(jobItem)), more);
+    const more =
+      page.next && h("p.quiet", null, `These are ${page.granules.length} of ${page.total}.`);
+    if (!others.length) return page.total === 0 && none && card(title, h("p.none", null, none));
+    return card(
+      title,
+      h("ul", null, others.sort((a, b) => b.received.localeCompare(a.received)).map(jobItem)),
+      more,
+    );
   }
 
   function show() {
@@ -63,7 +95,7 @@ export function filesPage(element) {
       lists,
       trouble && h("p.gap", null, `These lists are not up to date: ${trouble}.`),
       jobs.list.length > 0 && card("From this tab", h("ul", null, jobs.list.map(jobItem))),
-      unfinished && section("In progress", unfinished, "Nothing is being processed."),
+      unfinished && section("In progress", unfinished),
       failed && section("Failed", failed, "No granule has failed."),
     );
   }
@@ -71,7 +103,9 @@ export function filesPage(element) {
   async function update() {
     const current = turn();
     show();
-    const pages = await Promise.all(["unfinished", "failed"].map((state) => get(GRANULES, { state, limit: MOST }))).catch((error) => error);
+    const pages = await Promise.all(
+      ["unfinished", "failed"].map((state) => get(GRANULES, { state, limit: MOST })),
+    ).catch((error) => error);
     if (!current()) return;
     trouble = pages.message;
     if (!trouble) [unfinished, failed] = pages;

@@ -11,16 +11,46 @@ import { amount, ashWords, counted, heightWords, sourceWords, spanWords } from "
 
 function alertTable(alerts) {
   const row = ({ properties: said }) => {
-    const event = h("a", { href: link(`/events/${part(said.event)}`, { overpass: said.granule }), "data-key": said.id }, sourceWords(said));
+    const event = h(
+      "a",
+      {
+        href: link(`/events/${part(said.event)}`, { overpass: said.granule }),
+        "data-key": said.id,
+      },
+      sourceWords(said),
+    );
     const confidence = [said.confidence, said.routine && ", routine"];
-    return h("tr", null, cells(event, amount(said.so2_mass_kt, "kt"), heightWords(said), ashWords(said), confidence));
+    return h(
+      "tr",
+      null,
+      cells(
+        event,
+        amount(said.so2_mass_kt, "kt"),
+        heightWords(said),
+        ashWords({ ash: said.ash, ash_doubtful: said.evidence?.firm_ash === false }),
+        confidence,
+      ),
+    );
   };
-  if (!alerts.length) return card("No alert", h("p.none", null, "No volcanic plume in this granule raised an alert."));
-  return card(counted(alerts.length, "alert"), table(["Event", "SO₂ mass", "Height", "Ash", "Confidence"], alerts.map(row)));
+  if (!alerts.length)
+    return card(
+      "No alert",
+      h("p.none", null, "No volcanic plume in this granule raised an alert."),
+    );
+  return card(
+    counted(alerts.length, "alert"),
+    table(["Event", "SO₂ mass", "Height", "Ash", "Confidence"], alerts.map(row)),
+  );
 }
 
 export function granulePage(element, id) {
-  const [top, found, maps, files, turn] = [h("header"), h("div"), h("section.card"), h("div"), turns()];
+  const [top, found, maps, files, turn] = [
+    h("header"),
+    h("div"),
+    h("section.card"),
+    h("div"),
+    turns(),
+  ];
   element.className = "sheet";
   let pair = null;
 
@@ -33,23 +63,60 @@ export function granulePage(element, id) {
     ]);
     if (!current()) return;
     if (!pair) {
-      fill(element, top, found, maps, files, h("p.disclaimer", null, "Automatic retrieval. Not an official advisory."));
+      fill(
+        element,
+        top,
+        found,
+        maps,
+        files,
+        h("p.disclaimer", null, "Automatic retrieval. Not an official advisory."),
+      );
       pair = mapPair(maps);
     }
     for (const alert of alerts) dismiss(alert.properties.event);
     setTitle(`${granule.instrument} granule · Plumewatch`);
-    const facts = [granule.start ? spanWords(granule.start, granule.end) : "time unknown", status?.file_name, id];
+    const facts = [
+      granule.start ? spanWords(granule.start, granule.end) : "time unknown",
+      status?.file_name,
+      id,
+    ];
     fill(
       top,
-      h("div.title", null, h("h1", null, `${granule.instrument} granule`), simulatedBadge(granule.simulated)),
+      h(
+        "div.title",
+        null,
+        h("h1", null, `${granule.instrument} granule`),
+        simulatedBadge(granule.simulated),
+      ),
       h("p.quiet", null, facts.filter(Boolean).join(" · ")),
-      status?.error && h("p.gap", null, `Part of it failed: ${status.error} `, h("a", { href: "#/files" }, "Retry")),
+      status?.error &&
+        h(
+          "p.gap",
+          null,
+          `Part of it failed: ${status.error} `,
+          h("a", { href: "#/files" }, "Retry"),
+        ),
       status?.remarks?.map((remark) => h("p.quiet", null, remark)),
     );
     refill(found, alertTable(alerts));
-    fill(files, card("Downloads", h("div.downloads", null, granuleFiles([granule]), granuleFile(granule, "GeoJSON", "all plumes", "plumes.geojson"))));
+    fill(
+      files,
+      card(
+        "Downloads",
+        h(
+          "div.downloads",
+          null,
+          granuleFiles([granule]),
+          granuleFile(granule, "GeoJSON", "all plumes", "plumes.geojson"),
+        ),
+      ),
+    );
     const shapes = alerts.map((alert) => alert.geometry);
-    await pair.update(view, { granules: [id], shapes, around: shapes.length ? shapes : [granule.footprint] });
+    await pair.update(view, {
+      granules: [id],
+      shapes,
+      around: shapes.length ? shapes : [granule.footprint],
+    });
   }
 
   function close() {

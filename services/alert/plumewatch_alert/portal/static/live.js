@@ -17,23 +17,35 @@ let lost = false;
 export const now = () => Date.now() + aheadMs;
 
 export function isStale({ end }) {
-  return live.status.live && Math.abs(now() - Date.parse(end)) > live.status.stale_after_hours * HOUR_MS;
+  return (
+    live.status.live && Math.abs(now() - Date.parse(end)) > live.status.stale_after_hours * HOUR_MS
+  );
 }
 
 function trouble() {
   if (lost) {
     const since = contact ? ` at ${timeWords(contact)}` : "";
-    return ["lost", "Offline", `Connection lost${since}. New alerts cannot appear here. Trying again…`];
+    return [
+      "lost",
+      "Offline",
+      `Connection lost${since}. New alerts cannot appear here. Trying again…`,
+    ];
   }
   const { problems, instruments, live: running } = live.status;
   if (!running) return ["still", "Saved results"];
-  if (problems.length) return ["lost", "Fault", `New data cannot be processed: ${problems.join("; ")}.`];
+  if (problems.length)
+    return ["lost", "Fault", `New data cannot be processed: ${problems.join("; ")}.`];
   if (!instruments.length) return ["stale", "No data"];
   const measured = instruments.filter((one) => !one.simulated);
-  if (!measured.length) return ["stale", "Test data", "There are only simulated data here. Nothing has been measured."];
+  if (!measured.length)
+    return ["stale", "Test data", "There are only simulated data here. Nothing has been measured."];
   if (!measured.every(isStale)) return ["live", "Live"];
   const age = ageWords(now() - Date.parse(measured[0].end));
-  return ["stale", "Stale", `Stale data: the newest measurement is from ${timeWords(measured[0].end)}, ${age}.`];
+  return [
+    "stale",
+    "Stale",
+    `Stale data: the newest measurement is from ${timeWords(measured[0].end)}, ${age}.`,
+  ];
 }
 
 function show() {
@@ -46,7 +58,9 @@ function show() {
 }
 
 async function ask() {
-  const status = await get("portal/status", {}, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => null);
+  const status = await get("portal/status", {}, { signal: AbortSignal.timeout(PATIENCE_MS) }).catch(
+    () => null,
+  );
   const changed = lost || status?.changes !== live.status?.changes;
   lost = !status;
   if (status) {

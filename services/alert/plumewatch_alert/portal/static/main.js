@@ -29,7 +29,16 @@ function explain(element, error) {
   setTitle(`${heading} · Plumewatch`);
   element.className = "sheet";
   const back = h("a.button", { href: "#/" }, "Go to the map");
-  fill(element, h("section.card.blank", null, h("h1", null, heading), h("p", null, `Cause: ${error.message}.`), back));
+  fill(
+    element,
+    h(
+      "section.card.blank",
+      null,
+      h("h1", null, heading),
+      h("p", null, `Cause: ${error.message}.`),
+      back,
+    ),
+  );
 }
 
 function open(path) {
@@ -38,7 +47,10 @@ function open(path) {
   const element = h("div");
   fill(main, element);
   current = { path, element };
-  for (const [id, target] of [["map-link", "/"], ["files-link", "/files"]]) {
+  for (const [id, target] of [
+    ["map-link", "/"],
+    ["files-link", "/files"],
+  ]) {
     document.getElementById(id).ariaCurrent = path === target ? "page" : null;
   }
   if (!first) main.focus({ preventScroll: true });
@@ -59,6 +71,7 @@ async function show() {
     await shown.page.update(view);
     shown.filled = true;
   } catch (error) {
+    if (error instanceof TypeError) reportError(error); // a fault of the page itself
     if (current.page && shown !== current) return;
     failed = !(error.status >= 400 && error.status < 429);
     if (current.filled && failed) return; // it keeps what it has until the next try
@@ -73,6 +86,14 @@ function refresh() {
   lookForNews().catch(() => (failed = true));
 }
 
+/** From another page, "Map" leads back to the view that was left. */
+function rememberMap({ oldURL }) {
+  const [left, anchor] = [oldURL && new URL(oldURL).hash, document.getElementById("map-link")];
+  if (route().path === "/") anchor.href = "#/";
+  else if (left?.startsWith("#/?")) anchor.href = left;
+}
+
+addEventListener("hashchange", rememberMap);
 addEventListener("hashchange", show);
 live.addEventListener("changed", refresh);
 live.addEventListener("status", () => failed && refresh());

@@ -10,7 +10,7 @@ import { go, note, route } from "./route.js";
 import { boxes, eventMarkers, outlines, volcanoMarker } from "./shapes.js";
 import { eventSection, freshness, welcome } from "./sidebar.js";
 import { isOn, toolbar } from "./toolbar.js";
-import { addDays, addMonths, counted, dayOf, dayWords, isDay, monthWords, timeWords } from "./words.js";
+import { addDays, counted, dayOf, dayWords, isDay, monthWords, timeWords } from "./words.js";
 
 const MOST = 1000;
 
@@ -20,34 +20,45 @@ function wanted(view) {
   const mean = !isLatest && ["day", "month"].includes(view.mean) ? view.mean : "";
   const period = isLatest ? null : mean === "month" ? view.day.slice(0, 7) : view.day;
   const simulated = view.instrument ? view.simulated === "true" : null;
-  const span = mean === "month" ? [addMonths(view.day, 0), addMonths(view.day, 1)] : isLatest ? [] : [view.day, addDays(view.day, 1)];
-  const [start, end] = span.map((day) => `${day}T00:00:00Z`);
-  return { isLatest, mean, start, end, selection: { period, mean: mean ? true : null, instrument: view.instrument, simulated } };
+  return {
+    isLatest,
+    mean,
+    selection: { period, mean: mean ? true : null, instrument: view.instrument, simulated },
+  };
 }
 
-/** Each event where it was thickest among these alerts, so that a past day's marker is on that day's cloud. */
-function placed(events, alerts) {
-  return events.map((event) => {
-    const own = alerts.map((alert) => alert.properties).filter((said) => said.event === event.id);
-    const { latitude, longitude } = own.sort((a, b) => b.so2_peak_du - a.so2_peak_du)[0] ?? event;
-    return { ...event, latitude, longitude };
-  });
+function instrumentsOf(scene, layer) {
+  return scene.products.filter(([, product]) => product === layer?.product).map(([name]) => name);
 }
 
 function caption({ isLatest, mean, day, scene, layer }) {
-  const when = isLatest ? `24 hours to ${timeWords(scene.end)}` : mean === "month" ? `Mean of ${monthWords(day)}, UTC` : `${mean ? "Mean of " : ""}${dayWords(day)}, UTC`;
-  const names = scene.products.filter(([, product]) => product === layer?.product).map(([name]) => name);
-  const lacking = mean ? "could not be read" : "can no longer be drawn pixel by pixel. Try the daily mean";
+  const when = isLatest
+    ? `24 hours to ${timeWords(scene.end)}`
+    : mean === "month"
+      ? `Mean of ${monthWords(day)}, UTC`
+      : `${mean ? "Mean of " : ""}${dayWords(day)}, UTC`;
+  const names = instrumentsOf(scene, layer);
+  const lacking = mean
+    ? "could not be read"
+    : "can no longer be drawn pixel by pixel. Try the daily mean";
   return [
-    h("span", null, h("b", null, when), names.length > 0 && ` · ${names.join(", ")} `, simulatedBadge(scene.simulated)),
-    !layer && h("span.gap", null, scene.granules ? "No data for this layer." : "No data for this period."),
+    h(
+      "span",
+      null,
+      h("b", null, when),
+      names.length > 0 && ` · ${names.join(", ")} `,
+      simulatedBadge(scene.simulated),
+    ),
+    !layer &&
+      h("span.gap", null, scene.granules ? "No data for this layer." : "No data for this period."),
     scene.lacking > 0 && h("span.gap", null, `${counted(scene.lacking, "granule")} ${lacking}.`),
   ];
 }
 
 function archiveFiles({ selection, scene, layer }) {
   if (!selection.period || !layer?.gridded) return null;
-  const instrument = selection.instrument ?? (layer.product === "iasi" ? scene.products.find(([, kind]) => kind === "iasi")[0] : null);
+  const instrument =
+    selection.instrument ?? (layer.product === "iasi" ? instrumentsOf(scene, layer)[0] : null);
   const query = { instrument, simulated: scene.simulated };
   const picture = { ...query, layer: ["aerosol", "ash"].includes(layer.id) ? "aerosol" : "so2" };
   const name = `plumewatch-${selection.period}`;
@@ -58,8 +69,18 @@ function archiveFiles({ selection, scene, layer }) {
     h(
       "div.downloads",
       null,
-      download("netCDF", "grid", address(`v1/archive/grids/${selection.period}.nc`, query), `${name}.nc`),
-      download("PNG", "map", address(`v1/archive/maps/${selection.period}.png`, picture), `${name}.png`),
+      download(
+        "netCDF",
+        "grid",
+        address(`v1/archive/grids/${selection.period}.nc`, query),
+        `${name}.nc`,
+      ),
+      download(
+        "PNG",
+        "map",
+        address(`v1/archive/maps/${selection.period}.png`, picture),
+        `${name}.png`,
+      ),
     ),
   );
 }
@@ -70,7 +91,9 @@ async function load(view) {
   const number = /^\d+$/.test(view.volcano) ? Number(view.volcano) : null;
   const [scene, { events }, volcano, history] = await Promise.all([
     get("portal/scene", selection),
-    get("v1/events", isLatest ? { state: "active", limit: MOST } : { start: asked.start, end: asked.end, limit: MOST }),
+    isLatest
+      ? get("v1/events", { state: "active", limit: MOST })
+      : get("portal/events", { period: selection.period }),
     number && volcanoes().then((list) => list.find((one) => one.number === number)),
     number && get("v1/events", { volcano: number, limit: MOST }),
   ]);
@@ -82,13 +105,15 @@ async function load(view) {
     daily ? get("v1/alerts", within) : { features: [] },
     ...boxDays.map((one) => get("v1/boxes", { day: one, instrument: view.instrument })),
   ]);
-  const belongs = ({ properties }) => properties.simulated === scene.simulated && Date.parse(properties.time) >= Date.parse(scene.start);
+  const belongs = ({ properties }) =>
+    properties.simulated === scene.simulated &&
+    Date.parse(properties.time) >= Date.parse(scene.start);
   return {
     ...asked,
     day,
     scene,
     volcano,
-    events: events.sort((a, b) => b.importance - a.importance),
+    events,
     history: history?.events,
     layer: view.layer ? scene.layers.find(({ id }) => id === view.layer) : scene.layers[0],
     alerts: alerts.features.filter(belongs),
@@ -99,23 +124,57 @@ async function load(view) {
 function sections(shown) {
   const { isLatest, mean, day, events, volcano, history } = shown;
   if (!live.status.instruments.length) return welcome();
-  const title = isLatest ? "Active events" : mean === "month" ? `Events in ${monthWords(day)}` : `Events on ${dayWords(day)}`;
-  const clear = iconButton("close", "Clear the volcano", () => go({ volcano: null }), { "data-key": "clear" });
+  const title = isLatest
+    ? "Active events"
+    : mean === "month"
+      ? `Events in ${monthWords(day)}`
+      : `Events on ${dayWords(day)}`;
+  const clear = iconButton("close", "Clear the volcano", () => go({ volcano: null }), {
+    "data-key": "clear",
+  });
   return [
-    volcano && eventSection(volcano.name, history, "No eruption of this volcano has been seen.", clear),
-    eventSection(title, events, isLatest ? "No eruption in the data received." : "No eruption in the data of this period."),
+    volcano &&
+      eventSection(volcano.name, history, "No eruption of this volcano has been seen.", clear),
+    eventSection(
+      title,
+      events,
+      isLatest ? "No eruption in the data received." : "No eruption in the data of this period.",
+    ),
     archiveFiles(shown),
   ];
 }
 
 export function mapPage(element) {
   const [controls, turn, closing] = [toolbar(), turns(), new AbortController()];
-  const [lists, fresh, title] = [h("div.lists"), h("section.freshness"), h("div.caption", { "aria-live": "polite" })];
-  const [frame, legend, readingCard] = [h("div.frame", null, title), h("div.legend", { hidden: true }), h("div.reading", { hidden: true, role: "status" })];
+  const [lists, fresh, title] = [
+    h("div.lists"),
+    h("section.freshness"),
+    h("div.caption", { "aria-live": "polite" }),
+  ];
+  const [frame, legend, readingCard] = [
+    h("div.frame"),
+    h("div.legend", { hidden: true }),
+    h("div.reading", { hidden: true, role: "status" }),
+  ];
   const disclaimer = h("p.disclaimer", null, "Automatic retrieval. Not an official advisory.");
   element.className = "watch";
-  fill(element, h("h1.unseen", null, "Map"), h("aside", null, lists, fresh, disclaimer), h("div.stage", null, controls.element, h("div.canvas", null, frame, readingCard, legend)));
-  const map = new DataMap(frame, { label: "Map", readingCard, onMove: (at) => note({ at }), onPick: (pixel) => go({ pixel }) });
+  fill(
+    element,
+    h("h1.unseen", null, "Map"),
+    h("aside", null, lists, fresh, disclaimer),
+    h(
+      "div.stage",
+      null,
+      controls.element,
+      h("div.canvas", null, title, frame, readingCard, legend),
+    ),
+  );
+  const map = new DataMap(frame, {
+    label: "Map",
+    readingCard,
+    onMove: (at) => note({ at }),
+    onPick: (pixel) => go({ pixel }),
+  });
   const showFreshness = () => fill(fresh, freshness());
   addEventListener("keydown", controls.onKey, { signal: closing.signal });
   live.addEventListener("status", showFreshness, { signal: closing.signal });
@@ -123,20 +182,26 @@ export function mapPage(element) {
   let framed = false;
 
   /** The world, turned so that the first event is in the middle; or the little that a run saw. */
-  function frameFirst({ events, alerts }) {
-    const [first] = placed(events, alerts);
-    const near = (event) => Math.hypot(event.latitude - first.latitude, event.longitude - first.longitude) < 15;
-    if (first && !live.status.live && events.every(near)) return map.centre(first.latitude, first.longitude, frame.clientWidth > 700 ? 5 : 4);
+  function frameFirst({ events }) {
+    const [first] = events;
+    const near = (event) =>
+      Math.hypot(event.latitude - first.latitude, event.longitude - first.longitude) < 15;
+    if (first && !live.status.live && events.every(near))
+      return map.centre(first.latitude, first.longitude, frame.clientWidth > 700 ? 5 : 4);
     map.centre(20, first?.longitude ?? 150, Math.floor(Math.log2(frame.clientWidth / 256) + 0.4));
   }
 
   async function update(view) {
     const current = turn();
     frame.ariaBusy = "true";
-    const shown = await load(view);
+    const shown = await load(view).catch((error) => {
+      if (current())
+        fill(title, h("span.gap", null, `This view is not up to date: ${error.message}.`));
+      throw error;
+    });
     if (!current()) return;
     frame.ariaBusy = null;
-    const { scene, layer, selection, volcano } = shown;
+    const { scene, layer, mean, selection, volcano } = shown;
     if (!map.moveTo(route().view.at) && !framed) frameFirst(shown);
     if (view.day && !route().view.at) note({ at: map.position });
     framed = true;
@@ -148,12 +213,25 @@ export function mapPage(element) {
     map.showVolcanoes(isOn(view, "volcanoes"));
     const alerts = isOn(view, "alerts");
     map.draw("boxes", boxes(shown.boxes));
-    map.draw("outlines", alerts && outlines(shown.alerts.map((alert) => alert.geometry)));
-    map.draw("events", alerts && eventMarkers(placed(shown.events, shown.alerts)));
-    map.draw("volcano", volcano && volcanoMarker(volcano, volcano.name));
+    const drawn = shown.alerts.filter(
+      ({ properties }) => !layer || instrumentsOf(scene, layer).includes(properties.instrument),
+    );
+    map.draw("outlines", alerts && outlines(drawn.map((alert) => alert.geometry)));
+    map.draw("events", alerts && eventMarkers(shown.events, shown.alerts));
+    const marked =
+      alerts &&
+      shown.events.some((event) => event.volcano_number === volcano?.number && !event.routine);
+    map.draw("volcano", volcano && volcanoMarker(volcano, !marked && volcano.name));
     map.showPixel(view.pixel);
-    const extras = [alerts && shown.alerts.length > 0 && ["outline", "Alert"], shown.boxes.length > 0 && ["box", "Alerted 5° box"]];
-    showLegend(legend, layer, extras.filter(Boolean));
+    const extras = [
+      alerts && drawn.length > 0 && ["outline", "Alert"],
+      shown.boxes.length > 0 && ["box", "Alerted 5° box"],
+    ];
+    showLegend(
+      legend,
+      mean && layer?.product === "aai" ? { ...layer, marked: null } : layer,
+      extras.filter(Boolean),
+    );
   }
 
   function close() {

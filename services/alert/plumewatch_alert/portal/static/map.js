@@ -6,7 +6,7 @@ import { fill, h, turns } from "./dom.js";
 import { live } from "./live.js";
 import { showReading } from "./reading.js";
 import { numbers } from "./route.js";
-import { lines, thinLabels, wrap } from "./shapes.js";
+import { arrangeLabels, lines, wrap } from "./shapes.js";
 import { dataLayer } from "./tiles.js";
 
 const PANES = { land: 150, data: 200, lines: 250, volcanoes: 300 };
@@ -23,13 +23,18 @@ export class DataMap {
   #source = null;
   #failure = null;
   #asked = null;
+  #picked = null;
+  #settledAt = null;
   #readingTurn = turns();
   #closing = new AbortController();
 
   /** `onMove` gets "latitude,longitude,zoom"; `onPick` gets "latitude,longitude" or null. */
   constructor(frame, { label, readingCard, onMove, onPick, wheel = true }) {
     Object.assign(this, { frame, readingCard, onPick });
-    const canvas = h("div.map", { role: "application", "aria-label": `${label}. Arrow keys move it, and Enter reads the pixel in the middle.` });
+    const canvas = h("div.map", {
+      role: "application",
+      "aria-label": `${label}. Arrow keys move it, and Enter reads the pixel in the middle.`,
+    });
     this.tip = h("div.tip", { hidden: true });
     this.state = h("div.map-state", { role: "status" });
     this.ticks = h("div.ticks", { "aria-hidden": "true" });
@@ -43,7 +48,10 @@ export class DataMap {
       trackResize: false,
       scrollWheelZoom: wheel,
       wheelPxPerZoomLevel: 120,
-      maxBounds: [[-85.05, -1e6], [85.05, 1e6]],
+      maxBounds: [
+        [-85.05, -1e6],
+        [85.05, 1e6],
+      ],
       maxBoundsViscosity: 1,
     }));
     for (const [name, zIndex] of Object.entries(PANES)) map.createPane(name).style.zIndex = zIndex;
@@ -52,13 +60,20 @@ export class DataMap {
     this.volcanoes = volcanoLayer("volcanoes").addTo(map);
 
     const pick = ({ lat, lng }) => onPick(`${lat.toFixed(4)},${wrap(lng).toFixed(4)}`);
-    map.on("click", ({ latlng, originalEvent }) => originalEvent.target.closest(".event-pin") || pick(latlng));
-    map.on("keypress", ({ originalEvent }) => originalEvent.key === "Enter" && originalEvent.target === canvas && pick(map.getCenter()));
+    map.on(
+      "click",
+      ({ latlng, originalEvent }) => originalEvent.target.closest(".event-pin") || pick(latlng),
+    );
+    map.on(
+      "keypress",
+      ({ originalEvent }) =>
+        originalEvent.key === "Enter" && originalEvent.target === canvas && pick(map.getCenter()),
+    );
     map.on("mousemove", (event) => this.#nameVolcano(event));
     map.on("mouseout movestart", () => (this.tip.hidden = true));
     map.on("move", () => this.#labelGraticule());
-    map.on("zoomend", () => thinLabels(frame));
-    map.on("moveend", () => this.moving || onMove(this.position));
+    map.on("zoomend", () => arrangeLabels(frame));
+    map.on("moveend", () => this.moving || onMove((this.#settledAt = this.position)));
     this.resizing = new ResizeObserver(() => this.#quietly(() => this.#resize()));
     this.resizing.observe(canvas);
     live.addEventListener("status", () => this.#retry(), { signal: this.#closing.signal });
@@ -81,13 +96,18 @@ export class DataMap {
     if (this.leaflet.getZoom() !== undefined) this.leaflet.invalidateSize();
     // The Earth fills the height, and is not seen more than twice.
     const { clientWidth, clientHeight } = this.leaflet.getContainer();
-    this.leaflet.options.minZoom = Math.max(Math.ceil(Math.log2(Math.max(clientHeight, clientWidth / 2) / 256)), 0);
+    this.leaflet.options.minZoom = Math.max(
+      Math.ceil(Math.log2(Math.max(clientHeight, clientWidth / 2) / 256)),
+      0,
+    );
   }
 
   /** Go to "latitude,longitude,zoom". False if the text is not that. */
   moveTo(position) {
     const at = numbers(position, 3);
-    if (at && (this.leaflet.getZoom() === undefined || position !== this.position)) this.centre(...at);
+    // Not by where the map is now: new data must not pull it back in the middle of a drag.
+    if (at && position !== this.#settledAt) this.centre(...at);
+    this.#settledAt = position;
     return Boolean(at);
   }
 
@@ -100,9 +120,14 @@ export class DataMap {
 
   fit(bounds, deepest = 7) {
     this.#quietly(() => this.#resize());
-    const [[left, top], [right, bottom]] = [bounds.getNorthWest(), bounds.getSouthEast()].map((p) => project(p.lat, p.lng));
+    const [[left, top], [right, bottom]] = [bounds.getNorthWest(), bounds.getSouthEast()].map((p) =>
+      project(p.lat, p.lng),
+    );
     const { clientWidth, clientHeight } = this.leaflet.getContainer();
-    const scale = Math.min((clientWidth - 30) / (right - left), (clientHeight - 30) / (bottom - top));
+    const scale = Math.min(
+      (clientWidth - 30) / (right - left),
+      (clientHeight - 30) / (bottom - top),
+    );
     const middle = this.leaflet.unproject([128 * (left + right), 128 * (top + bottom)], 0);
     this.centre(middle.lat, middle.lng, Math.min(Math.floor(Math.log2(scale / 256)), deepest));
   }
@@ -111,7 +136,7 @@ export class DataMap {
   draw(name, layer) {
     this.#drawn.get(name)?.remove();
     this.#drawn.set(name, layer ? layer.addTo(this.leaflet) : null);
-    thinLabels(this.frame);
+    arrangeLabels(this.frame);
   }
 
   showVolcanoes(shown) {
@@ -131,13 +156,15 @@ export class DataMap {
     old?.off("loading load tileerror");
     this.#say("ready");
     if (!layer) return;
-    const url = ({ x, y, z }) => address(`portal/tiles/${part(layer.id)}/${z}/${x}/${y}.png`, { ...selection, version });
+    const url = ({ x, y, z }) =>
+      address(`portal/tiles/${part(layer.id)}/${z}/${x}/${y}.png`, { ...selection, version });
     const tiles = (this.#tiles = Object.assign(dataLayer(url, "data"), { isData: true }));
     tiles.on("loading", () => this.#say("loading", "Drawing…"));
     tiles.on("tileerror", ({ error }) => (this.#failure = error));
     tiles.on("load", () => {
       for (const other of this.#allTiles()) if (other !== tiles) other.remove();
-      if (this.#failure) this.#say("failed", `Part of the map is missing: ${this.#failure.message}`);
+      if (this.#failure)
+        this.#say("failed", `Part of the map is missing: ${this.#failure.message}`);
       else this.#say("ready");
     });
     tiles.addTo(this.leaflet);
@@ -167,19 +194,34 @@ export class DataMap {
     const asked = point && `${place} ${view} ${version}`;
     if (asked === this.#asked) return;
     const current = this.#readingTurn();
-    this.#asked = asked;
+    const isNew = place !== this.#picked;
+    [this.#asked, this.#picked] = [asked, place];
     this.draw("pixel", null);
     if (!point) return void (this.readingCard.hidden = true);
-    const show = (reading) => showReading(this.readingCard, point, reading, layer?.id, () => this.onPick(null));
-    const query = { ...selection, latitude: point[0], longitude: wrap(point[1]), zoom: this.leaflet.getZoom() };
+    const show = (reading) =>
+      showReading(this.readingCard, point, reading, layer?.id, () => this.onPick(null));
+    const query = {
+      ...selection,
+      latitude: point[0],
+      longitude: wrap(point[1]),
+      zoom: this.leaflet.getZoom(),
+    };
     show("Reading…");
-    const reading = layer && (await get(`portal/readings/${part(layer.id)}`, query).catch((error) => `Not read: ${error.message}.`));
+    const reading =
+      layer &&
+      (await get(`portal/readings/${part(layer.id)}`, query).catch(
+        (error) => `Not read: ${error.message}.`,
+      ));
     if (!current()) return;
     show(reading ?? "Not observed here.");
-    const corners = reading?.corners?.map(([north, east]) => [north, point[1] + wrap(east - point[1])]) ?? [];
+    const corners =
+      reading?.corners?.map(([north, east]) => [north, point[1] + wrap(east - point[1])]) ?? [];
     const dot = L.circleMarker(point, { radius: 2, className: "picked", interactive: false });
-    this.draw("pixel", L.layerGroup([dot, lines([[...corners, ...corners.slice(0, 1)]], "picked")]));
-    this.readingCard.scrollIntoView({ block: "nearest" });
+    this.draw(
+      "pixel",
+      L.layerGroup([dot, lines([[...corners, ...corners.slice(0, 1)]], "picked")]),
+    );
+    if (isNew) this.readingCard.scrollIntoView({ block: "nearest" });
   }
 
   async #nameVolcano({ latlng, containerPoint }) {
@@ -196,7 +238,11 @@ export class DataMap {
     if (!nearest) return;
     const year = nearest.last_eruption;
     const erupted = year != null && `last erupted ${year < 0 ? `${-year} BCE` : year}`;
-    const facts = [nearest.country, `${nearest.elevation_m.toLocaleString("en")} m`, erupted].filter(Boolean);
+    const facts = [
+      nearest.country,
+      `${nearest.elevation_m.toLocaleString("en")} m`,
+      erupted,
+    ].filter(Boolean);
     fill(this.tip, h("b", null, nearest.name), facts.join(" · "));
     const left = Math.min(containerPoint.x + 12, this.frame.clientWidth - this.tip.offsetWidth - 4);
     Object.assign(this.tip.style, { left: `${left}px`, top: `${containerPoint.y + 14}px` });
@@ -205,14 +251,24 @@ export class DataMap {
   #labelGraticule() {
     const map = this.leaflet;
     const [bounds, step, labels] = [map.getBounds(), graticuleStep(map.getZoom()), []];
-    const multiples = (from, to) => Array.from({ length: Math.floor(to / step) - Math.ceil(from / step) + 1 }, (_, n) => (Math.ceil(from / step) + n) * step);
+    const multiples = (from, to) =>
+      Array.from(
+        { length: Math.floor(to / step) - Math.ceil(from / step) + 1 },
+        (_, n) => (Math.ceil(from / step) + n) * step,
+      );
     for (const east of multiples(bounds.getWest(), bounds.getEast())) {
       const { x } = map.latLngToContainerPoint([0, east]);
-      labels.push(h("span", { style: { left: `${x + 3}px`, top: "2px" } }, degreeWords(wrap(east), "EW")));
+      if (x < map.getSize().x - 36)
+        labels.push(
+          h("span", { style: { left: `${x + 3}px`, top: "2px" } }, degreeWords(wrap(east), "EW")),
+        );
     }
     for (const north of multiples(bounds.getSouth(), bounds.getNorth())) {
       const { y } = map.latLngToContainerPoint([north, 0]);
-      if (y > 30) labels.push(h("span", { style: { right: "4px", top: `${y - 14}px` } }, degreeWords(north, "NS")));
+      if (y > 30)
+        labels.push(
+          h("span", { style: { right: "4px", top: `${y - 14}px` } }, degreeWords(north, "NS")),
+        );
     }
     fill(this.ticks, labels);
   }

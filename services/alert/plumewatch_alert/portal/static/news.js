@@ -23,11 +23,23 @@ function announce(event, isNew) {
   const words = h(
     "a",
     { href: `#/events/${part(event.id)}` },
-    h("b", null, `${isNew ? "New alert" : "Seen again"}: ${sourceWords(event)} `, simulatedBadge(event.simulated)),
+    h(
+      "b",
+      null,
+      `${isNew ? "New alert" : "Seen again"}: ${sourceWords(event)} `,
+      simulatedBadge(event.simulated),
+    ),
     h("span", null, `SO₂ ${amount(event.so2_mass_kt, "kt")} · ${timeWords(event.end)}`),
   );
   dismiss(event.id);
-  box.prepend(h("div.notice", { "data-event": event.id }, words, iconButton("close", "Dismiss", () => dismiss(event.id))));
+  box.prepend(
+    h(
+      "div.notice",
+      { "data-event": event.id },
+      words,
+      iconButton("close", "Dismiss", () => dismiss(event.id)),
+    ),
+  );
   [...box.children].slice(MOST_SHOWN).forEach((notice) => notice.remove());
   setTitle();
 }
@@ -37,7 +49,8 @@ export async function lookForNews() {
   for (const event of known ? [...events].reverse() : []) {
     const before = [event.id, ...event.aliases].map((id) => known.get(id)).find(Boolean);
     const open = location.hash.startsWith(`#/events/${part(event.id)}`);
-    if (!event.routine && !open && before?.overpass_count !== event.overpass_count) announce(event, !before);
+    if (!event.routine && !open && before?.overpass_count !== event.overpass_count)
+      announce(event, !before);
   }
   known = new Map(events.map((event) => [event.id, event]));
 }

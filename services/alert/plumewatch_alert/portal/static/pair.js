@@ -18,12 +18,17 @@ export function mapPair(element) {
   const remark = h("p.gap", { hidden: true });
   let framedFor = null;
   const sides = SIDES.map((side) => {
-    const select = h("select", { "aria-label": `${side.label} layer`, onchange: () => go({ [side.key]: select.value }) });
+    const select = h("select", {
+      "aria-label": `${side.label} layer`,
+      onchange: () => go({ [side.key]: select.value }),
+    });
     // A pixel's card has all its values, so the second map only outlines the pixel.
     const readingCard = h("div.reading", { hidden: true, role: "status" });
     return { ...side, select, readingCard, frame: h("div.frame"), legend: h("div.legend") };
   });
-  const figures = sides.map(({ select, frame, legend }) => h("div.side", null, select, frame, legend));
+  const figures = sides.map(({ select, frame, legend }) =>
+    h("div.side", null, select, frame, legend),
+  );
   fill(element, remark, h("div.pair", null, figures), sides[0].readingCard);
   for (const side of sides) {
     side.map = new DataMap(side.frame, {
@@ -44,20 +49,30 @@ export function mapPair(element) {
     const scene = await get("portal/scene", selection);
     if (!current()) return;
     remark.hidden = !scene.lacking;
-    fill(remark, "Some of these pixels are no longer kept, or cannot be read. The PNG shows them as they were.");
+    fill(
+      remark,
+      "Some of these pixels are no longer kept, or cannot be read. The PNG shows them as they were.",
+    );
     const bounds = boundsOf(around, longitude);
-    if (volcano && bounds.isValid() && bounds.pad(1).contains([volcano.latitude, volcano.longitude])) bounds.extend([volcano.latitude, volcano.longitude]);
+    if (
+      volcano &&
+      bounds.isValid() &&
+      bounds.pad(1).contains([volcano.latitude, volcano.longitude])
+    )
+      bounds.extend([volcano.latitude, volcano.longitude]);
     for (const { key, usual, select, legend, map } of sides) {
       if (!map.moveTo(route().view.at) && framedFor !== String(granules)) {
         if (bounds.isValid()) map.fit(bounds);
         else map.centre(0, 0, 0);
       }
-      const layer = [view[key], ...usual].map((id) => scene.layers.find((one) => one.id === id)).find(Boolean);
+      const layer = [view[key], ...usual]
+        .map((id) => scene.layers.find((one) => one.id === id))
+        .find(Boolean);
       setOptions(select, layerOptions(scene.layers), layer?.id);
       showLegend(legend, layer, shapes.length ? [["outline", "Alert"]] : []);
       map.showData(selection, scene.version, layer);
       map.draw("outlines", outlines(shapes));
-      map.draw("volcano", volcano && volcanoMarker(volcano, volcano.name));
+      map.draw("volcano", volcano && volcanoMarker(volcano, volcano.name, shapes));
       map.showPixel(view.pixel);
     }
     framedFor = String(granules);

@@ -26,5 +26,7 @@ export function note(changes) {
 /** `count` numbers from "1.5,2", or null. */
 export function numbers(text, count) {
   const values = text?.split(",").map((value) => (value.trim() ? Number(value) : NaN));
-  return values?.length === count && values.every(Number.isFinite) && Math.abs(values[0]) <= 90 ? values : null;
+  return values?.length === count && values.every(Number.isFinite) && Math.abs(values[0]) <= 90
+    ? values
+    : null;
 }

@@ -28,14 +28,29 @@ export function addSearch(element) {
     const at = `${volcano.latitude.toFixed(2)},${volcano.longitude.toFixed(2)},6`;
     input.value = "";
     input.blur();
-    location.hash = link("/", { ...(path === "/" && view), volcano: volcano.number, at, pixel: null });
+    location.hash = link("/", {
+      ...(path === "/" && view),
+      volcano: volcano.number,
+      at,
+      pixel: null,
+    });
   }
 
   function show(volcanoes, remark) {
     found = volcanoes;
     const option = (volcano, n) => {
-      const attributes = { id: `match-${n}`, role: "option", "aria-selected": String(n === active), onclick: () => choose(volcano) };
-      return h("li", attributes, h("b", null, volcano.name), h("span.quiet", null, volcano.country));
+      const attributes = {
+        id: `match-${n}`,
+        role: "option",
+        "aria-selected": String(n === active),
+        onclick: () => choose(volcano),
+      };
+      return h(
+        "li",
+        attributes,
+        h("b", null, volcano.name),
+        h("span.quiet", null, volcano.country),
+      );
     };
     fill(list, found.map(option), remark && h("li.quiet", null, remark));
     list.hidden = !list.children.length;

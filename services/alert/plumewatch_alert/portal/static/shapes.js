@@ -2,13 +2,17 @@
 
 import { part } from "./api.js";
 import { h } from "./dom.js";
-import { sourceWords } from "./words.js";
+import { kindOf, sourceWords } from "./words.js";
 
 const TURNS = [-360, 0, 360];
 export const wrap = (longitude) => longitude - 360 * Math.round(longitude / 360);
 
 function rings(geometry) {
-  return { Polygon: geometry?.coordinates, MultiPolygon: geometry?.coordinates?.flat() }[geometry?.type] ?? [];
+  return (
+    { Polygon: geometry?.coordinates, MultiPolygon: geometry?.coordinates?.flat() }[
+      geometry?.type
+    ] ?? []
+  );
 }
 
 /** A ring in pieces, without the edges along which it was cut at the antimeridian. */
@@ -23,14 +27,19 @@ function uncut(ring) {
 
 /** Lines of [latitude, longitude]. The style sheet gives each `className` its looks. */
 export function lines(pieces, className) {
-  const copies = TURNS.flatMap((turn) => pieces.map((piece) => piece.map(([north, east]) => [north, east + turn])));
+  const copies = TURNS.flatMap((turn) =>
+    pieces.map((piece) => piece.map(([north, east]) => [north, east + turn])),
+  );
   return L.polyline(copies, { className, interactive: false, smoothFactor: 0.6 });
 }
 
 export const outlines = (geometries) => lines(geometries.flatMap(rings).flatMap(uncut), "outline");
 
 export function boxes(features) {
-  return lines(features.flatMap(({ geometry }) => rings(geometry)).map((ring) => ring.map(([x, y]) => [y, x])), "box");
+  return lines(
+    features.flatMap(({ geometry }) => rings(geometry)).map((ring) => ring.map(([x, y]) => [y, x])),
+    "box",
+  );
 }
 
 /** The bounds of geometries, taken the short way round from `longitude`. */
@@ -48,27 +57,53 @@ function markers({ latitude, longitude }, content, zIndexOffset) {
   return L.layerGroup(TURNS.map(copy));
 }
 
+const CORNERS = ["ne", "nw", "se", "sw"];
+
+/** A label that would rather stand on the side of `place` away from these outlines. */
+function label(text, place, geometries) {
+  const bounds = boundsOf(geometries, place.longitude);
+  const { lat, lng } = bounds.isValid() ? bounds.getCenter() : { lat: -90, lng: -360 };
+  const corner = (lat > place.latitude ? "s" : "n") + (lng > place.longitude ? "w" : "e");
+  return text && h("span", { "data-wish": corner, "data-corner": corner }, text);
+}
+
 /** The list of events is the keyboard's way to these. */
-export function eventMarkers(events) {
+export function eventMarkers(events, alerts) {
   const one = (event, rank) => {
-    const kind = event.routine ? "routine" : event.ash ? "ash" : "gas";
-    const attributes = { href: `#/events/${part(event.id)}`, tabindex: -1, "aria-hidden": "true" };
-    const content = () => h(`a.event-pin.${kind}`, attributes, h("span", null, sourceWords(event)));
+    const own = alerts
+      .filter(({ properties }) => properties.event === event.id)
+      .map(({ geometry }) => geometry);
+    const attributes = {
+      href: `#/events/${part(event.id)}`,
+      tabindex: -1,
+      "aria-hidden": "true",
+      "data-rank": rank,
+    };
+    const content = () =>
+      h(`a.event-pin.${kindOf(event)}`, attributes, label(sourceWords(event), event, own));
     return markers(event, content, 1000 * (events.length - rank));
   };
   return L.layerGroup(events.map(one));
 }
 
-export const volcanoMarker = (place, name) => markers(place, () => h("div.volcano-pin", null, h("span", null, name)), 0);
+export function volcanoMarker(place, name, geometries = []) {
+  return markers(place, () => h("div.volcano-pin", null, label(name, place, geometries)), 0);
+}
 
-/** Hide each label that would lie over a more important one. */
-export function thinLabels(container) {
-  const labels = [...container.querySelectorAll(".event-pin:not(.routine) span")];
-  const measured = labels.map((label) => [label, label.getBoundingClientRect()]);
-  const taken = [];
-  for (const [label, box] of measured) {
-    const covered = taken.some((b) => b.left < box.right && box.left < b.right && b.top < box.bottom && box.top < b.bottom);
-    label.classList.toggle("covered", covered);
-    if (!covered) taken.push(box);
+/** Turn each event's label to where it hides no marker and no more important label, or hide it. */
+export function arrangeLabels(container) {
+  const pins = [...container.querySelectorAll(".event-pin:not(.routine)")].sort(
+    (a, b) => a.dataset.rank - b.dataset.rank,
+  );
+  const taken = pins.map((pin) => pin.getBoundingClientRect());
+  const meet = (a, b) =>
+    a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  for (const { firstChild: words } of pins) {
+    const free = [words.dataset.wish, ...CORNERS].some((corner) => {
+      words.dataset.corner = corner;
+      const box = words.getBoundingClientRect();
+      return !taken.some((other) => meet(box, other)) && taken.push(box);
+    });
+    words.classList.toggle("covered", !free);
   }
 }

@@ -3,20 +3,41 @@
 import { part } from "./api.js";
 import { badge, h, simulatedBadge } from "./dom.js";
 import { isStale, live, now } from "./live.js";
-import { ageWords, amount, flightLevel, heightWords, sourceWords, timeWords } from "./words.js";
+import {
+  ageWords,
+  amount,
+  flightLevel,
+  heightWords,
+  kindOf,
+  sourceWords,
+  timeWords,
+} from "./words.js";
 
 function eventItem(event) {
   const measured = event.height_km != null && event.height_source !== "assumed";
-  const height = measured ? `${heightWords(event)} (${flightLevel(event.flight_level)})` : "height unknown";
-  const kind = event.routine ? "routine" : event.ash ? "ash" : "gas";
+  const height = measured
+    ? `${heightWords(event)} (${flightLevel(event.flight_level)})`
+    : "height unknown";
   return h(
     "li",
     null,
     h(
-      `a.event.${kind}`,
+      `a.event.${kindOf(event)}`,
       { href: `#/events/${part(event.id)}`, "data-key": event.id },
-      h("span.name", null, h("b", null, sourceWords(event)), event.ash && badge("Ash", "ash"), event.withdrawn && badge("Withdrawn"), simulatedBadge(event.simulated)),
-      h("span.figures", null, event.so2_mass_kt == null ? "SO₂ unknown" : `${amount(event.so2_mass_kt, "kt")} SO₂`, ` · ${height}`),
+      h(
+        "span.name",
+        null,
+        h("b", null, sourceWords(event)),
+        event.ash && badge(event.ash_doubtful ? "Ash possible" : "Ash", "ash"),
+        event.withdrawn && badge("Withdrawn"),
+        simulatedBadge(event.simulated),
+      ),
+      h(
+        "span.figures",
+        null,
+        event.so2_mass_kt == null ? "SO₂ unknown" : `${amount(event.so2_mass_kt, "kt")} SO₂`,
+        ` · ${height}`,
+      ),
       h("span.quiet", null, `${timeWords(event.end)} · ${event.confidence} confidence`),
     ),
   );
@@ -24,13 +45,23 @@ function eventItem(event) {
 
 /** Routine degassing is set apart, so that it does not bury an eruption. */
 export function eventSection(title, events, none, action) {
-  const [notable, routine] = [false, true].map((wanted) => events.filter((event) => event.routine === wanted));
+  const [notable, routine] = [false, true].map((wanted) =>
+    events.filter((event) => event.routine === wanted),
+  );
   return h(
     "section",
     { "aria-label": title },
-    h("header", null, h("h2", null, title), action ?? (notable.length > 0 && h("span.count", null, String(notable.length)))),
+    h(
+      "header",
+      null,
+      h("h2", null, title),
+      action ?? (notable.length > 0 && h("span.count", null, String(notable.length))),
+    ),
     notable.length ? h("ol.events", null, notable.map(eventItem)) : h("p.none", null, none),
-    routine.length > 0 && [h("h3", null, `Routine degassing (${routine.length})`), h("ol.events", null, routine.map(eventItem))],
+    routine.length > 0 && [
+      h("h3", null, `Routine degassing (${routine.length})`),
+      h("ol.events", null, routine.map(eventItem)),
+    ],
   );
 }
 
@@ -39,10 +70,23 @@ export function freshness() {
   const row = (one) => {
     const state = !running || one.simulated ? "still" : isStale(one) ? "stale" : "live";
     const age = one.end && running ? ageWords(now() - Date.parse(one.end)) : "";
-    const name = h(`span.connection.${state}`, null, h("b", null, one.instrument), state === "stale" && badge("Stale", "stale"), simulatedBadge(one.simulated));
-    return h("li", { title: timeWords(one.end) }, name, h("span.quiet", null, age || timeWords(one.end)));
+    const name = h(
+      `span.connection.${state}`,
+      null,
+      h("b", null, one.instrument),
+      state === "stale" && badge("Stale", "stale"),
+      simulatedBadge(one.simulated),
+    );
+    return h(
+      "li",
+      { title: timeWords(one.end) },
+      name,
+      h("span.quiet", null, age || timeWords(one.end)),
+    );
   };
-  return instruments.length > 0 && [h("h2", null, "Newest data"), h("ul", null, instruments.map(row))];
+  return (
+    instruments.length > 0 && [h("h2", null, "Newest data"), h("ul", null, instruments.map(row))]
+  );
 }
 
 export function welcome() {
@@ -50,11 +94,24 @@ export function welcome() {
   const here = new URL(".", location).href.replace(/\/$/, "");
   const ways = live.status.live
     ? [
-        way(["Drop a level-1 file on this page, or ", h("a", { href: "#/files" }, "choose one"), "."]),
-        way("Copy files into the inbox folder, or send them:", `plumewatch submit FILE --url ${here}`),
+        way([
+          "Drop a level-1 file on this page, or ",
+          h("a", { href: "#/files" }, "choose one"),
+          ".",
+        ]),
+        way(
+          "Copy files into the inbox folder, or send them:",
+          `plumewatch submit FILE --url ${here}`,
+        ),
         way("To try it out, send a simulated eruption:", `plumewatch demo --url ${here}`),
       ]
     : [way("Process level-1 files into this folder:", "plumewatch run FILE... -o OUT")];
   const sources = "Plumewatch reads GOME-2, OMI, SCIAMACHY, TROPOMI and IASI.";
-  return h("section.welcome", null, h("h2", null, "No data yet"), h("p", null, sources), h("ol", null, ways));
+  return h(
+    "section.welcome",
+    null,
+    h("h2", null, "No data yet"),
+    h("p", null, sources),
+    h("ol", null, ways),
+  );
 }

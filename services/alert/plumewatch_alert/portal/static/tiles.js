@@ -11,10 +11,12 @@ let running = 0;
 function next() {
   while (running < AT_ONCE && waiting.length) {
     running++;
-    waiting.shift()().finally(() => {
-      running--;
-      next();
-    });
+    waiting
+      .shift()()
+      .finally(() => {
+        running--;
+        next();
+      });
   }
 }
 

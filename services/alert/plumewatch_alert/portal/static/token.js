@@ -27,13 +27,19 @@ function ask() {
     "form",
     { onsubmit: submit },
     h("h2", null, "This needs the API token"),
-    h("p.quiet", null, "It is the system's PLUMEWATCH_API_TOKEN. This tab keeps it until it is closed."),
+    h(
+      "p.quiet",
+      null,
+      "It is the system's PLUMEWATCH_API_TOKEN. This tab keeps it until it is closed.",
+    ),
     h("label", { for: "token" }, "API token"),
     input,
     refusal,
     h("div.actions", null, cancel, h("button.primary", null, "Continue")),
   );
-  const dialog = document.body.appendChild(h("dialog.token", { "aria-label": "Token needed" }, form));
+  const dialog = document.body.appendChild(
+    h("dialog.token", { "aria-label": "Token needed" }, form),
+  );
 
   async function submit(event) {
     event.preventDefault();
@@ -44,7 +50,9 @@ function ask() {
   }
 
   dialog.showModal();
-  return new Promise((settle) => dialog.addEventListener("close", () => (dialog.remove(), settle(dialog.returnValue))));
+  return new Promise((settle) =>
+    dialog.addEventListener("close", () => (dialog.remove(), settle(dialog.returnValue))),
+  );
 }
 
 /** The headers for a request that writes. Throws if the token is needed and not given. */

@@ -6,7 +6,11 @@ import { layerOptions } from "./legend.js";
 import { go, route } from "./route.js";
 import { addDays, addMonths, dayWords, isDay, monthWords } from "./words.js";
 
-const MODES = [["", "Pixels"], ["day", "Daily mean"], ["month", "Monthly mean"]];
+const MODES = [
+  ["", "Pixels"],
+  ["day", "Daily mean"],
+  ["month", "Monthly mean"],
+];
 const SWITCHES = [
   ["alerts", "Alerts", true],
   ["volcanoes", "Volcanoes", true],
@@ -22,7 +26,12 @@ export function toolbar() {
   const dates = calendar((day) => go({ day }));
   const dateWords = h("span");
   const openCalendar = () => shown && dates.open(previous, shown.day, shown.volcano);
-  const date = h("button.date", { type: "button", "aria-haspopup": "dialog", title: "Calendar (c)", onclick: openCalendar }, icon("calendar"), dateWords);
+  const date = h(
+    "button.date",
+    { type: "button", "aria-haspopup": "dialog", title: "Calendar (c)", onclick: openCalendar },
+    icon("calendar"),
+    dateWords,
+  );
 
   function step(count) {
     if (!shown) return;
@@ -34,32 +43,57 @@ export function toolbar() {
   const toLatest = () => go({ day: null, mean: null });
   const previous = iconButton("previous", "Previous day", () => step(-1));
   const next = iconButton("next", "Next day", () => step(1));
-  const latest = h("button", { type: "button", title: "Follow the newest data (l)", onclick: toLatest }, "Latest");
-  const choice = (label, changes) => h("select", { "aria-label": label, onchange: ({ target }) => go(changes(target.value)) });
+  const latest = h(
+    "button",
+    { type: "button", title: "Follow the newest data (l)", onclick: toLatest },
+    "Latest",
+  );
+  const choice = (label, changes) =>
+    h("select", { "aria-label": label, onchange: ({ target }) => go(changes(target.value)) });
   const layers = choice("Layer", (layer) => ({ layer }));
-  const modes = choice("Kind of map", (mean) => ({ mean, day: mean ? shown.day : route().view.day }));
+  const modes = choice("Kind of map", (mean) => ({
+    mean,
+    day: mean ? shown.day : route().view.day,
+  }));
   const sensors = choice("Instrument", (value) => {
     const [instrument, simulated] = JSON.parse(value);
     return { instrument, simulated: simulated ? "true" : null };
   });
   const switches = SWITCHES.map(([name, , usual]) =>
-    h("input", { type: "checkbox", name, onchange: ({ target }) => go({ [name]: target.checked === usual ? null : usual ? "off" : "on" }) }),
+    h("input", {
+      type: "checkbox",
+      name,
+      onchange: ({ target }) =>
+        go({ [name]: target.checked === usual ? null : usual ? "off" : "on" }),
+    }),
   );
   const element = h(
     "div.toolbar",
     null,
     h("div.when", null, h("div.stepper", null, previous, date, next), latest),
     h("div.choices", null, layers, modes, sensors),
-    h("div.switches", null, switches.map((box, n) => h("label", null, box, SWITCHES[n][1]))),
+    h(
+      "div.switches",
+      null,
+      switches.map((box, n) => h("label", null, box, SWITCHES[n][1])),
+    ),
     dates.element,
   );
 
   function onKey(event) {
-    if (event.target.matches("input:not([type=checkbox])") || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (
+      event.target.matches("input:not([type=checkbox])") ||
+      event.ctrlKey ||
+      event.metaKey ||
+      event.altKey
+    )
+      return;
     const hasOwnKeys = event.target.closest(".map, select");
     const arrow = !hasOwnKeys && { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     const count = { "[": -1, "]": 1 }[event.key] ?? arrow;
-    const action = count ? () => step(count) : !event.target.matches("select") && { c: openCalendar, l: toLatest }[event.key];
+    const action = count
+      ? () => step(count)
+      : !event.target.matches("select") && { c: openCalendar, l: toLatest }[event.key];
     if (!action) return;
     event.preventDefault();
     action();
@@ -68,7 +102,10 @@ export function toolbar() {
   function update(view, { day, isLatest, mean, scene, layer, volcano }) {
     shown = { day, volcano };
     fill(dateWords, mean === "month" ? monthWords(day) : dayWords(day), h("small", null, " UTC"));
-    for (const [button, word, key] of [[previous, "Previous", "["], [next, "Next", "]"]]) {
+    for (const [button, word, key] of [
+      [previous, "Previous", "["],
+      [next, "Next", "]"],
+    ]) {
       button.ariaLabel = `${word} ${mean === "month" ? "month" : "day"}`;
       button.title = `${button.ariaLabel} ( ${key} )`;
     }
@@ -77,10 +114,12 @@ export function toolbar() {
     setOptions(layers, [...absent, ...layerOptions(scene.layers)], layer?.id ?? view.layer ?? "");
     setOptions(modes, MODES, mean);
     const sensor = view.instrument ? [view.instrument, view.simulated === "true"] : [null, false];
-    const options = new Map([[null, false], ...scene.sensors, sensor].map(([name, simulated]) => [
-      JSON.stringify([name, simulated]),
-      name ? name + (simulated ? " (simulated)" : "") : "All instruments",
-    ]));
+    const options = new Map(
+      [[null, false], ...scene.sensors, sensor].map(([name, simulated]) => [
+        JSON.stringify([name, simulated]),
+        name ? name + (simulated ? " (simulated)" : "") : "All instruments",
+      ]),
+    );
     setOptions(sensors, [...options], JSON.stringify(sensor));
     for (const box of switches) box.checked = isOn(view, box.name);
   }

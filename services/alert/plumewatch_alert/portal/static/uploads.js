@@ -26,7 +26,8 @@ function post(job, headers) {
     sender.open("POST", GRANULES);
     sender.responseType = "json";
     for (const [name, value] of Object.entries(headers)) sender.setRequestHeader(name, value);
-    sender.upload.onprogress = ({ loaded, total }) => change(job, { state: "uploading", progress: loaded / (total || 1) });
+    sender.upload.onprogress = ({ loaded, total }) =>
+      change(job, { state: "uploading", progress: loaded / (total || 1) });
     sender.onerror = () => reject(new Error("the upload was cut off, or the file cannot be read"));
     sender.onload = () => {
       if (sender.status < 300 && sender.response) resolve(sender.response);
@@ -52,7 +53,9 @@ const fail = (job) => (error) => change(job, { state: "failed", error: error.mes
 
 function send(job, land) {
   change(job, { state: "waiting", error: null, progress: 0 });
-  sending = sending.then(async () => void follow(job, await post(job, await authorization()), land)).catch(fail(job));
+  sending = sending
+    .then(async () => void follow(job, await post(job, await authorization()), land))
+    .catch(fail(job));
 }
 
 /** One file leads on to its result. Several stay in the list, each with a link. */
@@ -69,7 +72,10 @@ export async function retry(job) {
   if (!jobs.list.includes(job)) jobs.list.unshift(job);
   if (!job.id) return send(job, true);
   try {
-    const answer = await request(`${GRANULES}/${job.id}/retry`, { method: "POST", headers: await authorization() });
+    const answer = await request(`${GRANULES}/${job.id}/retry`, {
+      method: "POST",
+      headers: await authorization(),
+    });
     await follow(job, await answer.json(), true);
   } catch (error) {
     change(job, { refusal: error.message });
@@ -77,7 +83,11 @@ export async function retry(job) {
 }
 
 export function showFailures(total) {
-  fill(document.getElementById("files-link"), "Files", total > 0 && badge(`${total} failed`, "ash"));
+  fill(
+    document.getElementById("files-link"),
+    "Files",
+    total > 0 && badge(`${total} failed`, "ash"),
+  );
 }
 
 async function countFailures() {
@@ -101,7 +111,8 @@ export function acceptFiles() {
     upload([...dataTransfer.files]);
   });
   addEventListener("beforeunload", (event) => {
-    if (jobs.list.some(({ state }) => state === "uploading" || state === "waiting")) event.preventDefault();
+    if (jobs.list.some(({ state }) => state === "uploading" || state === "waiting"))
+      event.preventDefault();
   });
   const start = () => {
     if (!live.status.live) return;
