@@ -88,6 +88,13 @@ def _silence_eccodes() -> TextIO:
     return nowhere
 
 
+def is_thread_safe() -> bool:
+    """Whether this build of ecCodes lets threads decode different messages at once."""
+    import eccodes
+
+    return "ECCODES_THREADS" in eccodes.codes_get_features(eccodes.CODES_FEATURES_ENABLED).split()
+
+
 class Message:
     """An unpacked message, whose elements look the same whether it is compressed or not."""
 

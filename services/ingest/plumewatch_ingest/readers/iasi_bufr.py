@@ -5,6 +5,8 @@ messages encoded from the WMO tables. The ground pixel is the field-of-view numb
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from plumewatch_ingest.limits import check_shape
 from plumewatch_ingest.readers import bufr
 from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.readers.iasi_message import CHANNELS, find_slots, radiance_key, read_pixels
+from plumewatch_ingest.readers.threads import map_ahead
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import wrap_longitude_deg
@@ -49,20 +52,31 @@ def _require_so2_channels(slots: Mapping[int, int]) -> None:
         )
 
 
-def _observations(messages: Iterable[tuple[int, bytes]]) -> _Observations:
+def _decode(
+    numbered: tuple[int, bytes], expected: Mapping[int, int]
+) -> tuple[_Observations, dict[int, int]]:
+    """A message's pixels, and the ranks at which it has the channels."""
+    with bufr.unpacked(numbered[1], numbered[0]) as message:
+        key = radiance_key(message)
+        slots = find_slots(message, key, expected)
+        _require_so2_channels(slots)
+        return read_pixels(message, key, slots), slots
+
+
+def _observations(messages: Iterable[tuple[int, bytes]], threads: int = 1) -> _Observations:
     """Every pixel of numbered messages, in their order. An orbit's worth is about 15 MB."""
-    parts, count = [], 0
-    slots = {channel: channel for channel in CHANNELS}
-    for number, encoded in messages:
-        with bufr.unpacked(encoded, number) as message:
-            count += message.subsets
-            check_shape(-(-count // PIXELS_PER_LINE), PIXELS_PER_LINE, 1)
-            key = radiance_key(message)
-            slots = find_slots(message, key, slots)
-            _require_so2_channels(slots)
-            parts.append(read_pixels(message, key, slots))
-    if not parts:
+    rest = iter(messages)
+    if (first := next(rest, None)) is None:
         raise InputError("the file holds no BUFR message")
+    # The first is decoded alone: ecCodes loads its tables, and the others have the same layout.
+    part, slots = _decode(first, {channel: channel for channel in CHANNELS})
+    parts, count = [part], len(part["time"])
+    threads = threads if bufr.is_thread_safe() else 1
+    with closing(map_ahead(partial(_decode, expected=slots), rest, threads)) as decoded:
+        for part, _ in decoded:
+            count += len(part["time"])
+            check_shape(-(-count // PIXELS_PER_LINE), PIXELS_PER_LINE, 1)
+            parts.append(part)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -155,5 +169,5 @@ def describe(path: Path) -> Description:
 def read_slabs(request: Request) -> Iterator[Granule]:
     """The granule in one slab: messages are read one by one, and only ten channels are kept."""
     messages = enumerate(bufr.split_messages(request.path), start=1)
-    observed = _with_ground_pixels(_observations(messages))
+    observed = _with_ground_pixels(_observations(messages, request.threads))
     yield Granule(request.identity("IASI", *_platform_and_orbit(observed)), (_band(observed),))

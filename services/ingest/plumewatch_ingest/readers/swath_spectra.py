@@ -1,8 +1,8 @@
 """The spectra of a TROPOMI or OMI radiance group, decompressed ahead of their use by threads."""
 
-from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from plumewatch_ingest.readers import netcdf, swath_groups
 from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.readers.chunks import ScanlineChunks, find_chunks, side_by_side
 from plumewatch_ingest.readers.netcdf import Group, find, need
+from plumewatch_ingest.readers.threads import map_ahead
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.granule import Pixels
 
@@ -66,7 +67,7 @@ class _Spectra:
         for number, line in enumerate(range(lines.start, lines.stop)):
             stored = (variable.read(file, line, self._runs) for variable in chunks)
             radiance[number], ratio = self._finished(dict(zip(self.variables, stored, strict=True)))
-            if decibels is not None:
+            if decibels is not None and ratio is not None:
                 decibels[number] = ratio
         return radiance, decibels
 
@@ -85,12 +86,10 @@ def _spectra(
             variable.set_var_chunk_cache(size=4 << 20)  # no chunk is read twice
         yield from ((lines, spectra.through_netcdf(lines)) for lines in slabs)
         return
-    with request.path.open("rb") as file, ThreadPoolExecutor(request.threads) as pool:
-        ahead: deque[Future[Spectra]] = deque()
-        for number, lines in enumerate(slabs):
-            for later in slabs[number + len(ahead) : number + request.threads + 1]:
-                ahead.append(pool.submit(spectra.from_chunks, file.fileno(), chunks, later))
-            yield lines, ahead.popleft().result()
+    with request.path.open("rb") as file:
+        read = partial(spectra.from_chunks, file.fileno(), chunks)
+        with closing(map_ahead(read, slabs, request.threads)) as results:
+            yield from zip(slabs, results, strict=True)
 
 
 def radiance_slabs(
