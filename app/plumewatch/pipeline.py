@@ -1,6 +1,7 @@
 """The whole chain without servers: files in, products, pictures and alerts out."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -136,14 +137,24 @@ class _Run:
         self, products: Mapping[str, xr.Dataset], folder: Path, outcome: Outcome
     ) -> dict[str, int]:
         """Gives the size of each file. The products are kept even if the alerts fail."""
-        with TemporaryDirectory(dir=self._scratch) as parent:
+        # The search for plumes has one thread, so the products are written beside it.
+        with TemporaryDirectory(dir=self._scratch) as parent, ThreadPoolExecutor(1) as writer:
             staged = Path(parent, folder.name)
-            for name, product in products.items():
-                write_product(product, staged / f"{name}.nc", self._threads)
+            writing = [
+                writer.submit(write_product, product, staged / f"{name}.nc", self._threads)
+                for name, product in products.items()
+            ]
+            alerts, problems = [], []
+            if self._threads == 1:
+                wait(writing)
             try:
-                outcome.alerts = report_granule(products, staged, self._settings)
+                alerts = report_granule(products, staged, self._settings)
             except Exception as error:
-                outcome.problems.append(cause_of(error))
+                problems.append(cause_of(error))
+            for written in writing:
+                written.result()
+            outcome.alerts = alerts
+            outcome.problems += problems
             sizes = {path.name: path.stat().st_size for path in staged.iterdir()}
             move_into_place(staged, folder, (*_OUTDATED, "plumes.geojson", "quicklook.png"))
         outcome.folder, outcome.products = folder, list(products)

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +12,42 @@ from plumewatch.wording import printable
 from plumewatch_alert.report import describe_alert
 from plumewatch_shared.settings.root import Settings
 
+_LOG_INTERVAL_S = 300
+
 
 def _counted(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
 
 
-class ProgressLine:
-    """One line on standard error that rewrites itself; silent unless that is a terminal."""
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
 
-    def __init__(self) -> None:
-        self._start = time.monotonic()
+
+class ProgressLine:
+    """One line on standard error that rewrites itself. In a log, a line every five minutes."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._start = self._logged = clock()
+        self._worked_on: set[int] = set()  # files that are skipped say nothing about the pace
 
     def __call__(self, paths: Sequence[Path], number: int, share: float) -> None:
         """Show that `share` of file `number` is done."""
-        done, elapsed = (number + share) / len(paths), time.monotonic() - self._start
-        left = f", about {elapsed * (1 - done) / done:.0f} s left" if done and elapsed > 3 else ""
-        name = printable(paths[number].name)
-        self._show(f"{done:4.0%}{left}  file {number + 1} of {len(paths)}: {name}")
+        now, left = self._clock(), ""
+        worked = len(self._worked_on) - (number in self._worked_on) + share
+        if share:
+            self._worked_on.add(number)
+        if worked and (elapsed := now - self._start) > 3:
+            left = f", about {_duration(elapsed * (len(paths) - number - share) / worked)} left"
+        done, name = (number + share) / len(paths), printable(paths[number].name)
+        text = f"{done:4.0%}{left}  file {number + 1} of {len(paths)}: {name}"
+        self._show(text)
+        if not sys.stderr.isatty() and now - self._logged >= _LOG_INTERVAL_S:
+            self._logged = now
+            print(text, file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         """Leave the line empty for what follows."""
