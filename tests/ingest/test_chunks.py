@@ -1,9 +1,16 @@
+from dataclasses import replace
+
 import h5py
 import netCDF4
 import numpy as np
 import pytest
 
 from plumewatch_ingest.readers.chunks import find_chunks
+from plumewatch_ingest.reading import read_granule, read_slabs, request_for
+from plumewatch_ingest.splitting import write_blocks
+from plumewatch_shared.block_file import read_block
+from tests.ingest import native
+from tools.native_files.swaths import write_radiance
 
 SHAPE, RUNS = (1, 3, 5, 40), [slice(2, 9), slice(30, 40)]
 BY_SCANLINE = 1, 1, 5, 40
@@ -56,3 +63,19 @@ def test_a_damaged_chunk_gives_no_numbers(tmp_path):
     path.write_bytes(content)
     with pytest.raises(ValueError, match="scanline 2"):
         read(path)
+
+
+def test_a_granule_is_the_same_through_the_library_and_through_blocks(tmp_path):
+    band = native.granule_of("TROPOMI", 3).bands[0]
+    band = replace(band, radiance=band.radiance.copy())
+    band.radiance[1, 0, 20] = np.nan
+    found = []
+    for level in (0, 3):
+        path = write_radiance(tmp_path / f"{level}.nc", [band], 3, compression=level)
+        request = request_for(path, [(310, 320), (338, 342)])
+        found.append(read_granule(request).bands[0])
+    (block,) = write_blocks(read_slabs(request, for_blocks=True), tmp_path, 999).paths
+    assert np.isnan(found[0].radiance).sum() == 1
+    for other in (found[1], read_block(block).bands[0]):
+        np.testing.assert_array_equal(other.radiance, found[0].radiance)
+        np.testing.assert_array_equal(other.radiance_noise, found[0].radiance_noise)

@@ -90,15 +90,21 @@ def _create_radiance(group: Any, band: UvBand, omi: bool, compression: int) -> N
         _create(group, "OBSERVATIONS/small_pixel_radiance", "f4", (*_PIXEL, "nsmall"))
 
 
-def _slab_values(band: UvBand, midnight: np.datetime64, omi: bool) -> dict[str, Any]:
-    pixels = band.pixels
+def spectral_values(band: UvBand) -> dict[str, Any]:
+    """What the variables with a channel axis hold."""
     noise = band.radiance / 1000 if band.radiance_noise is None else band.radiance_noise
     with np.errstate(invalid="ignore", divide="ignore"):
         decibels = np.nan_to_num(np.round(10 * np.log10(band.radiance / noise)), nan=-127)
-    values = {
+    return {
         "OBSERVATIONS/radiance": band.radiance / _PHOTONS_PER_MOLE,
         "OBSERVATIONS/radiance_noise": np.clip(decibels, -127, 127).astype("i1"),
         "OBSERVATIONS/spectral_channel_quality": np.isnan(band.radiance).astype("u1"),
+    }
+
+
+def _slab_values(band: UvBand, midnight: np.datetime64, omi: bool) -> dict[str, Any]:
+    pixels = band.pixels
+    values = {
         "OBSERVATIONS/delta_time": _milliseconds(pixels.time[:, 0], midnight),
         "OBSERVATIONS/ground_pixel_quality": 4 + 32 * (pixels.unusable & (not omi)),
         **({"OBSERVATIONS/xtrack_quality": pixels.unusable.astype("u2")} if omi else {}),
@@ -116,10 +122,12 @@ def write_radiance(
     band_number: int = 3,
     omi: bool = False,
     compression: int = 3,
+    spectra: bool = True,
 ) -> Path:
     """Write consecutive slabs that add up to `scanlines`, chunked by scanline as real files are.
 
-    Unusable pixels get TROPOMI's geolocation error, or OMI's row anomaly.
+    Unusable pixels get TROPOMI's geolocation error, or OMI's row anomaly. Without `spectra`, the
+    `spectral_values` are left for the caller to write.
     """
     with netCDF4.Dataset(path, "w") as root:
         done = 0
@@ -130,7 +138,8 @@ def write_radiance(
                 sizes = {"scanline": scanlines, "ground_pixel": rows, "spectral_channel": channels}
                 group, midnight = _start(root, name, band.pixels.time[0, 0], **sizes, ncorner=4)
                 _create_radiance(group, band, omi, compression)
-            for name, values in _slab_values(band, midnight, omi).items():
+            spectral = spectral_values(band) if spectra else {}
+            for name, values in (spectral | _slab_values(band, midnight, omi)).items():
                 if values is not None:
                     group[name][0, done : done + count] = np.ma.masked_invalid(values)
             done += count

@@ -1,0 +1,69 @@
+"""Print the figures of docs/performance.md as Markdown, each beside its baseline."""
+
+import argparse
+import platform
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from plumewatch_shared.serving.processes import usable_cores
+from tools.benchmarks import services
+from tools.benchmarks.inputs import FULL, TINY, Inputs
+from tools.benchmarks.measuring import Figure, markdown, tell
+from tools.benchmarks.runs import Runs
+from tools.benchmarks.sizing import sizing
+
+FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
+    "doas": Runs.doas,
+    "orbit": Runs.orbit,
+    "heights": Runs.heights,
+    "memory": Runs.memory,
+    "scaling": Runs.scaling,
+    "granule": services.granule,
+    "workers": services.workers,
+    "iasi": Runs.iasi,
+    "bufr": Runs.bufr,
+    "help": Runs.help,
+}
+NAMES = (*FIGURES, "sizing")
+
+
+def _hardware() -> str:
+    named = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
+    processor = named[1] if named else platform.machine()
+    return f"Measured on {usable_cores()} cores of {processor}, Python {platform.python_version()}."
+
+
+def report(names: Sequence[str], runs: Runs) -> str:
+    """The tables for these of `NAMES`."""
+    rows = []
+    for name in filter(names.__contains__, FIGURES):
+        for one in FIGURES[name](runs):
+            tell(f"{one.name}: {one.measured}")
+            rows.append((one.name, one.measured, one.baseline, one.target, "yes" * one.met or "no"))
+    parts = [_hardware()]
+    if rows:
+        parts.append(markdown(("Figure", "Measured", "Baseline", "Target", "Met"), rows))
+    if "sizing" in names:
+        parts.append(sizing(runs))
+    return "\n\n".join(parts)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """A missed target shows in the table; only a failure to measure is an error."""
+    parser = argparse.ArgumentParser(prog="python -m tools.benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="FIGURE", help=f"of {', '.join(NAMES)}")
+    parser.add_argument("--inputs", type=Path, default=Path("build/bench"), help="kept here: 12 GB")
+    parser.add_argument("--tiny", action="store_true", help="only to see that it works")
+    parsed = parser.parse_args(arguments)
+    if unknown := set(parsed.names) - set(NAMES):
+        parser.error(f"no such figure: {', '.join(sorted(unknown))}")
+    inputs = Inputs(parsed.inputs, TINY if parsed.tiny else FULL)
+    inputs.folder.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix="scratch-", dir=inputs.folder) as scratch:
+        print(report(parsed.names or NAMES, Runs(inputs, Path(scratch))))
+
+
+if __name__ == "__main__":
+    main()
