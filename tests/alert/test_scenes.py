@@ -11,7 +11,7 @@ from plumewatch_alert.index.journal import Journal
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.overpasses import events_of, unnamed
-from tools.benchmark_detection import meets_target, report, targeted, try_case
+from tools.benchmarks.detection import meets_target, report, targeted, try_case
 from tools.detection_cases import QUIET_KINDS, eruption_case, quiet_case
 
 

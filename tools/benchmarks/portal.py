@@ -1,7 +1,7 @@
 """How quickly the portal answers, with a year of alerts and a full TROPOMI day on top.
 
-Run as ``python -m tools.benchmark_portal``. It needs Chromium and 2 GB of disk. The year is that of
-`tools.benchmark_index`; the day is 14 orbits of noise. Times are on the clock, over HTTP, with the
+Run as ``python -m tools.benchmarks.portal``. It needs Chromium and 2 GB of disk. The year is that of
+`tools.benchmarks.index`; the day is 14 orbits of noise. Times are on the clock, over HTTP, with the
 server's own CPU time beside them.
 """
 
@@ -31,7 +31,7 @@ from plumewatch_alert.swath import swath_of
 from plumewatch_shared.granule import Identity
 from plumewatch_shared.products import field, height_coordinate, new_product, write_product
 from plumewatch_shared.store.folder import FolderStore
-from tools.benchmark_index import START, days_of_findings
+from tools.benchmarks.index import START, days_of_findings
 
 ORBITS = 14
 ORBIT = Overpass("TROPOMI", 0.0, 0.0, "2021-01-01T12:00", 4172, 450, 5.0, 2600.0)

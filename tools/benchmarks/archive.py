@@ -1,6 +1,6 @@
 """CPU time, memory and storage of the archive, for a day of full-size TROPOMI orbits.
 
-Run as ``python -m tools.benchmark_archive``. One orbit of noise is gridded; the others of the day
+Run as ``python -m tools.benchmarks.archive``. One orbit of noise is gridded; the others of the day
 are its sums, turned in longitude.
 """
 
