@@ -39,6 +39,7 @@ from tests.guards.mutation import damaged_bytes, damaged_json, damaged_text, lan
 from tests.iasi import bufr_encoding
 from tests.ingest import native
 from tests.ingest.downloads import download
+from tests.simulated import scene
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,13 @@ def _ozone(folder):
     return _binary(content, lambda path: gridded_ozone_du(path, None, *place))
 
 
+def _granule_file(folder):
+    dataset = scene(scanlines=3, ground_pixels=2)[0].isel(channel=slice(60))
+    dataset.time.encoding = {"units": "seconds since 2025-01-01", "dtype": "f8"}
+    dataset.to_netcdf(folder / "granule.nc", format="NETCDF3_64BIT")
+    return _binary((folder / "granule.nc").read_bytes(), _read_level_1, [0])
+
+
 def _catalogue(key, text, _):
     return _text(text, lambda path: catalogue.catalogue_of(AlertSettings(**{key: path})))
 
@@ -142,6 +150,7 @@ TARGETS = {
     "envisat": (1000, _envisat),
     "bufr-framing": (3000, partial(_bufr, lambda path: list(bufr.split_messages(path)))),
     "bufr-iasi": (100, partial(_bufr, _read_level_1)),
+    "granule-file": (400, _granule_file),
     "gzip": (2000, partial(_packed, False)),
     "zip": (3000, partial(_packed, True)),
     "block": (1000, _block),

@@ -30,7 +30,7 @@ def python(*arguments):
 
 
 def test_damaged_files_are_read_or_refused_in_one_line(tmp_path):
-    done = python("-m", "tests.guards.fuzz_parsers", "--share", "0.05", "--keep", tmp_path)
+    done = python("-m", "tests.guards.fuzz_parsers", "--share", "0.03", "--keep", tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -14,6 +14,7 @@ from scipy.interpolate import RegularGridInterpolator
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.netcdf_classic import check_classic_header
 from plumewatch_shared.netcdf_lock import NETCDF_LOCK
 
 OZONE_LIMITS_DU = (50.0, 800.0)
@@ -79,6 +80,7 @@ def _on_named_axes(values: xr.DataArray) -> xr.DataArray:
 
 @contextmanager
 def _opened(file: _File) -> Iterator[xr.DataArray]:
+    check_classic_header(file.path)
     # Opening makes no index, for that would read every axis before its size is known.
     with (
         NETCDF_LOCK,
@@ -109,6 +111,8 @@ def _field(file: _File, step: int | None) -> RegularGridInterpolator:
     sound = (ozone >= OZONE_LIMITS_DU[0]) & (ozone <= OZONE_LIMITS_DU[1])
     if not sound.any() and (ozone > 0).any():
         raise ValueError(f"no value is a possible ozone column in {units}; check its units")
+    if not ((np.abs(latitude) <= 90.5).all() and (np.abs(longitude) <= 720).all()):
+        raise ValueError("its latitudes or longitudes are missing, or not in degrees")
     latitude, rows = np.unique(latitude, return_index=True)
     longitude, columns = np.unique(longitude % 360, return_index=True)
     if min(len(rows), len(columns)) < 2:

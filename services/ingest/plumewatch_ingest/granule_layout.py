@@ -129,6 +129,8 @@ def solar_of(dataset: xr.Dataset) -> Solar:
     wavelength = wavelengths_nm(dataset, scale, row)
     order = ascending(wavelength, scale)
     irradiance = numbers(dataset, "irradiance", row, None, float)
+    absurd = (irradiance > 0) & ((irradiance < 1e-30) | (irradiance > 1e30))  # in any unit
+    irradiance = np.where(absurd, np.nan, irradiance)
     return Solar(wavelength[:, order], irradiance[:, order], unit_of(dataset, "irradiance") or "")
 
 

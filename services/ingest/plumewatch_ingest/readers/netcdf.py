@@ -17,6 +17,7 @@ from plumewatch_ingest.limits import check_declared
 from plumewatch_ingest.readers.hdf5_guard import check_self_contained
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.netcdf_classic import check_classic_header
 from plumewatch_shared.netcdf_lock import NETCDF_LOCK
 
 Group = Any  # a netCDF4.Dataset or Group, whose annotations do not follow paths
@@ -68,6 +69,7 @@ def opened(path: Path) -> Iterator[Group]:
     """The root group, with the lock held. A generator that yields inside this needs `in_turns`."""
     try:
         with NETCDF_LOCK:
+            check_classic_header(path)
             check_self_contained(path)
             # Irradiance files have types that the library skips, with a warning.
             with warnings.catch_warnings(action="ignore"):

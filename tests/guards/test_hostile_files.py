@@ -1,4 +1,4 @@
-"""Files that declare more than they hold, or lead to other files."""
+"""Files that declare more than they hold, lead to other files, or hold impossible values."""
 
 import io
 import json
@@ -10,15 +10,18 @@ import h5py
 import netCDF4
 import numpy as np
 import pytest
+import xarray as xr
 
 import plumewatch
 from plumewatch_aai.ozone_grid import gridded_ozone_du
 from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.netcdf_classic import check_classic_header
 from plumewatch_shared.serving.spectra_json import InfraredSpectra, write_as_granule
 from tests.simulated import scene
 
 SHAPE = 4, 6
+PLACE = np.zeros(1, "M8[ms]"), np.zeros(1), np.zeros(1)
 
 
 @contextmanager
@@ -82,6 +85,38 @@ def test_names_in_attributes_are_cut_to_one_short_line(tmp_path):
     assert (granule.instrument, granule.platform) == ("x" * 100, "y " * 50)
 
 
+@pytest.mark.parametrize("version", ["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"])
+def test_a_netcdf_3_header_is_believed_only_as_far_as_the_file_goes(tmp_path, version):
+    path = tmp_path / "classic.nc"
+    with netCDF4.Dataset(path, "w", format=f"NETCDF3_{version}") as root:
+        root.createDimension("lat", 3)
+        root.createVariable("tco3", "f4", ["lat"]).setncatts({"units": "DU", "range": [1.0, 2.0]})
+    check_classic_header(path)
+    content = bytearray(path.read_bytes())
+    content[content.index(b"\0\0\0\x0a") + 4] = 0x7F  # the number of dimensions
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="header is damaged"):
+        plumewatch.open_granule(path)
+    with pytest.raises(InputError, match="header is damaged"):
+        gridded_ozone_du(path, None, *PLACE)
+
+
+def test_an_irradiance_too_small_for_a_logarithm_costs_only_its_channel(tmp_path):
+    dataset = scene(scanlines=SHAPE[0])[0]
+    dataset["irradiance"] = dataset.irradiance.astype(float)
+    dataset.irradiance[0, 50] = 1e-320
+    dataset.to_netcdf(tmp_path / "granule.nc")
+    missing = plumewatch.open_granule(tmp_path / "granule.nc").irradiance.isnull()
+    assert np.argwhere(missing.values).tolist() == [[0, 50]]
+
+
+def test_an_ozone_file_with_an_impossible_latitude_is_refused(tmp_path):
+    axes = {"lat": [-np.inf, 0, 60], "lon": [0, 180]}
+    xr.Dataset({"tco3": (list(axes), np.full((3, 2), 300.0))}, axes).to_netcdf(tmp_path / "o3.nc")
+    with pytest.raises(InputError, match="not in degrees"):
+        gridded_ozone_du(tmp_path / "o3.nc", None, *PLACE)
+
+
 def test_a_huge_zip_directory_is_not_indexed(tmp_path):
     with zipfile.ZipFile(tmp_path / "many.zip", "w") as archive:
         for number in range(500):
@@ -96,9 +131,8 @@ def test_a_huge_axis_of_an_ozone_file_is_not_read(tmp_path):
             root.createDimension(name, size)
             root.createVariable(name, "f4", [name], zlib=True)
         root.createVariable("tco3", "f4", ["lat", "lon"], zlib=True)
-    place = np.zeros(1, "M8[ms]"), np.zeros(1), np.zeros(1)
     with refused_cheaply("steps along lon"):
-        gridded_ozone_du(tmp_path / "ozone.nc", None, *place)
+        gridded_ozone_du(tmp_path / "ozone.nc", None, *PLACE)
 
 
 @pytest.mark.parametrize("count", [10**9, 1])
