@@ -1,8 +1,8 @@
 """How quickly the portal answers, with a year of alerts and a full TROPOMI day on top.
 
-Run as ``python -m tools.benchmarks.portal``. It needs Chromium and 2 GB of disk. The year is that of
-`tools.benchmarks.index`; the day is 14 orbits of noise. Times are on the clock, over HTTP, with the
-server's own CPU time beside them.
+Run as ``python -m tools.benchmarks.portal``. It needs Chromium and 2 GB of disk. The year is that
+of `tools.benchmarks.index`; the day is 14 orbits of noise. Times are on the clock, over HTTP, with
+the server's own CPU time beside them.
 """
 
 import argparse
@@ -127,7 +127,7 @@ def _first_views(server: _Server) -> None:
             page = browser.new_page(viewport={"width": 1440, "height": 900}, bypass_csp=True)
             time.sleep(1)
             page.goto(str(server.client.base_url), wait_until="commit")
-            took_ms.append(page.wait_for_function(DRAWN, polling=10).json_value())
+            took_ms.append(page.wait_for_function(DRAWN, polling=20).json_value())
             page.close()
     spread = f"median of {len(took_ms)}; at most {max(took_ms):.0f}"
     print(f"{'first view':<42}{np.median(took_ms):7.0f} ms ({spread})", flush=True)

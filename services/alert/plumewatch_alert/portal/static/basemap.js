@@ -45,6 +45,7 @@ function trace(pen, lines, { x: column, y: row, z: zoom }, open) {
     (x < -2) | ((x > TILE + 2) << 1) | ((y < -2) << 2) | ((y > TILE + 2) << 3);
   pen.beginPath();
   for (const { points, box } of lines) {
+    if (zoom < 4 && (box[2] - box[0] + box[3] - box[1]) * size < (open ? 1.5 : 4)) continue;
     if (
       outside(box[0] * size - left, box[1] * size - top) &
       outside(box[2] * size - left, box[3] * size - top)
@@ -57,7 +58,7 @@ function trace(pen, lines, { x: column, y: row, z: zoom }, open) {
       const y = points[n + 1] * size - top;
       const onSeam = points[n] % 1 === 0;
       if (n + 2 < points.length && !onSeam) {
-        if (Math.abs(x - lastX) + Math.abs(y - lastY) < 1.2) continue;
+        if (Math.abs(x - lastX) + Math.abs(y - lastY) < 2) continue;
         const next = outside(points[n + 2] * size - left, points[n + 3] * size - top);
         if (outside(lastX, lastY) & outside(x, y) & next) continue;
       }
@@ -72,6 +73,7 @@ function trace(pen, lines, { x: column, y: row, z: zoom }, open) {
 function drawnLayer(pane, load, draw) {
   const Layer = L.GridLayer.extend({
     createTile(tile, done) {
+      const name = `${tile.z}/${tile.x}/${tile.y}`;
       const density = Math.min(devicePixelRatio, 2);
       const canvas = h("canvas", {
         width: Math.round(TILE * density),
@@ -79,14 +81,19 @@ function drawnLayer(pane, load, draw) {
       });
       load().then((content) => {
         const pen = canvas.getContext("2d");
-        pen.scale(canvas.width / TILE, canvas.width / TILE);
-        draw(pen, tile, content);
+        const twin = this.drawn.get(name); // on another copy of the Earth
+        if (twin?.width === canvas.width) pen.drawImage(twin, 0, 0);
+        else {
+          pen.scale(canvas.width / TILE, canvas.width / TILE);
+          draw(pen, tile, content);
+          if (tile.z <= 2) this.drawn.set(name, canvas);
+        }
         done(null, canvas);
       }, done);
       return canvas;
     },
   });
-  return new Layer({ pane });
+  return Object.assign(new Layer({ pane }), { drawn: new Map() });
 }
 
 function place({ x, y, z }, latitude, longitude) {

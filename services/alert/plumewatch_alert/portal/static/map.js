@@ -8,6 +8,7 @@ import { showReading } from "./reading.js";
 import { numbers } from "./route.js";
 import { arrangeLabels, lines, wrap } from "./shapes.js";
 import { dataLayer } from "./tiles.js";
+import { grouped } from "./words.js";
 
 const PANES = { land: 150, data: 200, lines: 250, volcanoes: 300 };
 const DEEPEST_ZOOM = 11;
@@ -238,11 +239,7 @@ export class DataMap {
     if (!nearest) return;
     const year = nearest.last_eruption;
     const erupted = year != null && `last erupted ${year < 0 ? `${-year} BCE` : year}`;
-    const facts = [
-      nearest.country,
-      `${nearest.elevation_m.toLocaleString("en")} m`,
-      erupted,
-    ].filter(Boolean);
+    const facts = [nearest.country, `${grouped(nearest.elevation_m)} m`, erupted].filter(Boolean);
     fill(this.tip, h("b", null, nearest.name), facts.join(" · "));
     const left = Math.min(containerPoint.x + 12, this.frame.clientWidth - this.tip.offsetWidth - 4);
     Object.assign(this.tip.style, { left: `${left}px`, top: `${containerPoint.y + 14}px` });

@@ -29,7 +29,7 @@ export function dataLayer(url, pane) {
         if (!canvas.isConnected) return;
         try {
           const picture = await createImageBitmap(await (await request(url(tile))).blob());
-          canvas.getContext("2d").drawImage(picture, 0, 0);
+          canvas.getContext("bitmaprenderer").transferFromImageBitmap(picture);
           if (canvas.isConnected) done(null, canvas);
         } catch (error) {
           if (canvas.isConnected) done(error, canvas);

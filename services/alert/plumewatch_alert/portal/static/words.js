@@ -29,7 +29,7 @@ export function spanWords(start, end) {
 }
 
 export const counted = (count, noun) =>
-  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : noun.endsWith("s") ? "es" : "s"}`;
+  `${grouped(count)} ${noun}${count === 1 ? "" : noun.endsWith("s") ? "es" : "s"}`;
 
 export function ageWords(milliseconds) {
   const hours = milliseconds / HOUR_MS;
@@ -41,8 +41,12 @@ export function ageWords(milliseconds) {
     : `${Math.floor(hours / 24 / 365.25)} years ago`;
 }
 
-export const figures = (value) =>
-  value.toLocaleString("en", { maximumSignificantDigits: 3 }).replace("-", "−");
+// Not toLocaleString, whose first call delays the first view.
+export const grouped = (value) =>
+  String(value)
+    .replace(/^-?\d{4,}/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","))
+    .replace(/^-/, "−");
+export const figures = (value) => grouped(Number(value.toPrecision(3)));
 export const amount = (value, units) => (value == null ? "unknown" : `${figures(value)} ${units}`);
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
