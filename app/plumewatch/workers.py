@@ -19,7 +19,7 @@ from plumewatch_aai import retrieval as aai
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_shared.block_file import read_block
 from plumewatch_shared.granule import Granule
-from plumewatch_shared.serving.processes import usable_cores
+from plumewatch_shared.serving.processes import ONE_THREAD, usable_cores
 from plumewatch_shared.serving.result_file import encode_result
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.state_keys import BlockState
@@ -78,6 +78,7 @@ def _start_worker() -> None:
     """Interrupts are the parent's business, and a parent that is killed leaves no orphans."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    os.environ.update(ONE_THREAD)  # for a BLAS that is loaded only later
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
 

@@ -20,6 +20,7 @@ from plumewatch_shared.settings.service import PORT_OFFSETS
 
 _SHOWN_LEVELS = ("notice", "warning", "error", "critical")
 _MOST_DEFAULT_WORKERS = 8
+_SO2_WORKERS_PER_AAI = 4
 _MOST_BYTES = 4000  # a pipe that is ready takes this much without blocking
 
 
@@ -52,9 +53,14 @@ def _services(settings: Settings, config: Path | None) -> list[Supervised]:
     }
     workers = settings.workers or min(usable_cores(), _MOST_DEFAULT_WORKERS)
     serve = [sys.executable, "-P", "-m", "plumewatch", "serve"]
-    flags = ["--workers", str(workers), *(["--config", str(config)] if config else [])]
+    # The aerosol index is so quick that starting more processes for it costs more than it saves.
+    counts = dict.fromkeys(PORT_OFFSETS, workers) | {"aai": -(-workers // _SO2_WORKERS_PER_AAI)}
+    flags = ["--config", str(config)] if config else []
     logs = service.data / "logs"
-    return [Supervised(name, [*serve, name, *flags], environment, logs) for name in PORT_OFFSETS]
+    return [
+        Supervised(name, [*serve, name, "--workers", str(count), *flags], environment, logs)
+        for name, count in counts.items()
+    ]
 
 
 def _is_ready(settings: Settings, name: str) -> bool:

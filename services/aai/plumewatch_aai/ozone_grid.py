@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import scipy  # which loads its slow interpolate module only when that is used
 import xarray as xr
-from scipy.interpolate import RegularGridInterpolator
 
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
@@ -100,7 +101,7 @@ def _times(file: _File) -> Times | None:
 
 
 @lru_cache(maxsize=4)
-def _field(file: _File, step: int | None) -> RegularGridInterpolator:
+def _field(file: _File, step: int | None) -> Any:
     with _opened(file) as values:
         units = str(values.attrs.get("units", "DU"))
         scale = _DU_PER_UNIT.get(re.sub(r"[\s*^._]", "", units.lower()))
@@ -124,10 +125,12 @@ def _field(file: _File, step: int | None) -> RegularGridInterpolator:
     if gaps.max() < 1.5 * gaps.min():
         order, longitude = np.append(order, order[0]), np.append(longitude, longitude[0] + 360)
     ozone = np.where(sound, ozone, np.nan)[np.ix_(rows, columns[order])]
-    return RegularGridInterpolator((latitude, longitude), ozone, bounds_error=False)
+    return scipy.interpolate.RegularGridInterpolator(
+        (latitude, longitude), ozone, bounds_error=False
+    )
 
 
-def _at(field: RegularGridInterpolator, latitude_deg: Floats, longitude_deg: Floats) -> Floats:
+def _at(field: Any, latitude_deg: Floats, longitude_deg: Floats) -> Floats:
     latitudes, longitudes = field.grid
     held = np.clip(latitude_deg, latitudes[0], latitudes[-1])
     in_last_cell = np.abs(held - latitude_deg) <= np.diff(latitudes).max() / 2

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its slow interpolate module only when that is used
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
@@ -24,9 +24,9 @@ class Reference:
     channel_step_nm: float
 
     @cached_property
-    def _log_ratio_to_atlas(self) -> CubicSpline:
+    def _log_ratio_to_atlas(self) -> "scipy.interpolate.CubicSpline":
         modelled = self.calibration.slit.at(self.true_nm)(atlas.solar_irradiance())
-        return CubicSpline(self.true_nm, np.log(self.values / modelled))
+        return scipy.interpolate.CubicSpline(self.true_nm, np.log(self.values / modelled))
 
     def covers(self, true_nm: Floats) -> Mask:
         """Which wavelengths are close enough to a channel for `log_at`."""

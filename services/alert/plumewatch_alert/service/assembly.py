@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -43,6 +44,7 @@ class Assembler:
     def __init__(self, ledger: Ledger, desk: AlertDesk, aerosol_wait_s: float) -> None:
         self._ledger, self._desk, self._aerosol_wait_s = ledger, desk, aerosol_wait_s
         self._deadlines: dict[str, tuple[Attempt, float]] = {}
+        import_module("plumewatch_alert.quicklook")  # slow, and the first alert should not wait
 
     def overdue(self) -> list[Attempt]:
         """The attempts whose SO2 has waited long enough, and that need another look."""
