@@ -4,11 +4,17 @@ import errno
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
 _LAST_BYTES = 2**20
+
+
+def require_room(path: Path) -> None:
+    """Raise the system's own error for a full disk, if that of `path` is all but full."""
+    if path.parent.is_dir() and shutil.disk_usage(path.parent).free < _LAST_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
 
 
 @contextmanager
@@ -21,12 +27,8 @@ def replacing(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(path)
-    except (OSError, RuntimeError) as error:
-        # netCDF reports a full disk as "Permission denied", or as "HDF error".
-        if path.parent.is_dir() and shutil.disk_usage(path.parent).free < _LAST_BYTES:
-            with suppress(OSError):  # and it leaves the file open, which would keep its room
-                os.truncate(partial, 0)
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
+    except (OSError, RuntimeError):
+        require_room(path)  # netCDF reports a full disk as "Permission denied", or as "HDF error"
         raise
     finally:
         partial.unlink(missing_ok=True)

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
-from plumewatch_shared.files import replacing
+from plumewatch_shared.files import replacing, require_room
 from plumewatch_shared.granule import Identity, Pixels
 from plumewatch_shared.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.quality import Quality
@@ -152,6 +152,7 @@ def write_product(product: xr.Dataset, path: Path, threads: int = 2) -> None:
         encoding[name] = {"dtype": "S1"} if variable.dtype.kind in "OU" else {}
         encoding[name] |= {"_FillValue": None} if name in rest.dims else {}
     with replacing(path) as partial:
+        require_room(path)  # a file that netCDF cannot finish stays open, and keeps its room
         with NETCDF_LOCK:
             rest.to_netcdf(partial, engine="netcdf4", encoding=encoding)
         add_pixel_variables(partial, {name: _as_stored(product, name) for name in on_grid}, threads)
