@@ -57,6 +57,7 @@ def test_this_version_has_its_folder():
 
 def test_a_system_started_on_it_answers_as_its_writer_did(upgraded):
     system, seen = upgraded
+    assert system.finished(seen["unfinished"])["state"] == "done"
     for status in seen["granules"]:
         assert holds(system.status(status["id"]), status)
         for name in status["products"]:
@@ -68,7 +69,6 @@ def test_a_system_started_on_it_answers_as_its_writer_did(upgraded):
     assert holds(system.get("alert", "/v1/archive/series", **SERIES).json(), seen["series"])
     (cap,) = [one["id"] for one in seen["messages"] if one["channel"] == "cap"]
     assert cap in system.get("alert", "/v1/feed.atom").text
-    assert system.finished(seen["unfinished"])["state"] == "done"
     assert not [entry for entry in system.log_entries("alert") if "damaged" in entry["message"]]
 
 

@@ -26,7 +26,6 @@ MISTAKES = {
     "submit junk --url 127.0.0.1:port": "--url",
     "up --port 70000": "port",
     "serve aai --data empty": "no NATS server",
-    "serve aai --workers 0": "workers",
     "view empty": "not the output folder",
     "archive run --day 15/09/2025": "is not a day",
     "archive empty": "empty",

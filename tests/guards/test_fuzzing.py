@@ -10,11 +10,12 @@ from tests.services.servers import clean_environment
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 FAULTY = """
 import os, pathlib, sys
-from tests.guards.fuzz_parsers import outcomes
-from tests.guards.fuzz_targets import Target
+from types import SimpleNamespace
+from tests.guards.capped import outcomes
 def read(path):
     [lambda: 1 / 0, os.abort, lambda: bytearray(2 * 10**9), list][int(path.name[-1])]()
-print(*outcomes(Target(b"", lambda _: b"", read), "abcd", pathlib.Path(sys.argv[1])), sep="\\n")
+target = SimpleNamespace(damage=lambda _: b"", read=read)
+print(*outcomes(target, "abcd", pathlib.Path(sys.argv[1])), sep="\\n")
 """
 
 
