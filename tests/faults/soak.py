@@ -4,6 +4,7 @@ python -m tests.faults.soak [--granules 500] [--store s3]
 """
 
 import argparse
+import math
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,6 +17,7 @@ from tests.services.system import SERVICES, System, descendants
 BATCH = 10
 # From the second fifth of the run to the last, by the median of each. Caches fill in the first.
 ALLOWED_GROWTH = {"MB": 15, "descriptors": 4, "threads": 8, "temporary files": 0}
+ALLOWED_GROWTH["cached"] = math.inf  # the portal's cache is meant to fill, up to its own limits
 
 
 def _status(pid, field):
@@ -27,7 +29,8 @@ def measure(system):
     """What each process holds now, by its name and the unit."""
     pids = {name: system.pid(name) for name in (*SERVICES, "nats")} | {"up": system.process.pid}
     pids |= {f"{name}'s child": pid for name in SERVICES for pid in descendants(pids[name])}
-    held = {("tmp/", "temporary files"): len(list(system.data.glob("tmp/*/**/*")))}
+    every, cached = (set(system.data.glob(f"tmp/*/{top}**/*")) for top in ("", "*-portal-*/"))
+    held = {("tmp/", "temporary files"): len(every - cached), ("portal", "cached"): len(cached)}
     for name, pid in pids.items():
         held[name, "MB"] = round(_status(pid, "RssAnon") * 1024 / 1e6)
         held[name, "descriptors"] = len(list(Path(f"/proc/{pid}/fd").iterdir()))

@@ -318,6 +318,6 @@ def test_the_demo_reaches_a_running_system_marked_as_a_test(system, mail):
     assert datetime.now(UTC) - datetime.fromisoformat(said[0]["time"]) < timedelta(hours=1)
     event = said[0]["event"]
     (told, *_) = eventually(
-        lambda: [m for m in mail.messages if event in m.get_body().get_content()]
+        lambda: [m for m in mail.messages if event in m.get_body(["plain"]).get_content()]
     )
     assert "TEST" in told["Subject"]
