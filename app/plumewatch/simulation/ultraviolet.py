@@ -19,7 +19,7 @@ from plumewatch_shared.forward.scene import Scene, scene_of
 from plumewatch_shared.forward.so2_layer import LayerModel
 from plumewatch_shared.granule import Pixels, UvBand
 from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.ring import raman_spectrum
+from plumewatch_shared.spectroscopy.ring import raman_sunlight
 from plumewatch_shared.spectroscopy.slit import Slit
 from plumewatch_shared.standard_atmosphere import standard_temperature_k
 
@@ -51,11 +51,6 @@ def _coarse(spectrum: Floats) -> Floats:
 def _grid() -> SpectralGrid:
     ozone, o2o2 = _coarse(atlas.ozone_depth_per_du()), _coarse(atlas.o2o2_depth())
     return SpectralGrid(_coarse(atlas.wavelength_nm()), ozone, o2o2)
-
-
-@cache
-def _raman_light() -> Floats:
-    return raman_spectrum(atlas.wavelength_nm(), atlas.solar_irradiance())
 
 
 def _reflectance(scene: Scene, column_du: Floats, height_km: Floats, ash: Floats) -> Floats:
@@ -92,7 +87,7 @@ def simulate_ultraviolet(
         plume = truth.so2_column_du[:, row], truth.height_km[:, row], truth.aerosol_depth[:, row]
         to_channels = seen.weighted_by(sun).from_grid(_grid().wavelength_nm)
         raman = RAMAN_SHARE * (1 - 0.7 * scene.cloud_fraction[:, None])
-        light = (1 - raman) * seen(sun) + raman * seen(_raman_light())
+        light = (1 - raman) * seen(sun) + raman * seen(raman_sunlight())
         cos_sun = np.cos(np.radians(scene.solar_zenith_deg))
         cos_sun = np.where(scene.solar_zenith_deg <= MAX_SOLAR_ZENITH_DEG, cos_sun, 1e-6)
         radiance[:, row] = (

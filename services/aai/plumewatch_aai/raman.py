@@ -13,17 +13,12 @@ from scipy.ndimage import gaussian_filter1d
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.spectroscopy import atlas
 from plumewatch_shared.spectroscopy.reflectance import triangle
-from plumewatch_shared.spectroscopy.ring import raman_spectrum
+from plumewatch_shared.spectroscopy.ring import raman_sunlight
 
 REACH_NM = 2.5
 LEAST_CHANNELS = 15
 MOST_RAMAN_SHARE = 0.12  # under a low sun; anything beyond comes from a faulty channel
 _RIDGE = 1e-9 * np.eye(5)  # keeps the fit solvable where the gases do not absorb
-
-
-@cache
-def _raman_sunlight() -> Floats:
-    return raman_spectrum(atlas.wavelength_nm(), atlas.solar_irradiance())
 
 
 @cache
@@ -47,7 +42,7 @@ def raman_gain(
         return np.ones(len(radiance))
     near_nm, sun = wavelength_nm[near], irradiance[near].astype(float)
     # The Raman spectrum is smooth, so neither the slit nor the calibration matters to it.
-    filling = np.interp(near_nm, atlas.wavelength_nm(), _raman_sunlight()) / sun
+    filling = np.interp(near_nm, atlas.wavelength_nm(), raman_sunlight()) / sun
     filling /= filling @ sun / sun.sum()
     offset = (near_nm - centre_nm) / REACH_NM
     shift = np.gradient(np.log(sun))
@@ -77,4 +72,4 @@ def _share_with_gaps(logarithm: Floats, terms: Floats) -> Floats:
 @cache
 def _window_filling(window_nm: tuple[float, float]) -> float:
     weights = triangle(atlas.wavelength_nm(), *window_nm)
-    return float(weights @ _raman_sunlight() / (weights @ atlas.solar_irradiance()) - 1)
+    return float(weights @ raman_sunlight() / (weights @ atlas.solar_irradiance()) - 1)

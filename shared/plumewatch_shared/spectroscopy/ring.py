@@ -10,6 +10,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SECOND_RADIATION_CONSTANT_CM_K
+from plumewatch_shared.spectroscopy import atlas
 
 _TEMPERATURE_K = 250.0
 _WAVENUMBER_PER_CM = 1e7 / 330  # the lines' relative strengths hardly change across the UV
@@ -65,3 +66,9 @@ def raman_spectrum(wavelength_nm: Floats, spectrum: Floats) -> Floats:
     shifts, strengths = raman_lines()
     origin_nm = 1e7 / (1e7 / wavelength_nm + shifts[:, None])
     return strengths @ np.interp(origin_nm, wavelength_nm, spectrum) / strengths.sum()
+
+
+@cache
+def raman_sunlight() -> Floats:
+    """The solar atlas after one rotational Raman scattering, on its own grid."""
+    return raman_spectrum(atlas.wavelength_nm(), atlas.solar_irradiance())
