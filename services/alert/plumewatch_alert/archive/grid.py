@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats, Integers, ranges
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import latitude_longitude_deg, unit_vectors
 
@@ -97,12 +97,6 @@ class Window:
         return np.where(inside, row * len(self.columns) + column, -1)
 
 
-def _counted(counts: Integers) -> tuple[Integers, Integers]:
-    """Each index as often as its count, and a count from 0 within each."""
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
-
-
 def _share_of_cell(x: Floats, y: Floats, floor: Floats) -> Floats:
     """The part of the unit square inside a ring of points (point by ring), by Green's theorem.
 
@@ -139,7 +133,7 @@ def _polygon_overlaps(
     left, right = (np.floor(edge).astype(int) for edge in (x.min(axis=0), x.max(axis=0)))
     wide = right - left + 1
     counts = wide * (high - low + 1)
-    pixel, step = _counted(counts)
+    pixel, step = ranges(0, counts)
     row, column = low[pixel] + step // wide[pixel], left[pixel] + step % wide[pixel]
 
     area = np.ones(len(pixel))
@@ -205,7 +199,7 @@ def cell_overlaps(old: Grid, cell: Integers, new: Grid) -> tuple[Integers, Integ
     down = _shares(*(grid.edge_sine(np.arange(grid.rows + 1)) for grid in (old, new)))
     along = _shares(*(np.linspace(0, 1, grid.columns + 1) for grid in (old, new)))
     wide = np.diff(along.indptr)[column]
-    which, step = _counted(wide * np.diff(down.indptr)[row])
+    which, step = ranges(0, wide * np.diff(down.indptr)[row])
     in_row = down.indptr[row[which]] + step // wide[which]
     in_column = along.indptr[column[which]] + step % wide[which]
     new_cell = down.indices[in_row].astype(np.int64) * new.columns + along.indices[in_column]

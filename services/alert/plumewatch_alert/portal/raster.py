@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from plumewatch_alert.portal.layers import MARKED, NOTHING
-from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.arrays import Floats, Integers, Mask, ranges
 
 TILE = 256
 _NEAR_POLE_DEG = 88.0  # well beyond the map's edge, and still finite
@@ -30,13 +30,6 @@ def shortest(difference: Floats) -> Floats:
     return difference - np.rint(difference)
 
 
-def _counted(first: Integers, stop: Integers) -> tuple[Integers, Integers]:
-    """For many ranges at once: the range that each number is from, and the number."""
-    counts = np.maximum(stop - first, 0)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
-
-
 def _first_centre(position: Floats, lowest: int, highest: int) -> Integers:
     return np.clip(np.ceil(position - 0.5), lowest, highest).astype(np.intp)
 
@@ -47,7 +40,7 @@ def cover(x: Floats, y: Floats, size: int, wraps: bool = False) -> tuple[Integer
     `x` and `y` are corner by footprint, in cells. A footprint too small to have any cell's centre
     gets the cell that it lies in, so none is lost. With `wraps`, the picture is the whole Earth.
     """
-    footprint, row = _counted(*(_first_centre(edge, 0, size) for edge in (y.min(0), y.max(0))))
+    footprint, row = ranges(*(_first_centre(edge, 0, size) for edge in (y.min(0), y.max(0))))
     across, down = x.take(footprint, 1), y.take(footprint, 1) - (row + 0.5).astype(y.dtype)
     left, right = np.full(len(row), np.inf, x.dtype), np.full(len(row), -np.inf, x.dtype)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -57,7 +50,7 @@ def cover(x: Floats, y: Floats, size: int, wraps: bool = False) -> tuple[Integer
             crossing[(down[a] > 0) == (down[b] > 0)] = np.nan
             left, right = np.fmin(left, crossing), np.fmax(right, crossing)
     limits = (-size, 2 * size) if wraps else (0, size)
-    span, column = _counted(_first_centre(left, *limits), _first_centre(right, *limits))
+    span, column = ranges(_first_centre(left, *limits), _first_centre(right, *limits))
     footprint, row = footprint[span], row[span]
 
     small = np.flatnonzero(np.bincount(footprint, minlength=x.shape[1]) == 0)
