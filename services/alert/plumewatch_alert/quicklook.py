@@ -43,14 +43,18 @@ def _raster(swath: Swath, view: View) -> Integers:
     return swath.pixel_at(view.ground_km(*np.meshgrid(x, y)))
 
 
+def stepped_colours(scale: str, steps: Sequence[float]) -> tuple[ListedColormap, BoundaryNorm]:
+    """White below the first step, and from each step a darker colour of a Matplotlib scale."""
+    colours = ["white", *map(tuple, colormaps[scale](np.linspace(0.12, 1, len(steps))))]
+    return ListedColormap(colours), BoundaryNorm(steps, len(colours), extend="both")
+
+
 def _paint(
     axes: Axes, values: Floats, raster: Integers, steps: Sequence[float], scale: str, label: str
 ) -> None:
-    colours = ["white", *map(tuple, colormaps[scale](np.linspace(0.12, 1, len(steps))))]
     image = axes.imshow(
         np.append(values, np.nan)[raster],
-        cmap=ListedColormap(colours),
-        norm=BoundaryNorm(steps, len(colours), extend="both"),
+        *stepped_colours(scale, steps),
         extent=(*axes.get_xlim(), *axes.get_ylim()),
         origin="lower",
         interpolation="nearest",

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
@@ -20,6 +19,7 @@ from plumewatch_alert.quicklook import (
     NO_COLUMN_COLOUR,
     SO2_STEPS_DU,
     UNOBSERVED_COLOUR,
+    stepped_colours,
 )
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.products import NOT_AN_ADVISORY
@@ -71,7 +71,6 @@ def _paint(axes: Axes, grid: xr.Dataset, layer: str, extent: Bounds) -> bool:
     values = np.full(grid["cell_area"].shape, np.nan)
     if name in grid:
         values = grid[name].where(grid[coverage] >= LEAST_COVERAGE).values[0]
-    colours = ["white", *map(tuple, colormaps[scale.colours](np.linspace(0.12, 1, len(steps))))]
     west, south, east, north = extent
 
     def show(cells: Floats, palette: ListedColormap, norm: BoundaryNorm | None = None) -> None:
@@ -86,7 +85,7 @@ def _paint(axes: Axes, grid: xr.Dataset, layer: str, extent: Bounds) -> bool:
             interpolation="nearest",
         )
 
-    show(values, ListedColormap(colours), BoundaryNorm(steps, len(colours), extend="both"))
+    show(values, *stepped_colours(scale.colours, steps))
     beside = axes.inset_axes((1 + 0.15 / _inches_wide(axes), 0, 0.22 / _inches_wide(axes), 1))
     axes.figure.colorbar(axes.images[0], beside, ticks=steps, format="%g", label=scale.label)
     if layer != "so2" or "so2_unquantified" not in grid:
