@@ -1,18 +1,16 @@
 """How much SO2 a plume holds, and how high it is."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
+from plumewatch_alert.event_record import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
 from plumewatch_shared.height_bound import lower_bound_km
 from plumewatch_shared.joint_height import JointHeight, joint_height
-
-HeightSource = Literal["retrieved", "lower_bound", "assumed"]
 
 USUAL_HEIGHT_KM = 10.0  # stated when nothing is known and the product assumes no single height
 FEWEST_PIXELS_FOR_BOUND = 3

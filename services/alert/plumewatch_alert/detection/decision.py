@@ -5,10 +5,10 @@ from typing import Literal
 
 from plumewatch_alert.detection.amount import Amount
 from plumewatch_alert.detection.sources import Candidate, Industry
+from plumewatch_alert.event_record import Confidence
 from plumewatch_shared.settings.alert import AlertSettings
 
 Kind = Literal["volcanic", "industrial", "aerosol"]
-Confidence = Literal["high", "medium", "low"]
 
 # With a volcano beneath a patch, its being active and ash each lower the significance needed.
 # Ash counts for more: noise seldom has a small cloud of aerosol just where it is raised itself.

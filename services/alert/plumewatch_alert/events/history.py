@@ -6,13 +6,13 @@ from typing import Any
 
 from plumewatch_alert.detection.decision import NO_ALERT
 from plumewatch_alert.detection.plumes import AEROSOL_ALONE
+from plumewatch_alert.detection.sources import MOST_CANDIDATES
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
 from plumewatch_alert.events.links import SAME_MOMENT_S
 from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting
 from plumewatch_alert.wording import spoken_name
 
 Properties = dict[str, Any]
-MOST_CANDIDATES = 5
 
 
 def event_candidates(
