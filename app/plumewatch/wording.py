@@ -13,6 +13,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
+def printable_lines(text: str) -> str:
+    """Lines that may hold names from files, without control codes."""
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def cause_of(error: Exception) -> str:
     """One line for the user. The traceback of an unforeseen error goes to the debug log."""
     if isinstance(error, PlumewatchError):

@@ -9,7 +9,7 @@ from typing import Any
 
 import httpx
 
-from plumewatch.system.text import printable_lines
+from plumewatch.wording import printable_lines
 from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
 from plumewatch_shared.settings.root import Settings
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from plumewatch.system.local_bus import prepare_bus, tells_of_failed_write
 from plumewatch.system.supervisor import Supervised, Supervisor
-from plumewatch.system.text import printable_lines
+from plumewatch.wording import printable_lines
 from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.serving.listening import listen
 from plumewatch_shared.serving.processes import ONE_THREAD, exclusive, usable_cores
