@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 BENCH_INPUTS ?= build/bench
+# More than two cores' worth, because the tests of the services spend much of their time waiting.
+TEST_PROCESSES ?= 3
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 .PHONY: snapshot data-folder demo up down test test-systems drill soak fuzz bench lint check-image wheel tables constraints clean
@@ -22,7 +24,7 @@ down:  ## stop the containers, and keep their data
 	$(COMPOSE) down
 
 test: $(VENV)/.test  ## all the tests; PLUMEWATCH_TEST_DATA adds those on real files and scenes
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadfile $(TESTS)
 
 test-systems: $(VENV)/.test  ## every scene through both stores, with one worker and three
 	ALL_SYSTEMS=1 $(BIN)/pytest -q tests/services/test_whole_system.py
