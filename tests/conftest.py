@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.services.servers import MailServer
+
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -15,6 +17,13 @@ def test_data():
     if not folder:
         pytest.skip("PLUMEWATCH_TEST_DATA does not name the folder of real files and scenes")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="module")
+def mail():
+    """A real SMTP server."""
+    with MailServer() as server:
+        yield server
 
 
 @pytest.hookimpl(wrapper=True)

@@ -17,7 +17,7 @@ from tests.faults.drill import assert_same_products, first_notices
 from tests.faults.feed import write_input
 from tests.faults.hazards import NoSmallDiskError, SmallDisk
 from tests.ingest.downloads import download
-from tests.services.servers import MailServer, eventually
+from tests.services.servers import eventually
 from tests.services.system import System, child_of, frozen, granule_id, in_mid_block
 from tests.simulated import ETNA, OPTIONAL, scene
 
@@ -44,12 +44,6 @@ def write_ozone(path, column_du):
     axes = {"lat": np.arange(-85.0, 90, 10), "lon": np.arange(-175.0, 180, 10)}
     values = ("lat", "lon"), np.full((18, 36), column_du), {"units": "DU"}
     xr.Dataset({"total_ozone": values}, axes).to_netcdf(path)
-
-
-@pytest.fixture(scope="module")
-def mail():
-    with MailServer() as server:
-        yield server
 
 
 @pytest.fixture(scope="module")

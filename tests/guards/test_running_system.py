@@ -15,7 +15,7 @@ import xarray as xr
 
 from plumewatch.cli import main
 from tests.compatibility.folder import DAY, SERIES, ultraviolet
-from tests.services.servers import MailServer, eventually, http
+from tests.services.servers import eventually, http
 from tests.services.system import SERVICES, System
 
 HOSTILE = '=1+1 <script>x</script> "../../escaped" >.* \r\nX-Added: 1 $\\frac{$ %s {0} \x1b[2J'
@@ -49,12 +49,6 @@ def receiver():
         Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def mail():
-    with MailServer() as server:
-        yield server
 
 
 @pytest.fixture(scope="module")

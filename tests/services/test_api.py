@@ -18,16 +18,10 @@ import xarray as xr
 import plumewatch
 from tests.ingest.downloads import download
 from tests.services.granules import eruption, infrared
-from tests.services.servers import MailServer, eventually, http
+from tests.services.servers import eventually, http
 from tests.services.system import SERVICES, System, command, open_product
 
 TOKEN = "the-test-token"
-
-
-@pytest.fixture(scope="module")
-def mail():
-    with MailServer() as server:
-        yield server
 
 
 @pytest.fixture(scope="module")

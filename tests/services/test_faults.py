@@ -15,7 +15,7 @@ import xarray as xr
 
 import plumewatch
 from tests.services.granules import eruption, infrared
-from tests.services.servers import MailServer, eventually, free_ports, http
+from tests.services.servers import eventually, free_ports, http
 from tests.services.system import (
     SERVICES,
     System,
@@ -26,12 +26,6 @@ from tests.services.system import (
     in_mid_block,
     is_running,
 )
-
-
-@pytest.fixture(scope="module")
-def mail():
-    with MailServer() as server:
-        yield server
 
 
 @pytest.fixture(scope="module")
