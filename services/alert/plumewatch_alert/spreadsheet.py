@@ -72,9 +72,7 @@ def _rows(
                     f"{path}, line {number}: more cells than headings; "
                     f"put quotes around a cell that holds {delimiter!r}"
                 )
-            given = {
-                column: tidy(cells[i]) for column, i in at.items() if i < len(cells)
-            }
+            given = {column: tidy(cells[i]) for column, i in at.items() if i < len(cells)}
             rows.append(
                 Row(f"{path}, line {number}", dict.fromkeys(columns, "") | given, delimiter)
             )
