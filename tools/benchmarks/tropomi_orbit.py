@@ -35,7 +35,7 @@ _TIME = "2025-09-15T01:00"
 _TOFUA = -19.75, -175.07
 _CENTRE = 0.0, -172.0
 LARGE_PLUME = Plume(*_TOFUA, 40.0, 12.0, 170.0, 600.0, 70.0, aerosol_depth=1.5)
-HUGE_PLUME = Plume(*_TOFUA, 60.0, 12.0, 170.0, 1500.0, 215.0, aerosol_depth=1.5)
+HUGE_PLUME = Plume(*_TOFUA, 60.0, 12.0, 170.0, 1700.0, 310.0, aerosol_depth=1.5)
 _SCANLINES_OF_PLUMES = range(2400, 3000)
 
 
