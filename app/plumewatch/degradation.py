@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from plumewatch.wording import counted
 from plumewatch_aai.degradation import Degradation, SeriesFit
 from plumewatch_aai.degradation_fit import fit_series
 from plumewatch_shared.daily_reflectance import DailyMeans, update_stored_means
@@ -52,7 +53,7 @@ def describe(means: DailyMeans) -> list[str]:
     for series in means.series():
         sums = means.sums(series)
         days, positions = np.unique(sums["day"]), np.unique(sums["position"])
-        period = f"{len(days)} days from {days[0]} to {days[-1]}"
+        period = f"{counted(len(days), 'day')} from {days[0]} to {days[-1]}"
         lines.append(f"{series}: {period}, {len(positions)} scan positions")
     return lines or ["There are no daily means yet."]
 

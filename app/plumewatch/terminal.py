@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from plumewatch.pipeline import Outcome, run_files
-from plumewatch.wording import printable
+from plumewatch.wording import counted, printable
 from plumewatch_alert.report import describe_alert
 from plumewatch_shared.settings.root import Settings
 
 _LOG_INTERVAL_S = 300
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
 
 
 def _duration(seconds: float) -> str:
@@ -75,9 +71,9 @@ def _print_summary(
         print(f"\n{describe_alert(alert)}")
         print(f"  Map: {out / alert['properties']['granule'] / 'quicklook.png'}")
     failed = [outcome for outcome in outcomes if outcome.problems]
-    done = _counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
-    failures = f", {_counted(len(failed), 'file')} failed" if failed else ""
-    found = _counted(len(alerts), "alert")
+    done = counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
+    failures = f", {counted(len(failed), 'file')} failed" if failed else ""
+    found = counted(len(alerts), "alert")
     print(
         f"\n{done.capitalize()} processed{failures}; {found} in {out / 'alerts.geojson'}",
         flush=True,

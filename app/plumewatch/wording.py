@@ -13,6 +13,11 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "no days", "1 day" and "2 days"."""
+    return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
+
+
 def printable_lines(text: str) -> str:
     """Lines that may hold names from files, without control codes."""
     return "\n".join(map(printable, text.split("\n")))

@@ -82,7 +82,8 @@ def test_a_name_from_a_file_stays_text():
     name = '=1+2,"nan"\r\n%s'
     product = so2_of(scenery.grid((0, 0), 2, 2, instrument=name), 1.0)
     rows = rows_of(b"".join(pixels_csv({"so2": product}, WORLD, False)).decode())
-    assert [row["instrument"] for row in rows] == [f"'{name}"] * 4
+    # A granule's names lose their control codes when it is read.
+    assert [row["instrument"] for row in rows] == ['\'=1+2,"nan"  %s'] * 4
     assert read_swath(b"".join(swath_file({"so2": product}, WORLD, False)))[1].shape == (4, 40)
 
 
