@@ -93,7 +93,7 @@ def test_the_commands_shown_parse_and_every_command_is_shown(capsys):
             refused.append(f"{page.name}: {line}: {capsys.readouterr().err}")
     assert refused == []
 
-    shown = {name.replace("-", "_") for _, name in found(r"(?:^|`)plumewatch ([a-z-]+)")}
+    shown = {name.replace("-", "_") for _, name in found(r"(?:^|`)plumewatch ([a-z][a-z-]*)")}
     assert shown == {path.stem for path in ROOT.glob("app/plumewatch/commands/[a-z]*.py")}
 
 
