@@ -28,6 +28,12 @@ from plumewatch_shared.serving.records import (
 from plumewatch_shared.store.base import MissingObjectError, Store
 
 _R = TypeVar("_R", bound=Record)
+# Stored names: they stay as they are if a class is renamed.
+_RECORD_FILES: dict[type[Record], str] = {
+    Ticket: "ticket.json",
+    Manifest: "manifest.json",
+    Outcome: "outcome.json",
+}
 _log = logging.getLogger(__name__)
 
 
@@ -51,7 +57,7 @@ def _failure_key(attempt: Attempt, product: Product, block: int) -> str:
 
 
 def _record_key(attempt: Attempt, kind: type[Record]) -> str:
-    return f"granules/{attempt.granule}/{attempt.attempt:04}/{kind.__name__.lower()}.json"
+    return f"granules/{attempt.granule}/{attempt.attempt:04}/{_RECORD_FILES[kind]}"
 
 
 @dataclass
