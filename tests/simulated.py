@@ -9,7 +9,7 @@ from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch.simulation.world import Plume
 from plumewatch_ingest.granule_layout import granule_to_dataset
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 
 ETNA = Plume(37.748, 14.999, 30.0, 11.0, heading_deg=150.0, length_km=500, aerosol_depth=1.5)
 OVER_ETNA = Overpass("OMI", 36.0, 16.5, "2025-09-15T09:30", 80, 6, swath_km=480.0)

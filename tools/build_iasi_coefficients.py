@@ -20,7 +20,7 @@ from plumewatch_shared.constants import (
     SEA_LEVEL_PRESSURE_HPA,
     SECOND_RADIATION_CONSTANT_CM_K,
 )
-from plumewatch_shared.infrared import CHANNEL_SETS
+from plumewatch_shared.physics.infrared import CHANNEL_SETS
 from tools.table_file import Source, write_table
 
 TEMPERATURE_K = np.arange(180.0, 301.0, 15.0)

@@ -1,6 +1,6 @@
 """Build the clear-sky and SO2 reflectance tables. Takes about 20 minutes on two cores.
 
-``docs/forward-model.md`` explains the design; ``plumewatch_shared.forward.axes`` has the nodes.
+``docs/forward-model.md`` explains the design; ``plumewatch_shared.physics.forward.axes`` has the nodes.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from importlib.metadata import version
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward import axes
+from plumewatch_shared.physics.forward import axes
 from tools import radiative_transfer as transfer
 from tools.table_file import Source, write_table
 

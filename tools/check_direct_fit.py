@@ -9,12 +9,12 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 import plumewatch
-from plumewatch_shared import climatology
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.slit import Slit
-from plumewatch_shared.standard_atmosphere import standard_pressure_hpa
+from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.slit import Slit
+from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from tools.direct_runs import Case, direct_reflectance
 
 CASES = {

@@ -5,10 +5,10 @@ import argparse
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.clear_sky import scene_reflectance
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.physics.forward.clear_sky import scene_reflectance
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.spectroscopy import atlas
 from tools.direct_runs import Case, direct_reflectance
 
 WAVELENGTHS_NM = np.array([310.8, 313.2, 317.6, 324.0, 340.0, 380.0])

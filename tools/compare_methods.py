@@ -13,7 +13,7 @@ from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch.simulation.world import Plume
 from plumewatch_ingest.granule_layout import granule_to_dataset
-from plumewatch_shared.quality import Quality, has_flag
+from plumewatch_shared.model.quality import Quality, has_flag
 from plumewatch_uv_so2.methods import method_names
 
 HEIGHT_KM = 11.0

@@ -9,12 +9,12 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import CLOUD_ALBEDO
-from plumewatch_shared.forward.clear_sky import clear_sky
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.forward.so2_layer import LayerModel
 from plumewatch_shared.geometry import forward_azimuth_cosine
-from plumewatch_shared.spectroscopy.reflectance import window_grid
-from plumewatch_shared.standard_atmosphere import standard_altitude_km
+from plumewatch_shared.physics.forward.clear_sky import clear_sky
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
+from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
 
 SWATH = "HDFEOS/SWATHS/OMI Total Column Amount SO2"
 GRID = window_grid([313.0], 0.45)

@@ -8,9 +8,9 @@ from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass, observe
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch.simulation.world import Plume, truth_of
-from plumewatch_shared.climatology import terrain_altitude_m
-from plumewatch_shared.granule import Granule, UvBand
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.model.granule import Granule, UvBand
+from plumewatch_shared.physics.climatology import terrain_altitude_m
+from plumewatch_shared.physics.tables import load_table
 
 QUIET_KINDS = ("dust", "smoke", "glint", "spikes", "low sun", "industry")
 MASSES_KT = (0.1, 100.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import CLOUD_ALBEDO
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.scene import Scene
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.forward.scene import Scene
 from tools import radiative_transfer as transfer
 
 

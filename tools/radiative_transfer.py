@@ -9,8 +9,11 @@ from sasktran2.optical.rayleigh import rayleigh_cross_section_bates
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-from plumewatch_shared.standard_atmosphere import standard_pressure_hpa, standard_temperature_k
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.standard_atmosphere import (
+    standard_pressure_hpa,
+    standard_temperature_k,
+)
+from plumewatch_shared.physics.tables import load_table
 
 # Avogadro's number / (28.9649 g/mol x 9.789 m/s2), gravity at the air's mean height.
 AIR_MOLECULES_PER_M2_PER_HPA = 2.12393e26

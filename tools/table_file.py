@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from plumewatch_shared.tables import TABLE_FOLDER, TABLE_FORMAT_VERSION
+from plumewatch_shared.physics.tables import TABLE_FOLDER, TABLE_FORMAT_VERSION
 
 DOWNLOAD_FOLDER = Path(__file__).parent.parent / "build" / "downloads"
 

@@ -15,7 +15,7 @@ from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset,
 from plumewatch_ingest.pairing import pair
 from plumewatch_ingest.reading import describe, read_granule, request_for
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings

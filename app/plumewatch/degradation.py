@@ -10,10 +10,10 @@ import xarray as xr
 from plumewatch.wording import counted
 from plumewatch_aai.degradation import Degradation, SeriesFit
 from plumewatch_aai.degradation_fit import fit_series
-from plumewatch_shared.daily_reflectance import DailyMeans, update_stored_means
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.daily_reflectance import DailyMeans, update_stored_means
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.opening import open_store
 

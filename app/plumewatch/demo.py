@@ -9,7 +9,7 @@ import numpy as np
 from plumewatch.simulation.granules import simulate, write_granule_file
 from plumewatch.simulation.orbit import Overpass
 from plumewatch.simulation.world import Plume
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 
 VOLCANO = "Etna"
 PLUME = Plume(37.748, 14.999, peak_du=60.0, height_km=11.0, heading_deg=110.0, aerosol_depth=1.5)

@@ -23,13 +23,13 @@ from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
-from plumewatch_shared.instruments import find_instrument
-from plumewatch_shared.products import write_product
-from plumewatch_shared.serving.joined_results import open_joined
+from plumewatch_shared.formats.joined_results import open_joined
+from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.state_keys import plan_state
 from plumewatch_shared.store.folder import FolderStore
 
 # The granules in order, the number of the one in hand, and the share of it that is done.

@@ -17,12 +17,12 @@ from threadpoolctl import threadpool_limits
 
 from plumewatch_aai import retrieval as aai
 from plumewatch_iasi import retrieval as iasi
-from plumewatch_shared.block_file import read_block
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.formats.block_file import read_block
+from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.pipeline.state_keys import BlockState
 from plumewatch_shared.serving.processes import ONE_THREAD, usable_cores
-from plumewatch_shared.serving.result_file import encode_result
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.state_keys import BlockState
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2 import retrieval as so2
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from plumewatch_aai.residue import Air, pair_model
 from plumewatch_shared.geometry import forward_azimuth_cosine
-from plumewatch_shared.granule import Granule, Identity, Pixels, UvBand
+from plumewatch_shared.model.granule import Granule, Identity, Pixels, UvBand
 
 START = np.datetime64("2021-03-01T09:30", "ms")
 LINES_A_DAY, POSITIONS = 12, 6

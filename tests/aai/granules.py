@@ -8,7 +8,7 @@ import numpy as np
 from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch_aai.retrieval import retrieve
-from plumewatch_shared.granule import ROW_FIELDS
+from plumewatch_shared.model.granule import ROW_FIELDS
 from plumewatch_shared.settings.loading import checked_settings
 
 

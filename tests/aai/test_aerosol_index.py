@@ -6,11 +6,11 @@ import pytest
 import plumewatch
 from plumewatch_aai.glint import scattering_angle_deg, sun_glint
 from plumewatch_aai.residue import Air, pair_model, residue_and_albedo
-from plumewatch_shared.forward.clear_sky import clear_sky
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.granule import Advisory
-from plumewatch_shared.quality import Quality
-from plumewatch_shared.spectroscopy.reflectance import window_grid
+from plumewatch_shared.model.granule import Advisory
+from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.forward.clear_sky import clear_sky
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from tests.aai.granules import clear_granule, index_of, raised, where, with_band, with_pixels
 from tests.simulated import ETNA, OPTIONAL, assert_every_nan_has_a_reason, flagged, scene
 

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from plumewatch_aai.retrieval import needed_ranges_nm
-from plumewatch_shared.products import join_blocks
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.formats.products import join_blocks
+from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.settings.loading import checked_settings
 from tests.aai.granules import between, channels, clear_granule, index_of, raised, where, with_band
 from tests.simulated import flagged

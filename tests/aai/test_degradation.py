@@ -10,10 +10,10 @@ import xarray as xr
 
 from plumewatch.cli import main
 from plumewatch_aai.degradation_fit import fit_curves
-from plumewatch_shared.daily_reflectance import MEANS_KEY, DailyMeans, update_stored_means
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.products import join_blocks, write_product
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.formats.daily_reflectance import MEANS_KEY, DailyMeans, update_stored_means
+from plumewatch_shared.formats.products import join_blocks, write_product
+from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.opening import open_store
 from tests.aai.ageing import granule_of

@@ -4,7 +4,7 @@ import xarray as xr
 
 from plumewatch_aai.ozone_grid import gridded_ozone_du
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.aai.granules import clear_granule, index_of, raised, with_pixels
 from tests.simulated import flagged
 

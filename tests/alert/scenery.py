@@ -9,8 +9,14 @@ from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_alert.features import plume_feature
 from plumewatch_alert.findings import findings_of
-from plumewatch_shared.granule import Identity, Pixels
-from plumewatch_shared.products import PIXEL, field, height_coordinate, new_product, yes_no_field
+from plumewatch_shared.formats.products import (
+    PIXEL,
+    field,
+    height_coordinate,
+    new_product,
+    yes_no_field,
+)
+from plumewatch_shared.model.granule import Identity, Pixels
 from plumewatch_shared.settings.alert import AlertSettings
 
 RADIUS_KM = 6371.0

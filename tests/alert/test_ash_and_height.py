@@ -3,7 +3,7 @@ import pytest
 
 from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.report import describe_alert
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.alert.scenery import ETNA, alerts_in, clusters, grid, plumes_in
 
 SCENE = grid(ETNA)

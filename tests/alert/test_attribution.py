@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from plumewatch_shared.physics.tables import load_table, table_provenance
 from plumewatch_shared.settings.alert import AlertSettings
-from plumewatch_shared.tables import load_table, table_provenance
 from tests.alert.scenery import (
     EL_CHICHON,
     ETNA,

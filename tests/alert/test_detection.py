@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.alert.scenery import ETNA, NOISE_DU, OPEN_OCEAN, alerts_in, clusters, grid, plumes_in
 
 

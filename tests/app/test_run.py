@@ -14,7 +14,7 @@ from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 import plumewatch
 from plumewatch.cli import main
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.simulated import ETNA, OPTIONAL, assert_every_nan_has_a_reason, flagged, scene
 
 

@@ -12,7 +12,7 @@ from plumewatch_alert.archive.grid import Grid, overlaps
 from plumewatch_alert.archive.gridding import grid_granule
 from plumewatch_alert.archive.sums import Sums, mean_of
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.alert import scenery
 from tests.alert.test_real_omi import read_omi, so2_product
 from tests.archive.holdings import EARTH_AREA_KM2, so2_of

@@ -6,11 +6,11 @@ import pytest
 from plumewatch_alert.archive.keeper import Choice
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.desk import AlertDesk
-from plumewatch_shared.granule import Identity
-from plumewatch_shared.serving.ledger import Ledger, input_key
-from plumewatch_shared.serving.records import BlockPlan, Manifest, Outcome, Ticket
+from plumewatch_shared.model.granule import Identity
+from plumewatch_shared.pipeline.job_store import Ledger, input_key
+from plumewatch_shared.pipeline.records import BlockPlan, Manifest, Outcome, Ticket
+from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.state_keys import plan_state
 from tests.alert import scenery
 from tests.archive.holdings import put_products, shelve, so2_of
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import plumewatch
 from plumewatch.cli import build_parser
-from plumewatch_shared.granule import Advisory
+from plumewatch_shared.model.granule import Advisory
 from plumewatch_shared.settings.root import Settings
 from tests.compatibility.folder import infrared, ultraviolet
 from tests.services.system import SERVICES, System

@@ -11,7 +11,7 @@ from plumewatch.cli import main
 from plumewatch.finished import RECORD_NAME, Finished
 from plumewatch_alert.archive.sums import Sums
 from plumewatch_alert.notify.notifier import Notifier
-from plumewatch_shared.daily_reflectance import MEANS_KEY, DailyMeans
+from plumewatch_shared.formats.daily_reflectance import MEANS_KEY, DailyMeans
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2.saved_state import read_states

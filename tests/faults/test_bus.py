@@ -10,8 +10,8 @@ import nats.js.errors
 import pytest
 
 from plumewatch.system.local_bus import prepare_bus
+from plumewatch_shared.pipeline.records import Task
 from plumewatch_shared.serving.bus import Bus, MessageTooLargeError
-from plumewatch_shared.serving.records import Task
 from tests.faults.hazards import NoSmallDiskError, SmallDisk
 from tests.services.servers import PATIENCE_S, Program
 

@@ -9,8 +9,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from plumewatch_shared.serving.ledger import Ledger
-from plumewatch_shared.serving.records import Ticket
+from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.records import Ticket
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_shared.store.s3 import S3Store
 from tests.faults.feed import write_input
@@ -21,9 +21,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import plumewatch
-from plumewatch_shared.products import write_product
+from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.store.folder import FolderStore
-from plumewatch_shared.stored_products import read_product
+from plumewatch_shared.formats.stored_products import read_product
 
 path = Path(sys.argv[1])
 product = plumewatch.retrieve_iasi(path)

@@ -22,10 +22,10 @@ from plumewatch_iasi import service as iasi
 from plumewatch_ingest import packing
 from plumewatch_ingest.readers import bufr, envisat, eps
 from plumewatch_ingest.reading import describe
-from plumewatch_shared.block_file import BlockWriter, read_block
-from plumewatch_shared.daily_reflectance import DailyMeans
-from plumewatch_shared.serving.joined_results import open_joined
-from plumewatch_shared.serving.result_file import encode_result
+from plumewatch_shared.formats.block_file import BlockWriter, read_block
+from plumewatch_shared.formats.daily_reflectance import DailyMeans
+from plumewatch_shared.formats.joined_results import open_joined
+from plumewatch_shared.formats.result_file import encode_result
 from plumewatch_shared.serving.retrieval import retrieve_on_demand
 from plumewatch_shared.serving.spooled import Received
 from plumewatch_shared.settings.alert import AlertSettings

@@ -14,9 +14,9 @@ import xarray as xr
 
 import plumewatch
 from plumewatch_aai.ozone_grid import gridded_ozone_du
-from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.netcdf_classic import check_classic_header
+from plumewatch_shared.formats.array_archive import open_arrays
+from plumewatch_shared.formats.netcdf_classic import check_classic_header
 from plumewatch_shared.serving.spectra_json import InfraredSpectra, write_as_granule
 from tests.simulated import scene
 

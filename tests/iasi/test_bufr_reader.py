@@ -10,8 +10,8 @@ from plumewatch_iasi.retrieval import retrieve
 from plumewatch_ingest.readers import iasi_bufr
 from plumewatch_ingest.readers.base import Request
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, join_scanlines
-from plumewatch_shared.infrared import brightness_temperature_k
+from plumewatch_shared.model.granule import Advisory, join_scanlines
+from plumewatch_shared.physics.infrared import brightness_temperature_k
 from plumewatch_shared.settings.root import Settings
 from tests.iasi.bufr_encoding import CHANNELS, bulletin, encode, expected_radiance, weather_report
 

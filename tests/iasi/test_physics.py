@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import erf
 
-from plumewatch_shared import infrared
-from plumewatch_shared.height_bound import height_verdicts, lower_bound_km
-from plumewatch_shared.infrared import CHANNEL_SETS, STRONG_CHANNELS, WEAK_CHANNELS
+from plumewatch_shared.physics import infrared
+from plumewatch_shared.physics.height_bound import height_verdicts, lower_bound_km
+from plumewatch_shared.physics.infrared import CHANNEL_SETS, STRONG_CHANNELS, WEAK_CHANNELS
 from tools import build_iasi_coefficients as builder
 
 # One line at 1371.5 cm-1 from the ground state, and one of water that must be ignored.

@@ -11,11 +11,11 @@ from plumewatch_iasi.columns import Layer, slant_column
 from plumewatch_iasi.retrieval import retrieve
 from plumewatch_iasi.so2_index import Signal
 from plumewatch_ingest.reading import read_granule, request_for
-from plumewatch_shared import infrared
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, Identity, Pixels
-from plumewatch_shared.products import write_product
-from plumewatch_shared.quality import NOT_RETRIEVED, Quality, has_flag
+from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.model.granule import Granule, Identity, Pixels
+from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
+from plumewatch_shared.physics import infrared
 from plumewatch_shared.settings.root import Settings
 
 SHAPE = (60, 40)

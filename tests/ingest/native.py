@@ -14,7 +14,7 @@ from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch_ingest.pairing import Companions
 from plumewatch_ingest.reading import read_granule, request_for
-from plumewatch_shared.granule import ROW_FIELDS
+from plumewatch_shared.model.granule import ROW_FIELDS
 from plumewatch_shared.settings.ingest import IngestSettings
 from tests.simulated import ETNA
 

@@ -8,7 +8,7 @@ import pytest
 from plumewatch_ingest.readers.chunks import find_chunks
 from plumewatch_ingest.reading import read_granule, read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
-from plumewatch_shared.block_file import read_block
+from plumewatch_shared.formats.block_file import read_block
 from tests.ingest import native
 from tools.native_files.swaths import write_radiance
 

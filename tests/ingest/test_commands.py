@@ -12,7 +12,7 @@ from plumewatch.cli import main
 from plumewatch.simulation.granules import write_granule_file
 from plumewatch_alert.swath import swath_of
 from plumewatch_ingest import limits
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.ingest import native
 from tests.ingest.downloads import FORMATS, download
 from tests.simulated import flagged

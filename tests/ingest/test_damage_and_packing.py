@@ -16,7 +16,7 @@ import plumewatch
 from plumewatch_ingest import limits, packing
 from plumewatch_ingest.reading import content_id, describe, read_slabs, request_for
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.settings.ingest import IngestSettings
 from tests.ingest.downloads import FORMATS, download
 from tests.ingest.native import read

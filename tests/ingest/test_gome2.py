@@ -8,7 +8,7 @@ from plumewatch_ingest import limits
 from plumewatch_ingest.reading import describe
 from plumewatch_ingest.spectral import onto_grid
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory
+from plumewatch_shared.model.granule import Advisory
 from tests.ingest import native
 from tests.ingest.native import assert_same_geometry, assert_same_spectra, band_of, read
 from tools.native_files import eps, gome2

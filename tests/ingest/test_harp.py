@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from plumewatch_ingest import limits
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory
+from plumewatch_shared.model.granule import Advisory
 from tests.ingest import native
 from tests.ingest.downloads import download
 from tests.ingest.native import (

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import plumewatch
-from plumewatch_shared.granule import Advisory
+from plumewatch_shared.model.granule import Advisory
 from tests.ingest import native
 from tests.ingest.native import assert_same_geometry, band_of, read
 from tools.native_files.iasi import write_iasi

@@ -8,8 +8,8 @@ import pytest
 
 from plumewatch_ingest.granule_layout import granule_from_dataset
 from plumewatch_ingest.splitting import write_blocks
-from plumewatch_shared.block_file import read_block
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.block_file import read_block
 from tests.simulated import scene
 
 

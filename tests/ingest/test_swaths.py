@@ -13,8 +13,8 @@ from plumewatch_ingest import limits
 from plumewatch_ingest.description import Role
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory
-from plumewatch_shared.quality import Quality, has_flag, input_flags
+from plumewatch_shared.model.granule import Advisory
+from plumewatch_shared.model.quality import Quality, has_flag, input_flags
 from plumewatch_shared.settings.ingest import IngestSettings
 from tests.ingest import native
 from tests.ingest.native import HOUR, assert_same_geometry, assert_same_spectra, band_of, read

@@ -10,8 +10,8 @@ from fastapi.testclient import TestClient
 from PIL import Image
 
 from plumewatch_alert.portal.viewer import viewer
-from plumewatch_shared.products import PIXEL, yes_no_field
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.formats.products import PIXEL, yes_no_field
+from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.settings.root import Settings
 from tests.alert.scenery import ETNA, KASATOCHI, OPEN_OCEAN, clusters, grid
 from tests.portal.results import add_granule, ultraviolet

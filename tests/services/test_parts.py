@@ -11,13 +11,13 @@ import xarray as xr
 import plumewatch
 from plumewatch_ingest.service.sources import Inbox
 from plumewatch_shared.errors import PlumewatchError, SettingsError
+from plumewatch_shared.formats.joined_results import open_joined
+from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.pipeline.job_store import plain_file_name
+from plumewatch_shared.pipeline.records import pinned_settings
 from plumewatch_shared.serving.children import Children
-from plumewatch_shared.serving.joined_results import open_joined
-from plumewatch_shared.serving.ledger import plain_file_name
 from plumewatch_shared.serving.listening import listen
 from plumewatch_shared.serving.processes import spool_folder
-from plumewatch_shared.serving.records import pinned_settings
-from plumewatch_shared.serving.result_file import encode_result
 from plumewatch_shared.settings.loading import checked_settings, load_settings
 from plumewatch_shared.settings.service import ServiceSettings
 from tests.services.system import is_running

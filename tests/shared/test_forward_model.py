@@ -5,13 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from plumewatch_shared.forward.axes import SO2_DEPTH
-from plumewatch_shared.forward.cells import Cells, with_derived_cloud
-from plumewatch_shared.forward.clear_sky import clear_sky, scene_reflectance
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.forward.thin_layer import ThinLayers
-from plumewatch_shared.spectroscopy.reflectance import window_grid
-from plumewatch_shared.standard_atmosphere import standard_pressure_hpa, standard_temperature_k
+from plumewatch_shared.physics.forward.axes import SO2_DEPTH
+from plumewatch_shared.physics.forward.cells import Cells, with_derived_cloud
+from plumewatch_shared.physics.forward.clear_sky import clear_sky, scene_reflectance
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.forward.thin_layer import ThinLayers
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
+from plumewatch_shared.physics.standard_atmosphere import (
+    standard_pressure_hpa,
+    standard_temperature_k,
+)
 
 sasktran2 = pytest.importorskip("sasktran2", reason="sasktran2 is not installed")
 

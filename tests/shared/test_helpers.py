@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from plumewatch_shared import geometry
 from plumewatch_shared.files import replacing
-from plumewatch_shared.instruments import find_instrument
+from plumewatch_shared.model.instruments import find_instrument
 from plumewatch_shared.statistics import finite_median, robust_sigma
 
 

@@ -4,9 +4,9 @@ import pytest
 import xarray as xr
 
 from plumewatch_shared.errors import PlumewatchError
-from plumewatch_shared.products import PIXEL, join_blocks, write_product
-from plumewatch_shared.serving.joined_results import open_joined
-from plumewatch_shared.serving.result_file import encode_result
+from plumewatch_shared.formats.joined_results import open_joined
+from plumewatch_shared.formats.products import PIXEL, join_blocks, write_product
+from plumewatch_shared.formats.result_file import encode_result
 
 
 def block(rows, scanlines=601):

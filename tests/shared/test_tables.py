@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
 
-from plumewatch_shared import climatology
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU as DU
-from plumewatch_shared.forward import axes
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.ring import raman_lines, raman_spectrum
-from plumewatch_shared.spectroscopy.slit import Slit
-from plumewatch_shared.standard_atmosphere import (
+from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.ring import raman_lines, raman_spectrum
+from plumewatch_shared.physics.spectroscopy.slit import Slit
+from plumewatch_shared.physics.standard_atmosphere import (
     standard_altitude_km,
     standard_pressure_hpa,
     standard_temperature_k,
 )
-from plumewatch_shared.tables import TABLE_FOLDER, load_table, table_provenance
+from plumewatch_shared.physics.tables import TABLE_FOLDER, load_table, table_provenance
 
 TABLES = sorted(TABLE_FOLDER.glob("*.npz"))
 

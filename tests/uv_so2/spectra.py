@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy import atlas
 
 LABELS_NM = np.arange(308.0, 330.0, 0.12)
 

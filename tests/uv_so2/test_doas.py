@@ -9,7 +9,7 @@ import xarray as xr
 
 import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
 from tests.simulated import (
     ETNA,
     OPTIONAL,

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from plumewatch import InputError, fit_slant_columns
-from plumewatch_shared.quality import Quality
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.slit import Slit
+from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.slit import Slit
 from plumewatch_uv_so2.calibration import calibrate
 from plumewatch_uv_so2.least_squares import LinearModel
 from tests.uv_so2.spectra import LABELS_NM, measured

@@ -9,9 +9,9 @@ import xarray as xr
 
 from plumewatch.cli import main
 from plumewatch_ingest.granule_layout import granule_from_dataset
-from plumewatch_shared.granule import Identity
+from plumewatch_shared.model.granule import Identity
+from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.settings.loading import checked_settings
-from plumewatch_shared.state_keys import plan_state
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2.methods import method_names
 from plumewatch_uv_so2.retrieval import retrieve_with_state

@@ -10,11 +10,11 @@ from threadpoolctl import threadpool_limits
 from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch_aai.retrieval import retrieve
-from plumewatch_shared.forward.clear_sky import clear_sky
-from plumewatch_shared.forward.scene import scene_of
-from plumewatch_shared.granule import join_scanlines
+from plumewatch_shared.model.granule import join_scanlines
+from plumewatch_shared.physics.forward.clear_sky import clear_sky
+from plumewatch_shared.physics.forward.scene import scene_of
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.spectroscopy.reflectance import window_grid
 
 SCANLINES, REPEATS, ROWS = 149, 28, 16  # 4,172 scanlines
 

@@ -19,8 +19,8 @@ from plumewatch_alert.archive.grid import Grid, Window
 from plumewatch_alert.archive.gridding import grid_granule
 from plumewatch_alert.archive.sums import CLASSES, Sums
 from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.formats.products import PIXEL, field, height_coordinate
 from plumewatch_shared.geometry import latitude_longitude_deg
-from plumewatch_shared.products import PIXEL, field, height_coordinate
 
 SHAPE = (4172, 450)
 ORBITS = 14

@@ -21,7 +21,7 @@ from plumewatch_aai import retrieval as aai
 from plumewatch_alert.detection.boxes import BOX_DEG, alerted_boxes
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
-from plumewatch_shared.products import write_product
+from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
 from tools.detection_cases import QUIET_KINDS, Case, eruption_case, granule_of, quiet_case

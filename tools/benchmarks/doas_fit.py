@@ -17,8 +17,8 @@ from scipy.optimize import least_squares
 
 from plumewatch import fit_slant_columns
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.slit import Slit
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.slit import Slit
 from plumewatch_uv_so2.calibration import Calibration
 from plumewatch_uv_so2.doas_fit import SHIFT, SO2, STRETCH, DoasFit, FitSettings
 from plumewatch_uv_so2.reference import atlas_reference

@@ -9,7 +9,7 @@ from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass
 from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE
 from plumewatch_ingest.readers.iasi_message import CHANNELS, ELEMENTS
-from plumewatch_shared.granule import InfraredBand
+from plumewatch_shared.model.granule import InfraredBand
 from tests.iasi import bufr_encoding
 from tools.benchmarks.tropomi_orbit import LARGE_PLUME
 from tools.native_files.iasi import write_iasi

@@ -21,9 +21,9 @@ from plumewatch_alert.desk import AlertDesk, AlertFilter
 from plumewatch_alert.features import Feature, digest, geometry_of
 from plumewatch_alert.findings import Findings, examine
 from plumewatch_alert.index.journal import GranuleEntry, Journal
+from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
-from plumewatch_shared.tables import load_table
 from plumewatch_uv_so2.retrieval import retrieve
 from tools.detection_cases import eruption_case, granule_of
 

@@ -28,8 +28,8 @@ from plumewatch_alert.findings import GranuleRecord
 from plumewatch_alert.index.journal import RUN_ALERTS, GranuleEntry, Journal
 from plumewatch_alert.outline import outline_of
 from plumewatch_alert.swath import swath_of
-from plumewatch_shared.granule import Identity
-from plumewatch_shared.products import field, height_coordinate, new_product, write_product
+from plumewatch_shared.formats.products import field, height_coordinate, new_product, write_product
+from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.store.folder import FolderStore
 from tools.benchmarks.index import START, days_of_findings
 

@@ -14,9 +14,9 @@ from plumewatch.workers import ULTRAVIOLET, needed_ranges_nm
 from plumewatch_alert.findings import examine
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
-from plumewatch_shared.block_file import read_block
-from plumewatch_shared.products import write_product
-from plumewatch_shared.serving.result_file import encode_result
+from plumewatch_shared.formats.block_file import read_block
+from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.formats.result_file import encode_result
 from plumewatch_shared.settings.root import Settings
 from tools.benchmarks.measuring import markdown, size_bytes
 from tools.benchmarks.runs import Runs

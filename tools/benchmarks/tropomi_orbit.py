@@ -18,7 +18,7 @@ from plumewatch.simulation.orbit import Overpass, observe
 from plumewatch.simulation.ultraviolet import Imperfections, simulate_ultraviolet
 from plumewatch.simulation.world import Plume, truth_of, with_weather
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.granule import Pixels, UvBand
+from plumewatch_shared.model.granule import Pixels, UvBand
 from plumewatch_shared.serving.processes import usable_cores
 from tools.native_files import swaths
 

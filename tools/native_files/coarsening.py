@@ -6,7 +6,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.geometry import latitude_longitude_deg, unit_vectors
-from plumewatch_shared.granule import Pixels, UvBand
+from plumewatch_shared.model.granule import Pixels, UvBand
 
 
 def coarser(band: UvBand, line: int, factor: int) -> tuple[Pixels, Floats, Floats]:

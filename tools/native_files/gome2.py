@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.granule import Pixels, UvBand
+from plumewatch_shared.model.granule import Pixels, UvBand
 from tools.native_files import eps
 from tools.native_files.coarsening import coarser
 

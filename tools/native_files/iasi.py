@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plumewatch_shared.granule import InfraredBand
+from plumewatch_shared.model.granule import InfraredBand
 from tools.native_files import eps
 
 # First and last sample, and exponent, as in real files.

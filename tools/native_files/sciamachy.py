@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.granule import Pixels, UvBand
+from plumewatch_shared.model.granule import Pixels, UvBand
 from tools.native_files.coarsening import coarser
 
 SCANS_PER_STATE = 13

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from plumewatch_shared.arrays import Floats, Times
-from plumewatch_shared.granule import Pixels, UvBand
+from plumewatch_shared.model.granule import Pixels, UvBand
 
 RADIANCE_NAME = (
     "S5P_OFFL_L1B_RA_BD3_20250915T093000_20250915T111000_41234_03_020100_20250915T130000.nc"

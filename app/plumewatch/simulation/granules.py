@@ -11,9 +11,9 @@ from plumewatch.simulation.ultraviolet import Imperfections, simulate_ultraviole
 from plumewatch.simulation.world import Plume, Truth, truth_of, with_weather
 from plumewatch_ingest.granule_layout import granule_to_dataset
 from plumewatch_shared.files import replacing
-from plumewatch_shared.granule import Band, Granule, Identity
-from plumewatch_shared.instruments import find_instrument
-from plumewatch_shared.products import time_encoding
+from plumewatch_shared.formats.products import time_encoding
+from plumewatch_shared.model.granule import Band, Granule, Identity
+from plumewatch_shared.model.instruments import find_instrument
 
 
 def simulate(

@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.climatology import air_pressure_hpa, air_temperature_k
-from plumewatch_shared.granule import InfraredBand, Pixels
-from plumewatch_shared.infrared import (
+from plumewatch_shared.model.granule import InfraredBand, Pixels
+from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM
+from plumewatch_shared.physics.climatology import air_pressure_hpa, air_temperature_k
+from plumewatch_shared.physics.infrared import (
     ASH_ABSORBING_PER_CM,
     ASH_BASELINE_PER_CM,
     CHANNEL_SETS,
@@ -16,8 +17,7 @@ from plumewatch_shared.infrared import (
     planck_radiance,
     so2_optical_depth,
 )
-from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM
-from plumewatch_shared.standard_atmosphere import standard_altitude_km
+from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
 
 LEVELS_KM = np.arange(0.0, 31.0)
 WEATHER_SIZE_PIXELS = 8.0

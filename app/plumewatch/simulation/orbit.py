@@ -7,7 +7,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import distance_km, latitude_longitude_deg, unit_vectors
-from plumewatch_shared.granule import Pixels
+from plumewatch_shared.model.granule import Pixels
 
 ORBIT_ALTITUDE_KM = 820.0
 INCLINATION_DEG = 98.7

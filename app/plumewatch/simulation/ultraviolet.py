@@ -12,16 +12,16 @@ from scipy.ndimage import uniform_filter1d
 
 from plumewatch.simulation.world import Truth
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.axes import MAX_SOLAR_ZENITH_DEG
-from plumewatch_shared.forward.clear_sky import scene_reflectance
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.scene import Scene, scene_of
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.granule import Pixels, UvBand
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.ring import raman_sunlight
-from plumewatch_shared.spectroscopy.slit import Slit
-from plumewatch_shared.standard_atmosphere import standard_temperature_k
+from plumewatch_shared.model.granule import Pixels, UvBand
+from plumewatch_shared.physics.forward.axes import MAX_SOLAR_ZENITH_DEG
+from plumewatch_shared.physics.forward.clear_sky import scene_reflectance
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.forward.scene import Scene, scene_of
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.ring import raman_sunlight
+from plumewatch_shared.physics.spectroscopy.slit import Slit
+from plumewatch_shared.physics.standard_atmosphere import standard_temperature_k
 
 FIRST_NM, LAST_NM = 308.0, 391.0
 CHANNELS_PER_FWHM = 2.4

@@ -8,12 +8,12 @@ from plumewatch_aai import glint
 from plumewatch_aai.flags import AerosolFlag, set_where
 from plumewatch_aai.ozone_grid import OZONE_LIMITS_DU, gridded_ozone_du
 from plumewatch_aai.residue import Air
-from plumewatch_shared import climatology
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.forward.scene import given_or
 from plumewatch_shared.geometry import forward_azimuth_cosine, glint_angle_deg
-from plumewatch_shared.granule import Pixels
-from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.model.granule import Pixels
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward.scene import given_or
 from plumewatch_shared.settings.aai import AaiSettings
 
 

@@ -1,7 +1,7 @@
 """Fixed corrections to the measured reflectances."""
 
 from plumewatch_aai.windows import Pair
-from plumewatch_shared.instruments import find_instrument
+from plumewatch_shared.model.instruments import find_instrument
 from plumewatch_shared.settings.aai import PRESET_PAIR_NM, AaiSettings
 
 # Table 1 of KNMI's paper on the SCIAMACHY aerosol index: early level-1 data were too dark.

@@ -14,8 +14,8 @@ from numpy.polynomial import polynomial
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
-from plumewatch_shared.daily_reflectance import Series
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.daily_reflectance import Series
 
 DAYS_PER_YEAR = 365.25
 # New granules always lie after the fit. A polynomial soon runs wild there, so its last slope is

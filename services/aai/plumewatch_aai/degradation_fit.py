@@ -5,8 +5,8 @@ from numpy.polynomial.polynomial import polyvander
 
 from plumewatch_aai.degradation import DAYS_PER_YEAR, Curve, PositionFit, SeriesFit
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.daily_reflectance import Series, Sums
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.daily_reflectance import Series, Sums
 from plumewatch_shared.statistics import robust_sigma
 
 DEGREE, HARMONICS = 4, 6  # the GOME-2 algorithm document's p and q

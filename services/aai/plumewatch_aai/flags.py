@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_shared.arrays import Integers, Mask
-from plumewatch_shared.granule import Advisory
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.granule import Advisory
 
 
 class AerosolFlag(IntFlag):

@@ -8,8 +8,12 @@ from plumewatch_aai import raman
 from plumewatch_aai.flags import AerosolFlag, set_where
 from plumewatch_aai.windows import Window
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.granule import UvBand
-from plumewatch_shared.spectroscopy.reflectance import irradiance_on, triangle, window_reflectance
+from plumewatch_shared.model.granule import UvBand
+from plumewatch_shared.physics.spectroscopy.reflectance import (
+    irradiance_on,
+    triangle,
+    window_reflectance,
+)
 
 _PMD_MATCH_NM = 2.0  # between an element's wavelengths in the earthshine and in the solar spectrum
 

@@ -15,8 +15,8 @@ import xarray as xr
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.netcdf_classic import check_classic_header
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_classic import check_classic_header
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 
 OZONE_LIMITS_DU = (50.0, 800.0)
 MOST_CELLS = 30_000_000  # a global grid of 0.05 degrees has 26 million

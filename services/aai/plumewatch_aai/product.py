@@ -10,9 +10,9 @@ import xarray as xr
 from plumewatch_aai.flags import flag_field
 from plumewatch_aai.windows import Plan
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.granule import Identity
-from plumewatch_shared.products import PIXEL, field, new_product, yes_no_field
-from plumewatch_shared.quality import Quality, has_flag
+from plumewatch_shared.formats.products import PIXEL, field, new_product, yes_no_field
+from plumewatch_shared.model.granule import Identity
+from plumewatch_shared.model.quality import Quality, has_flag
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.reflectance import triangle
-from plumewatch_shared.spectroscopy.ring import raman_sunlight
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.reflectance import triangle
+from plumewatch_shared.physics.spectroscopy.ring import raman_sunlight
 
 REACH_NM = 2.5
 LEAST_CHANNELS = 15

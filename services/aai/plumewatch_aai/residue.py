@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.axes import CLEAR_AXES, OZONE_COLUMN_DU, profile_weights
-from plumewatch_shared.forward.clear_sky import TERMS, ClearSky
-from plumewatch_shared.forward.interpolation import azimuth_weights
-from plumewatch_shared.spectroscopy.reflectance import window_grid
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.forward.axes import CLEAR_AXES, OZONE_COLUMN_DU, profile_weights
+from plumewatch_shared.physics.forward.clear_sky import TERMS, ClearSky
+from plumewatch_shared.physics.forward.interpolation import azimuth_weights
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
+from plumewatch_shared.physics.tables import load_table
 
 # The most that compression may change a logarithm of reflectance: 0.001 in the residue.
 _COMPRESSION_ERROR = 2e-5
@@ -65,7 +65,7 @@ class PairModel:
         self._modes = modes[:rank].reshape(rank * TERMS * 2, -1).astype(np.float32)
 
     def clear_sky(self, air: Air) -> ClearSky:
-        """What `plumewatch_shared.forward.clear_sky.clear_sky` gives, many times faster."""
+        """What `plumewatch_shared.physics.forward.clear_sky.clear_sky` gives, many times faster."""
         weights = [
             np.ascontiguousarray(by_pixel.T)
             for by_pixel in (

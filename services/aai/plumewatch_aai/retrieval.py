@@ -16,11 +16,11 @@ from plumewatch_aai.product import Results, aerosol_product, empty_results
 from plumewatch_aai.residue import Air, pair_model, residue_and_albedo
 from plumewatch_aai.windows import Pair, Plan, Window, plan_windows, ranges_nm
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.daily_reflectance import Series
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.forward.scene import daylight_flags
-from plumewatch_shared.granule import Granule, Identity, Pixels
-from plumewatch_shared.quality import NOT_RETRIEVED, Quality, flag_where, has_flag
+from plumewatch_shared.formats.daily_reflectance import Series
+from plumewatch_shared.model.granule import Granule, Identity, Pixels
+from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, flag_where, has_flag
+from plumewatch_shared.physics.forward.scene import daylight_flags
 from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.root import Settings
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 from plumewatch_shared.serving.retrieval import Retrieval
 from plumewatch_shared.settings.root import Settings
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from plumewatch_aai import raman
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, Pixels, UvBand
-from plumewatch_shared.instruments import INSTRUMENTS, find_instrument
+from plumewatch_shared.model.granule import Granule, Pixels, UvBand
+from plumewatch_shared.model.instruments import INSTRUMENTS, find_instrument
 from plumewatch_shared.settings.aai import AaiSettings
 
 Pair = tuple[float, float]

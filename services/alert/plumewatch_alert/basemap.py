@@ -14,7 +14,7 @@ from plumewatch_alert.views import ASPECT, LocalView, View
 from plumewatch_alert.wording import spoken_name
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.geometry import latitude_longitude_deg
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.tables import load_table
 
 HALO = [withStroke(linewidth=2.6, foreground="white")]
 ALERT_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.5}

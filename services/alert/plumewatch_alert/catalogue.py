@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from plumewatch_alert.spreadsheet import Row, read_rows
 from plumewatch_alert.wording import search_key, spoken_name
+from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.alert import AlertSettings
-from plumewatch_shared.tables import load_table
 
 Table = Mapping[str, NDArray[Any]]
 

@@ -19,7 +19,7 @@ from plumewatch_alert.features import plume_feature
 from plumewatch_alert.swath import Swath, positions_km
 from plumewatch_alert.views import ASPECT, View, view_of
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.products import NOT_AN_ADVISORY
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY
 from plumewatch_shared.statistics import finite_median
 
 MOST_ROWS = 4

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.geometry import unit_vectors
-from plumewatch_shared.products import PIXEL
 from plumewatch_shared.statistics import finite_median
 
 CLUSTER_PIXELS = 4  # IASI's footprints come in fours; a span of four is even for any instrument

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.infrared import (
+from plumewatch_shared.physics.infrared import (
     ASH_ABSORBING_PER_CM,
     ASH_BASELINE_PER_CM,
     SO2_IN_ASH_CHANNEL_PER_DU,

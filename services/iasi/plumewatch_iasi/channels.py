@@ -6,8 +6,8 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import InfraredBand
-from plumewatch_shared.infrared import (
+from plumewatch_shared.model.granule import InfraredBand
+from plumewatch_shared.physics.infrared import (
     STRONG_CHANNELS,
     brightness_temperature_k,
     nominal_noise_radiance,

@@ -13,7 +13,7 @@ import numpy as np
 
 from plumewatch_iasi.so2_index import Signal
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.infrared import (
+from plumewatch_shared.physics.infrared import (
     planck_radiance,
     planck_slope_per_k,
     so2_optical_depth,

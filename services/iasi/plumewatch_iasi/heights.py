@@ -8,8 +8,8 @@ import numpy as np
 from plumewatch_iasi.columns import LEAST_CONTRAST_K, Layer, slant_column
 from plumewatch_iasi.scene import Scene
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.climatology import air_temperature_k
-from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics.climatology import air_temperature_k
 
 # SACS gives 30 % at its lowest and highest altitudes and 5 % at the tropopause.
 _ERROR_HEIGHTS_KM = (5.0, 10.0, 16.0, 30.0)

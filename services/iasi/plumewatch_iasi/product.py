@@ -9,9 +9,15 @@ from numpy.typing import NDArray
 
 from plumewatch_iasi.ash import Ash
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.granule import Granule
-from plumewatch_shared.height_bound import HeightVerdict, height_verdicts, lower_bound_km
-from plumewatch_shared.products import PIXEL, field, height_coordinate, new_product, yes_no_field
+from plumewatch_shared.formats.products import (
+    PIXEL,
+    field,
+    height_coordinate,
+    new_product,
+    yes_no_field,
+)
+from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.physics.height_bound import HeightVerdict, height_verdicts, lower_bound_km
 from plumewatch_shared.settings.iasi import IasiSettings
 
 HEIGHT = "plume_height"

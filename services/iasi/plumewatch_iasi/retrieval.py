@@ -14,12 +14,18 @@ from plumewatch_iasi.product import Results, build_product, spread
 from plumewatch_iasi.scene import Scene
 from plumewatch_iasi.so2_index import CLEAN_SIGMA, Signal, measure_signal, preferred, so2_index_k
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.climatology import terrain_altitude_m
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, InfraredBand
-from plumewatch_shared.infrared import STRONG_CHANNELS, WEAK_CHANNELS, ChannelSet
-from plumewatch_shared.instruments import find_instrument
-from plumewatch_shared.quality import NOT_RETRIEVED, Quality, flag_where, has_flag, input_flags
+from plumewatch_shared.model.granule import Granule, InfraredBand
+from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.model.quality import (
+    NOT_RETRIEVED,
+    Quality,
+    flag_where,
+    has_flag,
+    input_flags,
+)
+from plumewatch_shared.physics.climatology import terrain_altitude_m
+from plumewatch_shared.physics.infrared import STRONG_CHANNELS, WEAK_CHANNELS, ChannelSet
 from plumewatch_shared.settings.iasi import IasiSettings
 from plumewatch_shared.settings.root import Settings
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from plumewatch_iasi.columns import Layer
 from plumewatch_iasi.so2_index import Signal
 from plumewatch_shared.arrays import Floats, Mask, Times
-from plumewatch_shared.climatology import air_pressure_hpa, air_temperature_k
+from plumewatch_shared.physics.climatology import air_pressure_hpa, air_temperature_k
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.infrared import ChannelSet, planck_slope_per_k
+from plumewatch_shared.physics.infrared import ChannelSet, planck_slope_per_k
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 
 FEWEST_CLEAN_PIXELS = 30

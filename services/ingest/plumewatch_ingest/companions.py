@@ -19,7 +19,7 @@ from plumewatch_ingest.solar import Solar, with_sun
 from plumewatch_ingest.spectral import MAIN_BAND
 from plumewatch_shared.arrays import Integers, Mask, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, Granule, Pixels, UvBand, join_scanlines
+from plumewatch_shared.model.granule import Advisory, Granule, Pixels, UvBand, join_scanlines
 
 Content = TypeVar("Content")
 _SAME_SCANLINE = np.timedelta64(400, "ms")  # scanlines are at least 840 ms apart

@@ -9,7 +9,7 @@ from plumewatch_ingest.readers.netcdf import DEFAULT_FILL, after
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.formats.products import PIXEL
 
 
 def _spread(dataset: xr.Dataset, name: str, dimensions: tuple[str, ...]) -> Any:

@@ -20,7 +20,8 @@ from plumewatch_ingest.spectral import MAIN_BAND, Ranges, ascending, needed_chan
 from plumewatch_ingest.units import irradiance_factor
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import (
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.granule import (
     WIDEST_SLIT_NM,
     Band,
     Granule,
@@ -29,8 +30,7 @@ from plumewatch_shared.granule import (
     Pixels,
     UvBand,
 )
-from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM, find_instrument
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM, find_instrument
 
 GRANULE_FORMAT_VERSION = 1
 SPECTRUM = (*PIXEL, "channel")

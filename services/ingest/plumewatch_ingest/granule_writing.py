@@ -12,8 +12,8 @@ from plumewatch_ingest.granule_layout import (
     granule_to_dataset,
 )
 from plumewatch_shared.files import replacing
-from plumewatch_shared.granule import Granule
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.model.granule import Granule
 
 _EPOCH = "2000-01-01"
 _CHUNK_VALUES = 250_000

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from plumewatch_ingest.limits import check_shape
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.geometry import unit_vectors, wrap_longitude_deg
-from plumewatch_shared.granule import Advisory, Pixels
+from plumewatch_shared.model.granule import Advisory, Pixels
 
 LONGEST_FORWARD_S = 1.01  # a longer SCIAMACHY integration runs on into the back scan
 _GAPS: dict[str, Any] = {"M": np.datetime64("NaT"), "f": np.nan, "b": True, "i": 0}

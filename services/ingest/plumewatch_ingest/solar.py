@@ -10,7 +10,7 @@ from plumewatch_ingest.spectral import ascending, choose_pieces, span_nm
 from plumewatch_ingest.units import PHOTON_IRRADIANCE, irradiance_factor
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, UvBand
+from plumewatch_shared.model.granule import Advisory, UvBand
 from plumewatch_shared.settings.ingest import IngestSettings
 
 _BRIGHTEST_PHOTONS = (3e12, 3e15)  # the Sun's brightest channel in the ultraviolet or visible

@@ -7,8 +7,8 @@ import numpy as np
 from plumewatch_ingest.units import PHOTON_RADIANCE
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Pixels, UvBand
-from plumewatch_shared.instruments import find_instrument
+from plumewatch_shared.model.granule import Pixels, UvBand
+from plumewatch_shared.model.instruments import find_instrument
 
 Ranges = Sequence[tuple[float, float]] | None
 

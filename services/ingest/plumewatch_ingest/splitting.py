@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from plumewatch_shared.block_file import BlockWriter
-from plumewatch_shared.granule import Granule, Identity
+from plumewatch_shared.formats.block_file import BlockWriter
+from plumewatch_shared.model.granule import Granule, Identity
 
 MOST_BLOCKS = 128  # every block is an open file until the granule ends
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.ring import raman_spectrum
-from plumewatch_shared.spectroscopy.slit import Convolution
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.ring import raman_spectrum
+from plumewatch_shared.physics.spectroscopy.slit import Convolution
 
 OZONE_TEMPERATURES_K = (218.0, 243.0)
 # The slant column at which terms are worked out: usual ozone under a high sun.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
-from plumewatch_shared.forward.clear_sky import reflectance_by_ozone
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.reflectance import triangle
+from plumewatch_shared.physics.forward.axes import OZONE_COLUMN_DU
+from plumewatch_shared.physics.forward.clear_sky import reflectance_by_ozone
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.reflectance import triangle
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import RING, SHIFT, STRETCH, Window
 

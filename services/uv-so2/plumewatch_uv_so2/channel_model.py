@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.ring import raman_lines
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.ring import raman_lines
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import Window
 from plumewatch_uv_so2.model_grid import ModelGrid

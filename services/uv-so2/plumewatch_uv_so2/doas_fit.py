@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.spectroscopy.slit import Convolution
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.slit import Convolution
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.forward.so2_layer import AirMassSpectrum, LayerModel
+from plumewatch_shared.physics.forward.so2_layer import AirMassSpectrum, LayerModel
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.profiles import Profile
 

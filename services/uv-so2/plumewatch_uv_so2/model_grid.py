@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.spectroscopy import atlas
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.tables import load_table
 
 STEP_NM = 0.1  # SO2's bands are 1 nm wide, and were measured at about this step
 _SLIT_REACH_NM = 1.0

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from plumewatch_shared.forward.axes import OZONE_COLUMN_DU
-from plumewatch_shared.forward.clear_sky import reflectance_by_ozone
+from plumewatch_shared.physics.forward.axes import OZONE_COLUMN_DU
+from plumewatch_shared.physics.forward.clear_sky import reflectance_by_ozone
 from plumewatch_uv_so2 import absorbers
 from plumewatch_uv_so2.doas_fit import OZONE
 from plumewatch_uv_so2.model_grid import model_grid

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.joint_height import at_height, likeliest_height_km
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.joint_height import at_height, likeliest_height_km
 from plumewatch_uv_so2.direct_fit import (
     COLUMN_LIMITS_DU,
     OZONE_ERROR,

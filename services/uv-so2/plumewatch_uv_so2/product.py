@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.granule import Pixels
-from plumewatch_shared.products import PIXEL, field, height_coordinate, yes_no_field
-from plumewatch_shared.quality import Quality, flag_where
-from plumewatch_shared.standard_atmosphere import standard_pressure_hpa
+from plumewatch_shared.formats.products import PIXEL, field, height_coordinate, yes_no_field
+from plumewatch_shared.model.granule import Pixels
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from plumewatch_uv_so2.profiles import (
     ASSUMED_HEIGHT_KM,
     KERNEL_HEIGHTS_KM,

@@ -9,11 +9,11 @@ import xarray as xr
 
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError, SettingsError
-from plumewatch_shared.forward.scene import daylight_flags
-from plumewatch_shared.granule import Granule
-from plumewatch_shared.instruments import find_instrument
-from plumewatch_shared.products import new_product
-from plumewatch_shared.quality import NOT_RETRIEVED, Quality, flag_where, has_flag
+from plumewatch_shared.formats.products import new_product
+from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, flag_where, has_flag
+from plumewatch_shared.physics.forward.scene import daylight_flags
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median

@@ -7,12 +7,12 @@ from functools import cache
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.forward.cells import with_derived_cloud
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.forward.scene import Scene, scene_of
-from plumewatch_shared.granule import UvBand
-from plumewatch_shared.quality import Quality, has_flag
-from plumewatch_shared.spectroscopy.reflectance import (
+from plumewatch_shared.model.granule import UvBand
+from plumewatch_shared.model.quality import Quality, has_flag
+from plumewatch_shared.physics.forward.cells import with_derived_cloud
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.forward.scene import Scene, scene_of
+from plumewatch_shared.physics.spectroscopy.reflectance import (
     irradiance_on,
     window_grid,
     window_reflectance,

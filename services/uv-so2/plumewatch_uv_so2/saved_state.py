@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.array_archive import open_arrays
 
 STATE_FORMAT_VERSION = 1
 LONGEST_MEMORY_DAYS = 365.0

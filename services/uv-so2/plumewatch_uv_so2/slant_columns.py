@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.products import flag_attributes
-from plumewatch_shared.quality import Quality, flag_where
-from plumewatch_shared.spectroscopy.slit import Slit
+from plumewatch_shared.formats.products import flag_attributes
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics.spectroscopy.slit import Slit
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
 from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings, SlantColumns

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.forward.cells import Cells
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.forward.thin_layer import ThinLayers
-from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
+from plumewatch_shared.physics.forward.thin_layer import ThinLayers
+from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.settings.ultraviolet import So2Settings
-from plumewatch_shared.spectroscopy import atlas
 from plumewatch_uv_so2.channel_model import ChannelModel
 from plumewatch_uv_so2.indexing import batches
 from plumewatch_uv_so2.layer_spectra import LayerSpectra

@@ -14,9 +14,9 @@ from nats.js.api import AckPolicy, ConsumerConfig, DiscardPolicy, RetentionPolic
 from nats.js.errors import APIError, NotFoundError
 
 from plumewatch_shared.errors import PlumewatchError
+from plumewatch_shared.pipeline.records import Task
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus_address import BusAddress
-from plumewatch_shared.serving.records import Task
 
 WORK_STREAM = "PLUMEWATCH_WORK"
 _ALREADY_QUEUED = "maximum messages per subject exceeded"

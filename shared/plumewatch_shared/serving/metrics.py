@@ -5,7 +5,7 @@ from functools import cache
 import prometheus_client as prometheus
 from prometheus_client import Counter, Gauge, Histogram
 
-from plumewatch_shared.serving.records import Outcome
+from plumewatch_shared.pipeline.records import Outcome
 
 GRANULES = Counter(
     "plumewatch_granules", "Granules: accepted, duplicate, done or failed.", ["outcome"]

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.serving.ledger import Ledger, block_key, result_key
-from plumewatch_shared.serving.named_files import with_pinned_files
-from plumewatch_shared.serving.records import Manifest, Product, Task
+from plumewatch_shared.pipeline.job_store import Ledger, block_key, result_key
+from plumewatch_shared.pipeline.named_files import with_pinned_files
+from plumewatch_shared.pipeline.records import Manifest, Product, Task
 from plumewatch_shared.serving.spectra_json import (
     InfraredSpectra,
     Spectra,
@@ -26,7 +26,7 @@ from plumewatch_shared.store.opening import open_store
 if TYPE_CHECKING:
     import xarray as xr
 
-    from plumewatch_shared.granule import Granule
+    from plumewatch_shared.model.granule import Granule
 
 # Splits a level-1 file into block files in a folder. The readers belong to ingest, so the app
 # hands this in. It runs in a child.
@@ -69,9 +69,9 @@ def retrieve_block(
     retrieval: Retrieval, task: Task, own_settings: Settings, scratch: Path
 ) -> dict[str, int]:
     """In a child: store a block's result. Gives the number of pixels by outcome."""
-    from plumewatch_shared.block_file import read_block
-    from plumewatch_shared.quality import NOT_RETRIEVED, has_flag
-    from plumewatch_shared.serving.result_file import encode_result
+    from plumewatch_shared.formats.block_file import read_block
+    from plumewatch_shared.formats.result_file import encode_result
+    from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 
     store = open_store(own_settings)
     manifest = Ledger(store).read(task, Manifest)
@@ -95,8 +95,8 @@ def retrieve_on_demand(
     retrieval: Retrieval, read_blocks: ReadBlocks, body: Received, as_json: bool, settings: Settings
 ) -> Path:
     """In a child: write the answer beside the request."""
-    from plumewatch_shared.block_file import read_block
-    from plumewatch_shared.products import join_blocks, write_product
+    from plumewatch_shared.formats.block_file import read_block
+    from plumewatch_shared.formats.products import join_blocks, write_product
 
     folder = body.path.parent
     if as_json:

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 from fastapi import FastAPI
 
+from plumewatch_shared.pipeline.job_store import result_key
+from plumewatch_shared.pipeline.records import Failure, Task
 from plumewatch_shared.serving import metrics, on_demand
-from plumewatch_shared.serving.ledger import result_key
-from plumewatch_shared.serving.records import Failure, Task
 from plumewatch_shared.serving.retrieval import ReadBlocks, Retrieval, retrieve_block
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.web import open_on_docs, service_app

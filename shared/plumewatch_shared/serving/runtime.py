@@ -8,12 +8,12 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
+from plumewatch_shared.pipeline.job_store import Ledger
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus import Bus
 from plumewatch_shared.serving.bus_address import find_bus
 from plumewatch_shared.serving.children import Children
 from plumewatch_shared.serving.faults import cause_of, is_foreseen
-from plumewatch_shared.serving.ledger import Ledger
 from plumewatch_shared.serving.processes import is_full
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.opening import open_store

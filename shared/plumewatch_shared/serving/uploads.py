@@ -8,7 +8,7 @@ from fastapi import HTTPException, Request
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from plumewatch_shared.serving.ledger import plain_file_name
+from plumewatch_shared.pipeline.job_store import plain_file_name
 from plumewatch_shared.serving.spooled import HashingWriter, Received
 
 MULTIPART = "multipart/form-data"

@@ -12,10 +12,10 @@ from nats.aio.msg import Msg
 from pydantic import ValidationError
 
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.pipeline.records import Failure, Task
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.faults import cause_of, is_foreseen, is_permanent
 from plumewatch_shared.serving.logs import GRANULE
-from plumewatch_shared.serving.records import Failure, Task
 from plumewatch_shared.serving.runtime import Runtime
 
 _LONGEST_DELAY_S = 300.0

@@ -14,8 +14,8 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.sums import Sums, day_number, mean_of
 from plumewatch_alert.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
-from plumewatch_shared.products import NOT_AN_ADVISORY, height_coordinate
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY, height_coordinate
 from plumewatch_shared.version import __version__
 
 GRID_FORMAT_VERSION = 1

@@ -11,8 +11,8 @@ from plumewatch_alert.archive.footprints import footprints
 from plumewatch_alert.archive.grid import Grid, Window, overlaps
 from plumewatch_alert.archive.sums import Sums, cloud_classes
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.products import PIXEL
-from plumewatch_shared.quality import NOT_RETRIEVED, has_flag
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 
 LOWEST_SUN_DEG = 80.0  # beyond it the noise of the ultraviolet would swamp a mean
 _NEAR_DEG = 2.0  # more than half of any pixel

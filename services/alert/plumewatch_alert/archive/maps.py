@@ -22,9 +22,9 @@ from plumewatch_alert.quicklook import (
     stepped_colours,
 )
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.products import NOT_AN_ADVISORY
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY
+from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
-from plumewatch_shared.tables import load_table
 
 # The layout, in inches.
 WIDTH, LEFT, MAP_WIDTH, TALLEST_MAP, HEADER, FOOTER = 12.0, 0.75, 10.1, 7.0, 0.85, 0.8

@@ -12,11 +12,11 @@ from functools import cache
 
 from plumewatch_alert.archive.shelf import Shelf
 from plumewatch_alert.index.queries import AlertFilter, Queries
-from plumewatch_shared import state_keys
-from plumewatch_shared.daily_reflectance import update_stored_means
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.serving.ledger import Ledger
-from plumewatch_shared.serving.records import Attempt, Manifest, Outcome
+from plumewatch_shared.formats.daily_reflectance import update_stored_means
+from plumewatch_shared.pipeline import state_keys
+from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.records import Attempt, Manifest, Outcome
 from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.store.base import Store
 

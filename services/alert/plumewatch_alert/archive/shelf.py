@@ -19,9 +19,9 @@ from plumewatch_alert.archive.gridding import NEEDED_VARIABLES, grid_granule
 from plumewatch_alert.archive.sums import Sums
 from plumewatch_alert.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.stored_products import read_product
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import FolderStore
-from plumewatch_shared.stored_products import read_product
 
 ROOT = "archive/v1"
 _ADDED_AT_ONCE = 16

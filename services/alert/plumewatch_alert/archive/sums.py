@@ -10,9 +10,9 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from plumewatch_alert.archive.grid import Grid, Window, cell_overlaps
-from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.array_archive import open_arrays
 
 SUMS_FORMAT_VERSION = 1
 # A cloud filter can be at any of these. A last class holds what is cloudier, or of unknown cloud.

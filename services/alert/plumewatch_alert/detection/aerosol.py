@@ -10,8 +10,8 @@ from plumewatch_alert.detection.patches import EDGE_SIGMA
 from plumewatch_alert.swath import search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
+from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
-from plumewatch_shared.tables import load_table
 
 SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
 SO2_PART_MARGIN = 1.2  # for the errors of the column and of the layer's temperature

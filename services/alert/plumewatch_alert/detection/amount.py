@@ -9,8 +9,8 @@ from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
 from plumewatch_alert.event_record import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
-from plumewatch_shared.height_bound import lower_bound_km
-from plumewatch_shared.joint_height import JointHeight, joint_height
+from plumewatch_shared.physics.height_bound import lower_bound_km
+from plumewatch_shared.physics.joint_height import JointHeight, joint_height
 
 USUAL_HEIGHT_KM = 10.0  # stated when nothing is known and the product assumes no single height
 FEWEST_PIXELS_FOR_BOUND = 3

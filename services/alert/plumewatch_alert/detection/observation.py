@@ -10,8 +10,8 @@ from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, wi
 from plumewatch_alert.swath import Swath, swath_of
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.products import PIXEL
-from plumewatch_shared.quality import NOT_RETRIEVED, Quality, has_flag
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
 
 # The error that neighbouring pixels have in common, as a share of their noise. Averaging does not
 # reduce it. It comes from ozone and clouds in the ultraviolet, and water vapour in the infrared.

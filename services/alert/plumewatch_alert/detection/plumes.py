@@ -33,7 +33,7 @@ from plumewatch_alert.detection.sources import (
 )
 from plumewatch_alert.outline import outline_of
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.quality import Quality, has_flag
+from plumewatch_shared.model.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings
 
 SHORTEST_STRIPE_PIXELS = 8

@@ -13,7 +13,7 @@ from plumewatch_alert.archive.grid import Window
 from plumewatch_alert.archive.gridding import flat
 from plumewatch_alert.export.pixels import Columns, chosen_pixels, main_product, pixel_columns
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.products import NOT_AN_ADVISORY, PIXEL
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY, PIXEL
 from plumewatch_shared.settings.archive import Bounds
 from plumewatch_shared.version import __version__
 

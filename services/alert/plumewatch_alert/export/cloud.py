@@ -18,8 +18,8 @@ from plumewatch_alert.outline import longitude_span_deg
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.geometry import wrap_longitude_deg
-from plumewatch_shared.products import PIXEL
 
 MARGIN_DEG = 1.0
 MOST_CELLS = 4_000_000

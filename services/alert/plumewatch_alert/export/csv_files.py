@@ -12,7 +12,7 @@ import xarray as xr
 from plumewatch_alert.archive.footprints import footprints
 from plumewatch_alert.export.pixels import chosen_pixels, main_product, pixel_columns
 from plumewatch_alert.features import Feature
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.settings.archive import Bounds
 
 _ALERT_COLUMNS = (

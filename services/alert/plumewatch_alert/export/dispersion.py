@@ -12,8 +12,8 @@ from plumewatch_alert.archive.periods import midnight
 from plumewatch_alert.export.cloud import Cloud
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY
 from plumewatch_shared.geometry import wrap_longitude_deg
-from plumewatch_shared.products import NOT_AN_ADVISORY
 from plumewatch_shared.version import __version__
 
 CLOUD_FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from plumewatch_alert.archive.gridding import flat, same_pixels
 from plumewatch_shared.arrays import Mask
-from plumewatch_shared.products import PIXEL
-from plumewatch_shared.quality import NOT_RETRIEVED, has_flag
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 from plumewatch_shared.settings.archive import Bounds
 
 Columns = dict[str, NDArray[Any]]

@@ -20,7 +20,7 @@ from plumewatch_alert.portal.raster import TILE
 from plumewatch_alert.portal.scenes import Scene, Selection, choose
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.instruments import find_instrument
+from plumewatch_shared.model.instruments import find_instrument
 
 CLICK_TOLERANCE = 3  # points of the screen
 SLOW_TO_DRAW_PIXELS = 50_000

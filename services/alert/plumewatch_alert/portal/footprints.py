@@ -7,7 +7,7 @@ from plumewatch_alert.archive.footprints import footprints as paving
 from plumewatch_alert.portal.cache import Arrays
 from plumewatch_alert.portal.raster import TILE, cover, mercator, shortest
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.formats.products import PIXEL
 
 OVERVIEW_ZOOM = 3
 OVERVIEW_SIZE = TILE << OVERVIEW_ZOOM  # a cell is 20 km at the equator

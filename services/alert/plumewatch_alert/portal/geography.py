@@ -8,7 +8,7 @@ import shapely
 from plumewatch_alert.catalogue import Table
 from plumewatch_alert.wording import search_key, spoken_name
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.tables import load_table
 
 STEPS_PER_DEGREE = 200
 

@@ -17,8 +17,8 @@ from plumewatch_alert.portal.layers import GLINT, MARKED, NOTHING, Layer
 from plumewatch_alert.portal.raster import coarser
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
-from plumewatch_shared.products import PIXEL
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import FolderStore
 

@@ -13,8 +13,8 @@ from plumewatch_alert.portal.footprints import BOUNDS
 from plumewatch_alert.portal.layers import Layer
 from plumewatch_alert.portal.products import Product
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.products import PIXEL
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.quality import Quality
 
 # The layer that shows it, if any; label; units; variable; the variable of its precision.
 _ROWS = {

@@ -25,12 +25,12 @@ from plumewatch_alert.service import file_routes, ingest_routes
 from plumewatch_alert.service.assembly import Assembler
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of
+from plumewatch_shared.pipeline.records import Failure, Outcome, Task, now, task_for
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus import MessageTooLargeError
 from plumewatch_shared.serving.faults import cause_of
 from plumewatch_shared.serving.problems import RETRY_LATER
 from plumewatch_shared.serving.processes import release_memory
-from plumewatch_shared.serving.records import Failure, Outcome, Task, now, task_for
 from plumewatch_shared.serving.relay import Relay
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.web import service_app

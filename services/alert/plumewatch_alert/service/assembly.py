@@ -14,13 +14,10 @@ from plumewatch_alert.desk import AlertDesk
 from plumewatch_alert.features import Feature
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.wording import describe_alert
-from plumewatch_shared.products import write_product
-from plumewatch_shared.serving import metrics
-from plumewatch_shared.serving.joined_results import open_joined
-from plumewatch_shared.serving.ledger import Ledger, Progress, result_key
-from plumewatch_shared.serving.logs import NOTICE
-from plumewatch_shared.serving.processes import release_memory
-from plumewatch_shared.serving.records import (
+from plumewatch_shared.formats.joined_results import open_joined
+from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.pipeline.job_store import Ledger, Progress, result_key
+from plumewatch_shared.pipeline.records import (
     AlertSummary,
     Attempt,
     Manifest,
@@ -28,6 +25,9 @@ from plumewatch_shared.serving.records import (
     Product,
     now,
 )
+from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.logs import NOTICE
+from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.store.folder import readable_file
 
 _log = logging.getLogger(__name__)

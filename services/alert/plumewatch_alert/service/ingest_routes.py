@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Request, Response
 
-from plumewatch_shared.serving.records import GRANULE_ID_PATTERN
+from plumewatch_shared.pipeline.records import GRANULE_ID_PATTERN
 from plumewatch_shared.serving.relay import Relay
 from plumewatch_shared.serving.uploads import FILE_FORM, MULTIPART
 

@@ -7,8 +7,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from plumewatch_alert.desk import AlertDesk
-from plumewatch_shared.instruments import INSTRUMENTS
-from plumewatch_shared.serving.records import now
+from plumewatch_shared.model.instruments import INSTRUMENTS
+from plumewatch_shared.pipeline.records import now
 
 OBSERVATION_TO_ALERT = Histogram(
     "plumewatch_observation_to_alert_seconds",

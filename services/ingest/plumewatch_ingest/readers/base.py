@@ -8,7 +8,7 @@ from typing import Protocol
 
 from plumewatch_ingest.description import Description
 from plumewatch_ingest.pairing import Companions
-from plumewatch_shared.granule import Granule, Identity
+from plumewatch_shared.model.granule import Granule, Identity
 from plumewatch_shared.settings.ingest import IngestSettings
 
 HEAD_BYTES = 4096

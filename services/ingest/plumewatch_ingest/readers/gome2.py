@@ -35,7 +35,7 @@ from plumewatch_ingest.spectral import (
 )
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, Pixels, UvBand
+from plumewatch_shared.model.granule import Granule, Pixels, UvBand
 from plumewatch_shared.statistics import finite_median
 
 FORMAT_NAME = "GOME-2 level-1B EPS native"

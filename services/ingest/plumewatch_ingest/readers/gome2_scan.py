@@ -11,7 +11,7 @@ from plumewatch_ingest.readers import eps
 from plumewatch_ingest.scans import advisory_where
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, Pixels
+from plumewatch_shared.model.granule import Advisory, Pixels
 
 BAND_2A, BAND_2B, BAND_4, PMD_P, PMD_S = 2, 3, 5, 6, 7
 RASTER = 32  # readouts in a scan at the usual integration time

@@ -16,7 +16,7 @@ from plumewatch_ingest.readers.base import Request
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import MAIN_BAND, span_nm
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 
 FORMAT_NAME = "Plumewatch granule (netCDF)"
 

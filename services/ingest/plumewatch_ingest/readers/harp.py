@@ -27,7 +27,7 @@ from plumewatch_ingest.spectral import (
 from plumewatch_ingest.units import PHOTON_IRRADIANCE, conversion_factor
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 from plumewatch_shared.statistics import finite_median
 
 FORMAT_NAME = "HARP netCDF"

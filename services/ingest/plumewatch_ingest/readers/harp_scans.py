@@ -13,7 +13,7 @@ from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import latitude_longitude_deg, unit_vectors
-from plumewatch_shared.granule import Pixels
+from plumewatch_shared.model.granule import Pixels
 
 _RASTER_S, _FORWARD_READOUTS = 0.1875, 24  # GOME-2
 _STATE_GAP_S = 10.0  # SCIAMACHY's nadir states are a minute apart

@@ -22,9 +22,9 @@ from plumewatch_ingest.readers.threads import map_ahead
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import wrap_longitude_deg
-from plumewatch_shared.granule import Advisory, Granule, InfraredBand, Pixels
-from plumewatch_shared.infrared import STRONG_CHANNELS
-from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM
+from plumewatch_shared.model.granule import Advisory, Granule, InfraredBand, Pixels
+from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM
+from plumewatch_shared.physics.infrared import STRONG_CHANNELS
 
 FORMAT_NAME = "IASI level-1C BUFR"
 PIXELS_PER_LINE = 120

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from plumewatch_ingest.readers.bufr import Message
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM
+from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM
 
 IASI_INSTRUMENT_CODE = 221
 FIRST_WAVENUMBER_PER_CM = 645.0

@@ -21,8 +21,8 @@ from plumewatch_ingest.readers.iasi_message import (
 from plumewatch_ingest.scans import advisory_where, tidy
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, Granule, InfraredBand, Pixels
-from plumewatch_shared.instruments import IASI_WAVENUMBERS_PER_CM
+from plumewatch_shared.model.granule import Advisory, Granule, InfraredBand, Pixels
+from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM
 
 FORMAT_NAME = "IASI level-1C EPS native"
 _SCALE_TABLE, _SPECTRA = 1, 2  # subclasses

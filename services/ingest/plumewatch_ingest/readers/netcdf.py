@@ -17,8 +17,8 @@ from plumewatch_ingest.limits import check_declared
 from plumewatch_ingest.readers.hdf5_guard import check_self_contained
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.netcdf_classic import check_classic_header
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_classic import check_classic_header
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 
 Group = Any  # a netCDF4.Dataset or Group, whose annotations do not follow paths
 Variable = Any

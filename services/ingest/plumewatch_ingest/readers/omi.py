@@ -23,7 +23,7 @@ from plumewatch_ingest.spectral import (
 )
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, noise_from_decibels
+from plumewatch_shared.model.granule import Granule, noise_from_decibels
 from plumewatch_shared.statistics import finite_median
 
 FORMAT_NAME = "OMI level-1B netCDF, collection 4"

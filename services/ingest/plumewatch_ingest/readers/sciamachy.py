@@ -30,7 +30,7 @@ from plumewatch_ingest.spectral import (
 )
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule, Pixels
+from plumewatch_shared.model.granule import Granule, Pixels
 
 FORMAT_NAME = "SCIAMACHY level-1C Envisat"
 _CLUSTER_HEAD = struct.Struct(">12sIb8xHHHb")

@@ -13,7 +13,7 @@ from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.units import PHOTON_IRRADIANCE, conversion_factor, parse_unit
 from plumewatch_shared.arrays import Floats, Mask, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Advisory, Pixels
+from plumewatch_shared.model.granule import Advisory, Pixels
 
 _MOLES = "mol m-2 nm-1 s-1"
 _EPOCH = np.datetime64("2010-01-01")

@@ -15,7 +15,7 @@ from plumewatch_ingest.readers.chunks import ScanlineChunks, find_chunks, side_b
 from plumewatch_ingest.readers.netcdf import Group, find, need
 from plumewatch_ingest.readers.threads import map_ahead
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.granule import Pixels
+from plumewatch_shared.model.granule import Pixels
 
 # Radiance in photons, and the signal-to-noise ratio in decibels if the file has it.
 Spectra = tuple[Floats, Integers | None]

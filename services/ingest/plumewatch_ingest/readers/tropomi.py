@@ -15,7 +15,7 @@ from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import MAIN_BAND, needed_channels, span_nm, sunless_band
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 
 FORMAT_NAME = "TROPOMI level-1B netCDF"
 PLATFORM = "Sentinel-5P"

@@ -16,7 +16,7 @@ from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import CLOUD_ALBEDO
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import Granule
+from plumewatch_shared.model.granule import Granule
 
 FORMAT_NAME = "TROPOMI level-2 cloud netCDF"
 _RESULTS, _INPUT = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS", "PRODUCT/SUPPORT_DATA/INPUT_DATA"

@@ -10,8 +10,8 @@ from plumewatch_ingest.service.blocks import NeededRanges
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.splitter import Splitter
 from plumewatch_ingest.service.watching import watch
+from plumewatch_shared.pipeline.records import SERVICE_OF
 from plumewatch_shared.serving.on_demand import ANSWERS, Heights, Method, request_body
-from plumewatch_shared.serving.records import SERVICE_OF
 from plumewatch_shared.serving.relay import Relay
 from plumewatch_shared.serving.retrieval import Retrieval
 from plumewatch_shared.serving.runtime import Runtime

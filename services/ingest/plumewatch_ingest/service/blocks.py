@@ -15,9 +15,9 @@ from plumewatch_ingest.pairing import Companions, missing, wait_left_s
 from plumewatch_ingest.readers.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
-from plumewatch_shared.serving import named_files
-from plumewatch_shared.serving.ledger import Ledger, block_key, input_key
-from plumewatch_shared.serving.records import (
+from plumewatch_shared.pipeline import named_files
+from plumewatch_shared.pipeline.job_store import Ledger, block_key, input_key
+from plumewatch_shared.pipeline.records import (
     BlockPlan,
     Manifest,
     Outcome,
@@ -167,7 +167,7 @@ class _Reading:
     def _new_manifest(
         self, companions: Sequence[StoredFile], blocks: "Blocks", remarks: Sequence[str]
     ) -> Manifest:
-        from plumewatch_shared.state_keys import plan_state
+        from plumewatch_shared.pipeline.state_keys import plan_state
 
         states = plan_state(self._store, blocks.identity, blocks.start, blocks.positions)
         start = blocks.start.astype("datetime64[us]").item()

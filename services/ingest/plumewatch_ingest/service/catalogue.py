@@ -10,8 +10,8 @@ from pathlib import Path
 
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, pair
-from plumewatch_shared.serving.ledger import input_key
-from plumewatch_shared.serving.records import Record, StoredFile, Ticket
+from plumewatch_shared.pipeline.job_store import input_key
+from plumewatch_shared.pipeline.records import Record, StoredFile, Ticket
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.store.base import Store
 

@@ -10,10 +10,8 @@ from prometheus_client import Gauge
 from plumewatch_ingest.packing import is_packed
 from plumewatch_ingest.service.blocks import unpacked_id
 from plumewatch_shared.errors import PlumewatchError
-from plumewatch_shared.serving import metrics
-from plumewatch_shared.serving.ledger import input_key
-from plumewatch_shared.serving.logs import GRANULE
-from plumewatch_shared.serving.records import (
+from plumewatch_shared.pipeline.job_store import input_key
+from plumewatch_shared.pipeline.records import (
     SERVICE_OF,
     Attempt,
     Manifest,
@@ -21,6 +19,8 @@ from plumewatch_shared.serving.records import (
     Ticket,
     task_for,
 )
+from plumewatch_shared.serving import metrics
+from plumewatch_shared.serving.logs import GRANULE
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.spooled import Received
 from plumewatch_shared.store.folder import FolderStore

@@ -11,9 +11,9 @@ from pydantic import BaseModel, Field
 
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.status import GranuleStatus, granule_status
-from plumewatch_shared.serving.ledger import input_key
+from plumewatch_shared.pipeline.job_store import input_key
+from plumewatch_shared.pipeline.records import GRANULE_ID_PATTERN
 from plumewatch_shared.serving.problems import Capacity
-from plumewatch_shared.serving.records import GRANULE_ID_PATTERN
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.uploads import FILE_FORM, MULTIPART, receive_file
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from plumewatch_ingest.service.blocks import NeededRanges, NotYet, read_input
 from plumewatch_ingest.service.intake import queue_blocks
+from plumewatch_shared.pipeline.records import Failure, Manifest, Outcome, Task, Ticket
 from plumewatch_shared.serving import metrics
-from plumewatch_shared.serving.records import Failure, Manifest, Outcome, Task, Ticket
 from plumewatch_shared.serving.runtime import Runtime
 
 _SHORTEST_WAIT_S = 1.0  # until it is acknowledged, a task cannot be queued again

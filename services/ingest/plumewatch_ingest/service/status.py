@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from plumewatch_shared.serving.ledger import Ledger
-from plumewatch_shared.serving.records import AlertSummary, Manifest, Outcome
+from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.records import AlertSummary, Manifest, Outcome
 
 State = Literal["queued", "processing", "done", "failed"]
 

@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from plumewatch_ingest.service.intake import BacklogFullError, Intake
 from plumewatch_ingest.service.sources import Bucket, Inbox, Source
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.pipeline.job_store import plain_file_name
 from plumewatch_shared.serving.faults import cause_of
-from plumewatch_shared.serving.ledger import plain_file_name
 from plumewatch_shared.serving.logs import GRANULE
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.spooled import HashingWriter, Received

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import presets

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers, presets, running_median

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.forward.clear_sky import scene_reflectance
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.forward.so2_layer import LayerModel
-from plumewatch_shared.quality import Quality, flag_where
+from plumewatch_shared.model.quality import Quality, flag_where
+from plumewatch_shared.physics.forward.clear_sky import scene_reflectance
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2 import absorbers, running_median

@@ -12,7 +12,7 @@ from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import FIRST_RADIATION_CONSTANT, SECOND_RADIATION_CONSTANT_CM_K
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.tables import load_table
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.store.base import Store
 
 

@@ -16,7 +16,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from plumewatch_shared.errors import PlumewatchError
-from plumewatch_shared.serving.result_file import StoredArray, describe_result
+from plumewatch_shared.formats.result_file import StoredArray, describe_result
 
 _ACROSS = "ground_pixel"
 

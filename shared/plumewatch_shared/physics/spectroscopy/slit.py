@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy import atlas
 
 _LN_2 = float(np.log(2))
 _REACH_HALVINGS = 18  # a slit is followed until it has fallen to 2 ** -18

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from plumewatch_shared import climatology
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import CLOUD_ALBEDO, DARK_SURFACE_ALBEDO
-from plumewatch_shared.forward import axes
 from plumewatch_shared.geometry import forward_azimuth_cosine
-from plumewatch_shared.granule import Pixels
-from plumewatch_shared.quality import Quality, flag_where, input_flags
-from plumewatch_shared.standard_atmosphere import standard_altitude_km
+from plumewatch_shared.model.granule import Pixels
+from plumewatch_shared.model.quality import Quality, flag_where, input_flags
+from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
 
 LOW_SUN_ZENITH_DEG = 75.0
 # A cloud of unknown height is put low, where it cannot hide a plume that was in fact seen.

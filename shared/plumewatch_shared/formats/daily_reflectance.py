@@ -16,11 +16,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.instruments import find_instrument
+from plumewatch_shared.formats.array_archive import open_arrays
+from plumewatch_shared.formats.stored_products import read_product
+from plumewatch_shared.model.instruments import find_instrument
 from plumewatch_shared.store.base import MissingObjectError, Store
-from plumewatch_shared.stored_products import read_product
 
 MEANS_FORMAT_VERSION = 1
 MEANS_KEY = "aai/daily-means.npz"

@@ -3,9 +3,9 @@
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward import axes
-from plumewatch_shared.forward.cells import Cells
-from plumewatch_shared.forward.so2_layer import share_above
+from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.so2_layer import share_above
 
 
 class ThinLayers:

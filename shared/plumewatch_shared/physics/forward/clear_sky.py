@@ -10,15 +10,15 @@ from functools import cache
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.axes import CLEAR_AXES
-from plumewatch_shared.forward.interpolation import (
+from plumewatch_shared.physics.forward.axes import CLEAR_AXES
+from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
     azimuth_weights,
     outer_weights,
     state_weights,
 )
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.tables import load_table
 
 TERMS = 5  # ln R0 at three azimuths, ln T and S
 

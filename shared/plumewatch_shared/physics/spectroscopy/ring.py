@@ -10,7 +10,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SECOND_RADIATION_CONSTANT_CM_K
-from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy import atlas
 
 _TEMPERATURE_K = 250.0
 _WAVENUMBER_PER_CM = 1e7 / 330  # the lines' relative strengths hardly change across the UV

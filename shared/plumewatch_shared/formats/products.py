@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 from plumewatch_shared.files import replacing, require_room
-from plumewatch_shared.granule import Identity, Pixels
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
-from plumewatch_shared.quality import Quality
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.model.granule import Identity, Pixels
+from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.version import __version__
 
 PRODUCT_FORMAT_VERSION = 1
@@ -142,7 +142,7 @@ def _as_stored(product: xr.Dataset, name: str) -> xr.Variable:
 
 def write_product(product: xr.Dataset, path: Path, threads: int = 2) -> None:
     """Write compressed netCDF-4, whole or not at all. A lazy product is read a plane at a time."""
-    from plumewatch_shared.pixel_variables import add_pixel_variables
+    from plumewatch_shared.formats.pixel_variables import add_pixel_variables
 
     on_grid = [str(name) for name, one in product.variables.items() if {*PIXEL} <= {*one.dims}]
     rest = product.drop_vars(on_grid)

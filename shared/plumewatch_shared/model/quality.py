@@ -5,7 +5,7 @@ from enum import IntFlag
 import numpy as np
 
 from plumewatch_shared.arrays import Integers, Mask
-from plumewatch_shared.granule import Advisory, Pixels
+from plumewatch_shared.model.granule import Advisory, Pixels
 
 
 class Quality(IntFlag):

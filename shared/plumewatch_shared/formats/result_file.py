@@ -18,8 +18,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from plumewatch_shared.array_archive import open_arrays
 from plumewatch_shared.errors import InputError, PlumewatchError
+from plumewatch_shared.formats.array_archive import open_arrays
 
 RESULT_FORMAT_VERSION = 1
 _MEMBER_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the two fields that follow it

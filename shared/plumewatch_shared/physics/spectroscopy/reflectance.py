@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward.interpolation import SpectralGrid
-from plumewatch_shared.spectroscopy import atlas
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
+from plumewatch_shared.physics.spectroscopy import atlas
 
 _LEAST_COVERAGE = 0.5  # of a window's weight, in channels that have a value
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 TABLE_FORMAT_VERSION = 1
-TABLE_FOLDER = Path(__file__).parent / "data"
+TABLE_FOLDER = Path(__file__).parents[1] / "data"
 
 
 @cache

@@ -11,13 +11,17 @@ from functools import cache
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward import axes
-from plumewatch_shared.forward.axes import CLEAR_AXES, SO2_AXES, TableAxes
-from plumewatch_shared.forward.clear_sky import ClearSky
-from plumewatch_shared.forward.interpolation import SpectralGrid, azimuth_weights, outer_weights
-from plumewatch_shared.forward.scene import Scene
-from plumewatch_shared.forward.so2_layer import layer_factors, reference_light
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.physics.forward.axes import CLEAR_AXES, SO2_AXES, TableAxes
+from plumewatch_shared.physics.forward.clear_sky import ClearSky
+from plumewatch_shared.physics.forward.interpolation import (
+    SpectralGrid,
+    azimuth_weights,
+    outer_weights,
+)
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.so2_layer import layer_factors, reference_light
+from plumewatch_shared.physics.tables import load_table
 
 _ANGLE_STEP = 0.015  # of asinh(tan(zenith)): 0.9 degrees overhead, and 1.5 % of the path when low
 _LATITUDE_STEP_DEG = 5.0

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from plumewatch_shared.arrays import Floats, Integers, Times
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.tables import load_table
 
 _DAYS_PER_MONTH = 365.25 / 12
 _MID_JANUARY = np.datetime64("2000-01-15")

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from plumewatch_shared.serving.records import (
+from plumewatch_shared.pipeline.records import (
     Attempt,
     Failure,
     Manifest,

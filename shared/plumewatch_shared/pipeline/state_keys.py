@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_shared.granule import Identity
+from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.store.base import Store
 
 ROOT = "background/v1"

@@ -4,8 +4,8 @@ import hashlib
 import shutil
 from pathlib import Path
 
-from plumewatch_shared.serving.ledger import plain_file_name
-from plumewatch_shared.serving.records import Manifest, StoredFile
+from plumewatch_shared.pipeline.job_store import plain_file_name
+from plumewatch_shared.pipeline.records import Manifest, StoredFile
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
-from plumewatch_shared.tables import load_table
+from plumewatch_shared.physics.tables import load_table
 
 STEP_NM = 0.01
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.granule import (
+from plumewatch_shared.model.granule import (
     SPECTRUM_FIELDS,
     Band,
     Granule,

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.forward import axes
-from plumewatch_shared.forward.scene import Scene
+from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.physics.forward.scene import Scene
 
 
 def outer_weights(*weights: Floats) -> Floats:

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from plumewatch_shared.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 
 _SCANLINES_PER_CHUNK = 256
 _LEVEL = 1  # noise does not compress any better at higher ones

@@ -1,0 +1,1 @@
+"""The files that Plumewatch writes and reads back: blocks, results and products."""

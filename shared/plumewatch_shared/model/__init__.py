@@ -1,0 +1,1 @@
+"""The data that every service knows: granules, instruments and quality flags."""

@@ -1,0 +1,1 @@
+"""The forward model, spectroscopy and climatology: pure functions over packaged tables."""
