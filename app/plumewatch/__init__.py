@@ -12,7 +12,7 @@ from plumewatch_shared.version import __version__
 
 if TYPE_CHECKING:
     from plumewatch.api import open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
-    from plumewatch_uv_so2.slant_columns import fit_slant_columns
+    from plumewatch_uv_so2.fitting.slant_columns import fit_slant_columns
 
 __all__ = [
     "InputError",
@@ -30,7 +30,11 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'plumewatch' has no attribute {name!r}")
-    home = "plumewatch_uv_so2.slant_columns" if name == "fit_slant_columns" else "plumewatch.api"
+    home = (
+        "plumewatch_uv_so2.fitting.slant_columns"
+        if name == "fit_slant_columns"
+        else "plumewatch.api"
+    )
     return getattr(import_module(home), name)
 
 

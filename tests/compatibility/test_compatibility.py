@@ -14,7 +14,7 @@ from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_shared.formats.daily_reflectance import MEANS_KEY, DailyMeans
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.store.folder import FolderStore
-from plumewatch_uv_so2.saved_state import read_states
+from plumewatch_uv_so2.model.saved_state import read_states
 from tests.compatibility import surface
 from tests.compatibility.folder import DAY, FOLDERS, SERIES, SETTINGS, product_totals, unpack
 from tests.services.servers import MailServer, eventually

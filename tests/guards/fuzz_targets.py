@@ -32,7 +32,7 @@ from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import service as so2
-from plumewatch_uv_so2.saved_state import read_states
+from plumewatch_uv_so2.model.saved_state import read_states
 from tests.compatibility.folder import FOLDERS
 from tests.guards import samples
 from tests.guards.mutation import damaged_bytes, damaged_json, damaged_text, landmarks_of

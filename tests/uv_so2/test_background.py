@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plumewatch_uv_so2.background import guarded_background, published_background
+from plumewatch_uv_so2.background.slant_background import guarded_background, published_background
 
 ZENITH_DEG = np.abs(np.linspace(-74, 74, 400))
 OZONE_DU = 280 * (1 + 1 / np.cos(np.radians(ZENITH_DEG)))

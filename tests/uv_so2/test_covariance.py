@@ -9,7 +9,7 @@ import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.joint_height import joint_height, likeliest_height_km
-from plumewatch_uv_so2.profiles import TRIAL_HEIGHTS_KM
+from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM
 from tests.simulated import ETNA, assert_every_nan_has_a_reason, flagged, mass_ratio, scene
 from tools import check_direct_fit
 

@@ -9,8 +9,8 @@ from plumewatch import InputError, fit_slant_columns
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.slit import Slit
-from plumewatch_uv_so2.calibration import calibrate
-from plumewatch_uv_so2.least_squares import LinearModel
+from plumewatch_uv_so2.fitting.calibration import calibrate
+from plumewatch_uv_so2.fitting.least_squares import LinearModel
 from tests.uv_so2.spectra import LABELS_NM, measured
 from tools.benchmarks import doas_fit as benchmark
 

@@ -8,7 +8,7 @@ import pytest
 import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.model.quality import Quality
-from plumewatch_uv_so2.column_selection import select_column
+from plumewatch_uv_so2.columns.column_selection import select_column
 from plumewatch_uv_so2.methods import method_names
 from tests.simulated import ETNA, assert_every_nan_has_a_reason, flagged, mass_ratio, scene
 

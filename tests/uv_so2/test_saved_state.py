@@ -13,11 +13,11 @@ from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.store.folder import FolderStore
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed
 from plumewatch_uv_so2.methods import method_names
+from plumewatch_uv_so2.model.row_result import Background
+from plumewatch_uv_so2.model.saved_state import read_states, state_bytes
 from plumewatch_uv_so2.retrieval import retrieve_with_state
-from plumewatch_uv_so2.row_fit import ReferenceUsed
-from plumewatch_uv_so2.row_result import Background
-from plumewatch_uv_so2.saved_state import read_states, state_bytes
 from tests.simulated import ETNA, mass_ratio, scene
 
 EVERYWHERE = replace(ETNA, latitude_deg=45.0, heading_deg=180.0, length_km=5e3, width_km=9e3)

@@ -19,9 +19,9 @@ from plumewatch import fit_slant_columns
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.slit import Slit
-from plumewatch_uv_so2.calibration import Calibration
-from plumewatch_uv_so2.doas_fit import SHIFT, SO2, STRETCH, DoasFit, FitSettings
-from plumewatch_uv_so2.reference import atlas_reference
+from plumewatch_uv_so2.fitting.calibration import Calibration
+from plumewatch_uv_so2.fitting.doas_fit import SHIFT, SO2, STRETCH, DoasFit, FitSettings
+from plumewatch_uv_so2.fitting.reference import atlas_reference
 
 WINDOW_NM = (312.0, 326.0)
 LABELS_NM = np.arange(310.1, 328.0, 0.2)  # 70 are in the window

@@ -10,15 +10,15 @@ from plumewatch_shared.formats.products import PIXEL, field, height_coordinate, 
 from plumewatch_shared.model.granule import Pixels
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
-from plumewatch_uv_so2.profiles import (
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.model.profiles import (
     ASSUMED_HEIGHT_KM,
     KERNEL_HEIGHTS_KM,
     TRIAL_HEIGHTS_KM,
     Wanted,
 )
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.row_result import Background, RowResult, VerticalColumns
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import Background, RowResult, VerticalColumns
 
 # A kernel describes a linear response. Near the ground 10 DU are already about 10 % short of it.
 THICKEST_FOR_KERNEL_DU = 10.0

@@ -17,16 +17,22 @@ from plumewatch_shared.physics.forward.scene import daylight_flags
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import methods, presets
-from plumewatch_uv_so2.doas_fit import FitSettings
-from plumewatch_uv_so2.earthshine import first_fit
-from plumewatch_uv_so2.ozone import with_derived_ozone
+from plumewatch_uv_so2 import methods
+from plumewatch_uv_so2.background.earthshine import first_fit
+from plumewatch_uv_so2.columns.ozone import with_derived_ozone
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.fitting import presets
+from plumewatch_uv_so2.fitting.doas_fit import FitSettings
+from plumewatch_uv_so2.model.profiles import Wanted
+from plumewatch_uv_so2.model.row import (
+    BRIGHTNESS_WAVELENGTHS_NM,
+    BRIGHTNESS_WINDOW_NM,
+    Row,
+    make_row,
+)
+from plumewatch_uv_so2.model.row_result import Background, RowResult
+from plumewatch_uv_so2.model.saved_state import State, read_states, recall, stamped, state_bytes
 from plumewatch_uv_so2.product import So2Product, relative_azimuth
-from plumewatch_uv_so2.profiles import Wanted
-from plumewatch_uv_so2.row import BRIGHTNESS_WAVELENGTHS_NM, BRIGHTNESS_WINDOW_NM, Row, make_row
-from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.row_result import Background, RowResult
-from plumewatch_uv_so2.saved_state import State, read_states, recall, stamped, state_bytes
 
 POOR_FIT_CHI_SQUARE = 10.0  # times the row's median, or times 1 if that is larger
 _CHANNEL_MARGIN_NM = 1.5  # for a wavelength scale that is off, and for calibration

@@ -8,22 +8,22 @@ from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import presets
-from plumewatch_uv_so2.channel_model import ChannelModel
-from plumewatch_uv_so2.clean_sky import Terms
-from plumewatch_uv_so2.direct_fit import Spectra
-from plumewatch_uv_so2.doas_fit import SO2, FitSettings, Window
-from plumewatch_uv_so2.indexing import about, as_run, batches
-from plumewatch_uv_so2.least_squares import LinearModel
-from plumewatch_uv_so2.model_grid import model_grid
-from plumewatch_uv_so2.offsets import guarded_offset
-from plumewatch_uv_so2.plume_pixels import PLUME_BATCH, THICK_CHI_SQUARE, Batch, fit_plume
-from plumewatch_uv_so2.projection import Nuisance
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import RowFit
-from plumewatch_uv_so2.row_result import Background, RowResult
-from plumewatch_uv_so2.sky_classes import SkyClass, sky_classes
-from plumewatch_uv_so2.vertical_columns import THIN_SLANT_DU, Response, thin_result
+from plumewatch_uv_so2.background.clean_sky import Terms
+from plumewatch_uv_so2.background.offsets import guarded_offset
+from plumewatch_uv_so2.background.sky_classes import SkyClass, sky_classes
+from plumewatch_uv_so2.columns.channel_model import ChannelModel
+from plumewatch_uv_so2.columns.direct_fit import Spectra
+from plumewatch_uv_so2.columns.model_grid import model_grid
+from plumewatch_uv_so2.columns.plume_pixels import PLUME_BATCH, THICK_CHI_SQUARE, Batch, fit_plume
+from plumewatch_uv_so2.columns.projection import Nuisance
+from plumewatch_uv_so2.columns.row_fit import RowFit
+from plumewatch_uv_so2.columns.vertical_columns import THIN_SLANT_DU, Response, thin_result
+from plumewatch_uv_so2.fitting import presets
+from plumewatch_uv_so2.fitting.doas_fit import SO2, FitSettings, Window
+from plumewatch_uv_so2.fitting.least_squares import LinearModel
+from plumewatch_uv_so2.model.indexing import about, as_run, batches
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import Background, RowResult
 
 WINDOW_NM = (308.5, 335.0)  # or as much of it as the instrument has
 CLEAR_SO2_SIGMA = 5.0

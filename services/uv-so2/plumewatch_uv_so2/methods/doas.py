@@ -8,15 +8,15 @@ from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import presets
-from plumewatch_uv_so2.doas_fit import FitSettings
-from plumewatch_uv_so2.earthshine import first_fit
-from plumewatch_uv_so2.offsets import guarded_offset, published_offset
-from plumewatch_uv_so2.profiles import Profile
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import RowFit
-from plumewatch_uv_so2.row_result import RowResult
-from plumewatch_uv_so2.vertical_columns import allow_for_saturation, thin_result
+from plumewatch_uv_so2.background.earthshine import first_fit
+from plumewatch_uv_so2.background.offsets import guarded_offset, published_offset
+from plumewatch_uv_so2.columns.row_fit import RowFit
+from plumewatch_uv_so2.columns.vertical_columns import allow_for_saturation, thin_result
+from plumewatch_uv_so2.fitting import presets
+from plumewatch_uv_so2.fitting.doas_fit import FitSettings
+from plumewatch_uv_so2.model.profiles import Profile
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import RowResult
 
 THICK_WINDOW_NM = (325.0, 335.0)  # as in TROPOMI's operational DOAS
 THICK_SLANT_DU = 80.0

@@ -11,24 +11,25 @@ from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import absorbers, running_median
-from plumewatch_uv_so2.channel_model import ChannelModel
-from plumewatch_uv_so2.column_selection import ITERATE_ABOVE_DU, TABULATED_DU, select_column
-from plumewatch_uv_so2.doas_fit import OZONE, SO2, FitSettings
-from plumewatch_uv_so2.indexing import batches
-from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes
-from plumewatch_uv_so2.offsets import guarded_offset
-from plumewatch_uv_so2.projection import Nuisance, Projection
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.row_result import RowResult
-from plumewatch_uv_so2.vertical_columns import (
+from plumewatch_uv_so2.background import running_median
+from plumewatch_uv_so2.background.offsets import guarded_offset
+from plumewatch_uv_so2.columns.channel_model import ChannelModel
+from plumewatch_uv_so2.columns.column_selection import ITERATE_ABOVE_DU, TABULATED_DU, select_column
+from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.columns.projection import Nuisance, Projection
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.columns.vertical_columns import (
     THICK_BATCH,
     Response,
     set_columns,
     thin_result,
 )
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.doas_fit import OZONE, SO2, FitSettings
+from plumewatch_uv_so2.fitting.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes
+from plumewatch_uv_so2.model.indexing import batches
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import RowResult
 
 WINDOW_NM = (312.5, 327.0)
 MEDIAN_SCANS = 51

@@ -10,10 +10,10 @@ from plumewatch_shared.formats.products import flag_attributes
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.spectroscopy.slit import Slit
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
-from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings, SlantColumns
-from plumewatch_uv_so2.indexing import about, as_run
-from plumewatch_uv_so2.reference import MARGIN_NM, atlas_reference, reference_at
+from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, Calibration, calibrate
+from plumewatch_uv_so2.fitting.doas_fit import DoasFit, FitSettings, SlantColumns
+from plumewatch_uv_so2.fitting.reference import MARGIN_NM, atlas_reference, reference_at
+from plumewatch_uv_so2.model.indexing import about, as_run
 
 WINDOW_LIMITS_NM = (300.0, 395.0)
 _VARIABLES = {

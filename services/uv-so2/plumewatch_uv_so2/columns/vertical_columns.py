@@ -18,12 +18,12 @@ from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.forward.thin_layer import ThinLayers
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.settings.ultraviolet import So2Settings
-from plumewatch_uv_so2.channel_model import ChannelModel
-from plumewatch_uv_so2.indexing import batches
-from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.profiles import KERNEL_HEIGHTS_KM, Profile
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_result import RowResult, VerticalColumns
+from plumewatch_uv_so2.columns.channel_model import ChannelModel
+from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.model.indexing import batches
+from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import RowResult, VerticalColumns
 
 THIN_SLANT_DU = 2.0  # up to here the slant column is in proportion to the column
 LEAST_AIR_MASS_FACTOR = 0.02

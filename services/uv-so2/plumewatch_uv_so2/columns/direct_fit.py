@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.least_squares import SPIKE_ROUNDS, worst_spikes
-from plumewatch_uv_so2.projection import Nuisance, Projection
+from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.columns.projection import Nuisance, Projection
+from plumewatch_uv_so2.fitting.least_squares import SPIKE_ROUNDS, worst_spikes
 
 COLUMN_LIMITS_DU = (0.2, 3000.0)
 # As shares of the optical depth: what the tables get wrong from channel to channel, and what a

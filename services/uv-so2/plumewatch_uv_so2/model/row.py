@@ -17,10 +17,10 @@ from plumewatch_shared.physics.spectroscopy.reflectance import (
     window_grid,
     window_reflectance,
 )
-from plumewatch_uv_so2.indexing import as_run
-from plumewatch_uv_so2.noise import RelativeNoise
-from plumewatch_uv_so2.profiles import Air, Profile, Wanted
-from plumewatch_uv_so2.saved_state import Memory
+from plumewatch_uv_so2.model.indexing import as_run
+from plumewatch_uv_so2.model.noise import RelativeNoise
+from plumewatch_uv_so2.model.profiles import Air, Profile, Wanted
+from plumewatch_uv_so2.model.saved_state import Memory
 
 # Where scene brightness is read, best first: no ozone, and little SO2 even in a thick plume.
 BRIGHTNESS_WAVELENGTHS_NM = (367.0, 340.0, 331.0, 325.0)

@@ -14,9 +14,9 @@ from scipy.linalg import eigh
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import absorbers
-from plumewatch_uv_so2.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
-from plumewatch_uv_so2.least_squares import LinearModel
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
+from plumewatch_uv_so2.fitting.least_squares import LinearModel
 
 LEAST_SPECTRA = 10
 MOST_MODES = 12

@@ -9,9 +9,9 @@ import numpy as np
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.ring import raman_lines
-from plumewatch_uv_so2 import absorbers
-from plumewatch_uv_so2.doas_fit import Window
-from plumewatch_uv_so2.model_grid import ModelGrid
+from plumewatch_uv_so2.columns.model_grid import ModelGrid
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.doas_fit import Window
 
 _LARGEST_DEPTH = 30.0
 

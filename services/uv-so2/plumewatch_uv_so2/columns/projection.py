@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_uv_so2.least_squares import LinearModel
+from plumewatch_uv_so2.fitting.least_squares import LinearModel
 
 
 @dataclass(frozen=True)

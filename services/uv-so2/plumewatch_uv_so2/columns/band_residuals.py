@@ -11,8 +11,8 @@ from plumewatch_shared.physics.forward.interpolation import SpectralGrid
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.reflectance import triangle
-from plumewatch_uv_so2 import absorbers
-from plumewatch_uv_so2.doas_fit import RING, SHIFT, STRETCH, Window
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.doas_fit import RING, SHIFT, STRETCH, Window
 
 # Peaks and troughs of the SO2 bands, the ozone pair, and two for the slope (Yang et al. 2007).
 BANDS_NM = np.array([310.8, 311.85, 312.6, 313.2, 314.4, 317.6, 322.4, 331.3, 345.4, 360.15])

@@ -4,7 +4,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.indexing import ALL, Selection, about, part_of
+from plumewatch_uv_so2.model.indexing import ALL, Selection, about, part_of
 
 
 class RelativeNoise:

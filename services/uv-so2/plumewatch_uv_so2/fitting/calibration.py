@@ -7,7 +7,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.slit import Convolution, Slit
-from plumewatch_uv_so2 import absorbers
+from plumewatch_uv_so2.fitting import absorbers
 
 SEARCH_NM = 0.6  # twice the largest error seen in real wavelength scales
 LEAST_CHANNELS = 20

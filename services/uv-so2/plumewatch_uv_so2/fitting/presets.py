@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from plumewatch_shared.settings.ultraviolet import Preset, Reference, So2Settings
-from plumewatch_uv_so2.doas_fit import FitSettings
+from plumewatch_uv_so2.fitting.doas_fit import FitSettings
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.clean_sky import LEAST_SPECTRA, CleanSky, Terms, learn, pooled
-from plumewatch_uv_so2.doas_fit import Window
-from plumewatch_uv_so2.indexing import as_run
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_result import Background
-from plumewatch_uv_so2.saved_state import Arrays, on_channels
+from plumewatch_uv_so2.background.clean_sky import LEAST_SPECTRA, CleanSky, Terms, learn, pooled
+from plumewatch_uv_so2.fitting.doas_fit import Window
+from plumewatch_uv_so2.model.indexing import as_run
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import Background
+from plumewatch_uv_so2.model.saved_state import Arrays, on_channels
 
 # Under a lower sun the short wavelengths darken, and ozone's absorption grows less linear.
 CLASS_EDGES_DEG = (0.0, 55.0, 67.0, 75.0, 80.0, 84.0, 90.0)

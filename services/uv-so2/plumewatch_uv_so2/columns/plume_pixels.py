@@ -9,7 +9,7 @@ from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.joint_height import at_height, likeliest_height_km
-from plumewatch_uv_so2.direct_fit import (
+from plumewatch_uv_so2.columns.direct_fit import (
     COLUMN_LIMITS_DU,
     OZONE_ERROR,
     Spectra,
@@ -17,12 +17,12 @@ from plumewatch_uv_so2.direct_fit import (
     first_column,
     solve,
 )
-from plumewatch_uv_so2.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.profiles import ASSUMED_HEIGHT_KM, TRIAL_HEIGHTS_KM, Profile
-from plumewatch_uv_so2.projection import Nuisance
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_result import LayerHeights, RowResult
-from plumewatch_uv_so2.vertical_columns import Response, set_columns
+from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.columns.projection import Nuisance
+from plumewatch_uv_so2.columns.vertical_columns import Response, set_columns
+from plumewatch_uv_so2.model.profiles import ASSUMED_HEIGHT_KM, TRIAL_HEIGHTS_KM, Profile
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import LayerHeights, RowResult
 
 # A linear fit that is this large or this poor may hide any column, so the search starts high.
 THICK_SLANT_DU, THICK_CHI_SQUARE, THICK_START_DU = 60.0, 4.0, 300.0

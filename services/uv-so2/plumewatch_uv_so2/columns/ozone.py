@@ -6,11 +6,11 @@ import numpy as np
 
 from plumewatch_shared.physics.forward.axes import OZONE_COLUMN_DU
 from plumewatch_shared.physics.forward.clear_sky import reflectance_by_ozone
-from plumewatch_uv_so2 import absorbers
-from plumewatch_uv_so2.doas_fit import OZONE
-from plumewatch_uv_so2.model_grid import model_grid
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import RowFit
+from plumewatch_uv_so2.columns.model_grid import model_grid
+from plumewatch_uv_so2.columns.row_fit import RowFit
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.doas_fit import OZONE
+from plumewatch_uv_so2.model.row import Row
 
 _SAMPLE_SPACING_DEG = 2.0
 # Beyond these the fit's ozone is not to be trusted.

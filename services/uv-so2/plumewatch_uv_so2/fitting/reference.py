@@ -9,7 +9,7 @@ import scipy  # which loads its slow interpolate module only when that is used
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.physics.spectroscopy import atlas
-from plumewatch_uv_so2.calibration import LEAST_CHANNELS, Calibration, calibrate
+from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, Calibration, calibrate
 
 MARGIN_NM = 1.0  # beyond the window: room for shifts, and more lines to calibrate on
 

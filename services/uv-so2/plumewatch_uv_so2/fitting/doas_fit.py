@@ -13,11 +13,11 @@ from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.slit import Convolution
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2 import absorbers
-from plumewatch_uv_so2.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm
-from plumewatch_uv_so2.indexing import ALL, Selection, about, as_run, batches, part_of
-from plumewatch_uv_so2.least_squares import LinearModel
-from plumewatch_uv_so2.reference import Reference
+from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm
+from plumewatch_uv_so2.fitting.least_squares import LinearModel
+from plumewatch_uv_so2.fitting.reference import Reference
+from plumewatch_uv_so2.model.indexing import ALL, Selection, about, as_run, batches, part_of
 
 # The linear shift term holds to 0.01 % of the signal over a twentieth of the slit's width.
 LINEAR_SHIFT_IN_WIDTHS = 0.04

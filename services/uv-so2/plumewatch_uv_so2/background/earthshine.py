@@ -6,13 +6,13 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.background import suspect_of_so2
-from plumewatch_uv_so2.doas_fit import DoasFit, FitSettings
-from plumewatch_uv_so2.indexing import about
-from plumewatch_uv_so2.reference import atlas_reference, calibrated_reference
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit, fit_against, fit_to_sun
-from plumewatch_uv_so2.saved_state import Arrays, on_channels
+from plumewatch_uv_so2.background.slant_background import suspect_of_so2
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit, fit_against, fit_to_sun
+from plumewatch_uv_so2.fitting.doas_fit import DoasFit, FitSettings
+from plumewatch_uv_so2.fitting.reference import atlas_reference, calibrated_reference
+from plumewatch_uv_so2.model.indexing import about
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.saved_state import Arrays, on_channels
 
 SUBJECT = "earthshine"
 EQUATORIAL_LATITUDE_DEG = 15.0

@@ -8,8 +8,8 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.physics.forward.so2_layer import AirMassSpectrum, LayerModel
-from plumewatch_uv_so2.channel_model import ChannelModel
-from plumewatch_uv_so2.profiles import Profile
+from plumewatch_uv_so2.columns.channel_model import ChannelModel
+from plumewatch_uv_so2.model.profiles import Profile
 
 _SPARSE = np.s_[::13]  # of the grid, which still samples the peaks and troughs of SO2's bands
 _WEAK_DEPTH = 0.15

@@ -8,13 +8,13 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.channel_model import ChannelModel
-from plumewatch_uv_so2.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
-from plumewatch_uv_so2.indexing import ALL, about
-from plumewatch_uv_so2.model_grid import model_grid
-from plumewatch_uv_so2.reference import Reference, calibrated_reference
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.vertical_columns import Response
+from plumewatch_uv_so2.columns.channel_model import ChannelModel
+from plumewatch_uv_so2.columns.model_grid import model_grid
+from plumewatch_uv_so2.columns.vertical_columns import Response
+from plumewatch_uv_so2.fitting.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
+from plumewatch_uv_so2.fitting.reference import Reference, calibrated_reference
+from plumewatch_uv_so2.model.indexing import ALL, about
+from plumewatch_uv_so2.model.row import Row
 
 _USUAL_RAMAN_SHARE = 0.04
 _RAMAN_SHARE_LIMITS = (0.0, 0.08)

@@ -6,9 +6,9 @@ from scipy.ndimage import uniform_filter1d
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_result import Background
-from plumewatch_uv_so2.saved_state import Arrays
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import Background
+from plumewatch_uv_so2.model.saved_state import Arrays
 
 LEAST_VALUES = 5
 LONGEST_USE_DAYS = 3.0

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_uv_so2.saved_state import Arrays
+from plumewatch_uv_so2.model.saved_state import Arrays
 
 
 @dataclass(frozen=True)

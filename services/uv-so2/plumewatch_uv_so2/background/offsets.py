@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_uv_so2.background import (
+from plumewatch_uv_so2.background.slant_background import (
     LEAST_CLEAN_PIXELS,
     USUAL_BELIEF,
     Belief,
@@ -14,10 +14,10 @@ from plumewatch_uv_so2.background import (
     published_background,
     with_neighbours,
 )
-from plumewatch_uv_so2.row import Row
-from plumewatch_uv_so2.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.row_result import Background
-from plumewatch_uv_so2.saved_state import Arrays, Memory
+from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.model.row import Row
+from plumewatch_uv_so2.model.row_result import Background
+from plumewatch_uv_so2.model.saved_state import Arrays, Memory
 
 PARABOLA_LIFETIME_DAYS = 365.0
 # A level that holds over this span of latitude is the instrument's, and not a plume.

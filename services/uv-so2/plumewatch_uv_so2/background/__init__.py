@@ -1,0 +1,1 @@
+"""What a detector row measures where there is no SO2."""

@@ -1,0 +1,1 @@
+"""From slant columns to vertical columns and layer heights."""

@@ -1,0 +1,1 @@
+"""Calibration and the DOAS fit, on plain arrays."""
