@@ -11,7 +11,7 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
 
 if TYPE_CHECKING:
-    from plumewatch_alert.archive.keeper import Choice, Keeper
+    from plumewatch_alert.archive.archive import Choice, Keeper
     from plumewatch_alert.archive.periods import Period
 
 
@@ -62,7 +62,7 @@ def opened(arguments: Namespace) -> AbstractContextManager["Keeper"]:
 
 def choice_of(arguments: Namespace) -> "Choice":
     """The data that the flags of `add_gridding` choose."""
-    from plumewatch_alert.archive.keeper import Choice
+    from plumewatch_alert.archive.archive import Choice
 
     return Choice(arguments.instrument, arguments.simulated, arguments.max_cloud_fraction)
 

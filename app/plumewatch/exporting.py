@@ -8,14 +8,14 @@ from functools import partial
 import xarray as xr
 
 from plumewatch import archive_flags as flags
-from plumewatch_alert.archive.grid import Grid
-from plumewatch_alert.archive.keeper import Keeper
+from plumewatch_alert.archive.archive import Keeper
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.regions import find_region
-from plumewatch_alert.archive.shelf import read_products
+from plumewatch_alert.archive.sum_store import read_products
 from plumewatch_alert.export import bremen, csv_files, dispersion, grids
 from plumewatch_alert.export.cloud import Cloud, observed_cloud
 from plumewatch_alert.export.overpass import overpass_pieces
+from plumewatch_alert.geo.grid import Grid
 from plumewatch_alert.index.queries import AlertFilter
 from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.settings.archive import Bounds

@@ -16,7 +16,7 @@ from plumewatch.scratch import move_into_place, working_folder
 from plumewatch.survey import Survey, survey
 from plumewatch.wording import cause_of
 from plumewatch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
-from plumewatch_alert.report import report_granule, write_alerts
+from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.pairing import Companions
 from plumewatch_ingest.readers.base import Request, text_name

@@ -9,7 +9,7 @@ from typing import Any
 
 from plumewatch.pipeline import Outcome, run_files
 from plumewatch.wording import counted, printable
-from plumewatch_alert.report import describe_alert
+from plumewatch_alert.processing import describe_alert
 from plumewatch_shared.settings.root import Settings
 
 _LOG_INTERVAL_S = 300

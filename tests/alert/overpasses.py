@@ -4,7 +4,7 @@ from contextlib import closing
 from datetime import datetime, timedelta
 from functools import cache
 
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.scenery import ETNA, findings_in, grid

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from plumewatch_alert.detection.amount import flight_level
-from plumewatch_alert.report import describe_alert
+from plumewatch_alert.processing import describe_alert
 from plumewatch_shared.model.quality import Quality
 from tests.alert.scenery import ETNA, alerts_in, clusters, grid, plumes_in
 

@@ -1,6 +1,6 @@
 import pytest
 
-from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.alert import AlertSettings
 from tests.alert.overpasses import desk_with

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import pytest
 
 from plumewatch.cli import main
-from plumewatch_alert.desk import AlertDesk, AlertFilter
-from plumewatch_alert.report import describe_alert, report_granule, write_alerts
+from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
+from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.overpasses import START, cloud, desk_with, eruption, events_of, scene_at, unnamed

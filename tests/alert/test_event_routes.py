@@ -4,7 +4,7 @@ import httpx
 import pytest
 from fastapi import FastAPI
 
-from plumewatch_alert.event_routes import router
+from plumewatch_alert.api.events import router
 from tests.alert.overpasses import cloud, desk_with, eruption
 from tests.alert.scenery import EL_CHICHON, KASATOCHI, OPEN_OCEAN
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from plumewatch_alert.swath import swath_of
-from plumewatch_alert.views import view_of
+from plumewatch_alert.geo.swath import swath_of
+from plumewatch_alert.plotting.projections import view_of
 from tests.alert.scenery import ETNA, clusters, features_in, grid
 
 PLACES = [(0.0, -30.0), (-50.0, 180.0), (30.0, -179.0), (90.0, 0.0), (-89.0, 40.0), (84.0, 175.0)]

@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from plumewatch_alert.swath import swath_of
+from plumewatch_alert.geo.swath import swath_of
 from plumewatch_shared.formats.products import field, height_coordinate, new_product, yes_no_field
 from plumewatch_shared.model.granule import Identity, Pixels
 from tests.alert.scenery import KT_PER_DU_KM2, alerts_in, plumes_in

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from plumewatch_alert.report import describe_alert, report_granule, write_alerts
+from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.root import Settings
 from tests.alert.scenery import ETNA, OPEN_OCEAN, grid
@@ -113,7 +113,7 @@ def test_no_product_is_refused(tmp_path):
 
 
 def test_finding_plumes_does_not_import_matplotlib():
-    code = "import sys, plumewatch_alert.report; sys.exit('matplotlib' in sys.modules)"
+    code = "import sys, plumewatch_alert.processing; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -6,8 +6,8 @@ from itertools import permutations
 import pytest
 
 from plumewatch.cli import main
-from plumewatch_alert.findings import Findings
 from plumewatch_alert.index.journal import Journal
+from plumewatch_alert.model.findings import Findings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.overpasses import events_of, unnamed

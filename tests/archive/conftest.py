@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from plumewatch.cli import main
-from plumewatch_alert.archive.keeper import Keeper
-from plumewatch_alert.desk import AlertDesk
-from plumewatch_alert.report import report_granule, write_alerts
+from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert import scenery

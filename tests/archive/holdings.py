@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from plumewatch_alert.findings import Findings, GranuleRecord
+from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.formats.products import field, write_product, yes_no_field
 
 EARTH_AREA_KM2 = 510_064_472  # of a sphere of 6,371 km

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import binary_erosion
 
-from plumewatch_alert.archive import footprints
-from plumewatch_alert.archive.grid import Grid, overlaps
 from plumewatch_alert.archive.gridding import grid_granule
 from plumewatch_alert.archive.sums import Sums, mean_of
+from plumewatch_alert.geo import footprints
+from plumewatch_alert.geo.grid import Grid, overlaps
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.quality import Quality
 from tests.alert import scenery

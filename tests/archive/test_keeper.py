@@ -3,7 +3,7 @@ import threading
 import numpy as np
 import pytest
 
-from plumewatch_alert.archive.keeper import Choice
+from plumewatch_alert.archive.archive import Choice
 from plumewatch_alert.archive.periods import ALWAYS, Period
 from plumewatch_alert.archive.regions import REGIONS
 from plumewatch_shared.errors import InputError, SettingsError

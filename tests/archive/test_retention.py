@@ -3,9 +3,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from plumewatch_alert.archive.keeper import Choice
+from plumewatch_alert.archive.archive import Choice
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.pipeline.job_store import Ledger, input_key
 from plumewatch_shared.pipeline.records import BlockPlan, Manifest, Outcome, Ticket

@@ -11,9 +11,9 @@ from fastapi import FastAPI
 from fastapi.testclient import TestClient
 from matplotlib.image import imread
 
-from plumewatch_alert.archive.keeper import Keeper
-from plumewatch_alert.archive.routes import router
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.api.archive import router
+from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert import scenery

@@ -15,8 +15,8 @@ from plumewatch import __version__
 from plumewatch.system.jobs import read_blocks
 from plumewatch_aai import service as aai
 from plumewatch_aai.ozone_grid import gridded_ozone_du
-from plumewatch_alert import catalogue
 from plumewatch_alert.archive.sums import Sums
+from plumewatch_alert.catalogue import known_sources as catalogue
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_iasi import service as iasi
 from plumewatch_ingest import packing

@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 
-from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.alert import AlertSettings

@@ -10,7 +10,7 @@ import xarray as xr
 import plumewatch
 from plumewatch.cli import main
 from plumewatch.simulation.granules import write_granule_file
-from plumewatch_alert.swath import swath_of
+from plumewatch_alert.geo.swath import swath_of
 from plumewatch_ingest import limits
 from plumewatch_shared.model.quality import Quality
 from tests.ingest import native

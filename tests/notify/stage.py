@@ -14,7 +14,7 @@ import shapely
 from aiosmtpd.controller import Controller
 from shapely.geometry import mapping
 
-from plumewatch_alert.event_record import EventRecord, Overpass
+from plumewatch_alert.model.events import EventRecord, Overpass
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_shared.settings.loading import checked_settings
 

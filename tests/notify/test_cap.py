@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from lxml import etree
 from shapely.geometry import mapping
 
+from plumewatch_alert.api.messages import router
 from plumewatch_alert.notify import feed
 from plumewatch_alert.notify.cap import cap_document
-from plumewatch_alert.notify.letter import letter
+from plumewatch_alert.notify.email_format import letter
 from plumewatch_alert.notify.message import Message
-from plumewatch_alert.notify.routes import router
 from plumewatch_alert.notify.situation import situation_of
 from tests.notify.stage import START, event, overpass
 

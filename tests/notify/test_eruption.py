@@ -7,8 +7,8 @@ import pytest
 from lxml import etree
 
 import plumewatch
-from plumewatch_alert.desk import AlertDesk
-from plumewatch_alert.findings import examine
+from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.model.findings import examine
 from plumewatch_shared.settings.root import Settings
 
 SCENES = "gome2_eruption", "iasi_eruption", "gome2_short"

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from plumewatch_alert import quicklook
+from plumewatch_alert.plotting import quicklook
 from plumewatch_alert.portal import footprints, geography, raster
 from plumewatch_alert.portal.cache import Cache
 from plumewatch_alert.portal.layers import LAYERS, MARKED, NOTHING

@@ -15,9 +15,9 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Grid, Window
 from plumewatch_alert.archive.gridding import grid_granule
 from plumewatch_alert.archive.sums import CLASSES, Sums
+from plumewatch_alert.geo.grid import Grid, Window
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.formats.products import PIXEL, field, height_coordinate
 from plumewatch_shared.geometry import latitude_longitude_deg

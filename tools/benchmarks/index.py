@@ -17,10 +17,10 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from plumewatch_alert.desk import AlertDesk, AlertFilter
-from plumewatch_alert.features import Feature, digest, geometry_of
-from plumewatch_alert.findings import Findings, examine
+from plumewatch_alert.detection.geojson import Feature, digest, geometry_of
+from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
 from plumewatch_alert.index.journal import GranuleEntry, Journal
+from plumewatch_alert.model.findings import Findings, examine
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore

@@ -23,11 +23,11 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from plumewatch.simulation.orbit import Overpass, observe
-from plumewatch_alert.features import geometry_of
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.detection.geojson import geometry_of
+from plumewatch_alert.geo.outline import outline_of
+from plumewatch_alert.geo.swath import swath_of
 from plumewatch_alert.index.journal import RUN_ALERTS, GranuleEntry, Journal
-from plumewatch_alert.outline import outline_of
-from plumewatch_alert.swath import swath_of
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.formats.products import field, height_coordinate, new_product, write_product
 from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.store.folder import FolderStore

@@ -17,7 +17,7 @@ def execute(arguments: Namespace) -> int:
     """Run the command."""
     from contextlib import closing
 
-    from plumewatch_alert.desk import AlertDesk
+    from plumewatch_alert.index.alert_index import AlertDesk
     from plumewatch_alert.index.journal import GRANULES
     from plumewatch_shared.errors import InputError
     from plumewatch_shared.settings.loading import load_settings

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Run the command."""
-    from plumewatch_alert.notify.trial import send_test_message
+    from plumewatch_alert.notify.test_message import send_test_message
     from plumewatch_shared.settings.loading import load_settings
 
     status = 0

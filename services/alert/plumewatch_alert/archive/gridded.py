@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Window
 from plumewatch_alert.archive.gridding import AT_HEIGHT, LOWEST_SUN_DEG, QUANTITIES
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.sums import Sums, day_number, mean_of
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.geo.grid import Window
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.formats.products import NOT_AN_ADVISORY, height_coordinate

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from plumewatch_alert.archive.footprints import footprints
-from plumewatch_alert.archive.grid import Grid, Window, overlaps
 from plumewatch_alert.archive.sums import Sums, cloud_classes
+from plumewatch_alert.geo.footprints import footprints
+from plumewatch_alert.geo.grid import Grid, Window, overlaps
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from shapely.geometry import shape
 
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.features import Feature
+from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.index.queries import AlertFilter, Queries
 
 

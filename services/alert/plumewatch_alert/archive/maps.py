@@ -14,7 +14,7 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from plumewatch_alert.archive.regions import degree_words
-from plumewatch_alert.quicklook import (
+from plumewatch_alert.plotting.quicklook import (
     INDEX_STEPS,
     NO_COLUMN_COLOUR,
     SO2_STEPS_DU,

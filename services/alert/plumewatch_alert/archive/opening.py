@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from plumewatch_alert.archive.keeper import Keeper
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_alert.index.database import is_current
 from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.index.queries import Queries

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.archive.grid import Grid, Window
 from plumewatch_alert.detection.boxes import BOX_DEG
+from plumewatch_alert.geo.grid import Grid, Window
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.archive import Bounds, checked_bounds

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import cache
 
-from plumewatch_alert.archive.shelf import Shelf
+from plumewatch_alert.archive.sum_store import Shelf
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.daily_reflectance import update_stored_means

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
 
 

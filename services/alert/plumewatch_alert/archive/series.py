@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 from pydantic import BaseModel, Field
 
-from plumewatch_alert.archive.grid import Window
 from plumewatch_alert.archive.sums import mean_of
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.geo.grid import Window
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 

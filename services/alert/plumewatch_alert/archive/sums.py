@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 from scipy.sparse import coo_array
 
-from plumewatch_alert.archive.grid import Grid, Window, cell_overlaps
+from plumewatch_alert.geo.grid import Grid, Window, cell_overlaps
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.array_archive import open_arrays

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.detection.neighbours import label_touching, members, thinned
 from plumewatch_alert.detection.observation import AerosolField, So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
-from plumewatch_alert.swath import search_tree
+from plumewatch_alert.geo.neighbours import label_touching, members, thinned
+from plumewatch_alert.geo.swath import search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.physics.tables import load_table

@@ -5,7 +5,7 @@ from typing import Literal
 
 from plumewatch_alert.detection.amount import Amount
 from plumewatch_alert.detection.sources import Candidate, Industry
-from plumewatch_alert.event_record import Confidence
+from plumewatch_alert.model.events import Confidence
 from plumewatch_shared.settings.alert import AlertSettings
 
 Kind = Literal["volcanic", "industrial", "aerosol"]

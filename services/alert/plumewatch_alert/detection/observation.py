@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
-from plumewatch_alert.swath import Swath, swath_of
+from plumewatch_alert.geo.swath import Swath, swath_of
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from plumewatch_alert.detection.neighbours import label_touching, members, thinned
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.detection.sources import Candidate
-from plumewatch_alert.swath import search_tree
+from plumewatch_alert.geo.neighbours import label_touching, members, thinned
+from plumewatch_alert.geo.swath import search_tree
 from plumewatch_shared.arrays import Integers
 
 CONTOURS_SIGMA = 4.0 * 2 ** np.arange(7)

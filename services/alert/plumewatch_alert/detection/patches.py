@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from plumewatch_alert.detection.neighbours import (
+from plumewatch_alert.detection.noise import shared_scatter
+from plumewatch_alert.detection.observation import So2Field
+from plumewatch_alert.geo.neighbours import (
     connected,
     label_touching,
     local_mean,
     members,
     thinned,
 )
-from plumewatch_alert.detection.noise import shared_scatter
-from plumewatch_alert.detection.observation import So2Field
-from plumewatch_alert.swath import length, search_tree
+from plumewatch_alert.geo.swath import length, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 

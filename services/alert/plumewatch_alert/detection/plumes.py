@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.detection.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
 from plumewatch_alert.detection.amount import Amount, measure
 from plumewatch_alert.detection.decision import (
@@ -31,7 +31,7 @@ from plumewatch_alert.detection.sources import (
     candidate_volcanoes,
     industry_at,
 )
-from plumewatch_alert.outline import outline_of
+from plumewatch_alert.geo.outline import outline_of
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.catalogue import Table
-from plumewatch_alert.detection.neighbours import label_touching, thinned
+from plumewatch_alert.catalogue.known_sources import Table
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
-from plumewatch_alert.swath import Swath, length, positions_km, search_tree
+from plumewatch_alert.geo.neighbours import label_touching, thinned
+from plumewatch_alert.geo.swath import Swath, length, positions_km, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 
 MOST_CANDIDATES = 5

@@ -10,7 +10,7 @@ from plumewatch_alert.detection.sources import MOST_CANDIDATES
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
 from plumewatch_alert.events.links import SAME_MOMENT_S
 from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting
-from plumewatch_alert.wording import spoken_name
+from plumewatch_alert.text.wording import spoken_name
 
 Properties = dict[str, Any]
 

@@ -9,11 +9,11 @@ from typing import Any
 import shapely
 
 from plumewatch_alert.detection.aerosol import SO2_COULD_EXPLAIN
-from plumewatch_alert.event_record import EventRecord, EventSummary, Overpass
+from plumewatch_alert.detection.geojson import figures, geometry_of
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.sighting import Sighting
-from plumewatch_alert.features import figures, geometry_of
-from plumewatch_alert.findings import QUICKLOOK_FILE
+from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
+from plumewatch_alert.model.findings import QUICKLOOK_FILE
 
 # A satellite crosses the sunlit side in 50 minutes, and is back 100 minutes after it came.
 ONE_OVERPASS_S = 25 * 60

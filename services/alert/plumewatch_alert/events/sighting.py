@@ -8,7 +8,7 @@ from typing import Any
 
 import shapely
 
-from plumewatch_alert.swath import length, positions_km, search_tree
+from plumewatch_alert.geo.swath import length, positions_km, search_tree
 from plumewatch_shared.arrays import Floats
 
 HOUR_S = 3600

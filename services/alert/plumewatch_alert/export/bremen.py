@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.footprints import footprints
-from plumewatch_alert.archive.grid import Window
 from plumewatch_alert.archive.gridding import flat
 from plumewatch_alert.export.pixels import Columns, chosen_pixels, main_product, pixel_columns
+from plumewatch_alert.geo.footprints import footprints
+from plumewatch_alert.geo.grid import Window
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.formats.products import NOT_AN_ADVISORY, PIXEL
 from plumewatch_shared.settings.archive import Bounds

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Grid
-from plumewatch_alert.archive.keeper import Choice, Keeper, Layer
+from plumewatch_alert.archive.archive import Choice, Keeper, Layer
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.regions import box_cell, find_region
 from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.export.bremen import asp_file
+from plumewatch_alert.geo.grid import Grid
 from plumewatch_shared.errors import InputError
 
 MEAN_FACTOR = 0.001

@@ -5,14 +5,14 @@ import sqlite3
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from plumewatch_alert.event_record import EventRecord
 from plumewatch_alert.events.history import event_candidates, told_properties
 from plumewatch_alert.events.records import Piece, overpasses_of, summary_of
 from plumewatch_alert.events.sighting import Sighting
+from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.index.database import as_json, insert
 from plumewatch_alert.index.sightings import parse_level
-from plumewatch_alert.swath import length, positions_km
-from plumewatch_alert.wording import search_key, spoken_name
+from plumewatch_alert.model.events import EventRecord
+from plumewatch_alert.text.wording import search_key, spoken_name
 
 _PIECES = """
 SELECT sightings.id, level, told, found, geometry, location

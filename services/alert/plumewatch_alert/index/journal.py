@@ -9,8 +9,8 @@ from typing import Literal, TypeVar
 
 from pydantic import BaseModel
 
-from plumewatch_alert.event_record import EventRecord
-from plumewatch_alert.findings import BOXES_FILE, PLUMES_FILE, Findings
+from plumewatch_alert.model.events import EventRecord
+from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, Findings
 from plumewatch_shared.store.base import MissingObjectError, Store
 
 GRANULES, EVENTS = "journal/granules/", "journal/events/"

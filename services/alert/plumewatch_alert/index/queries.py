@@ -10,10 +10,10 @@ from typing import Any, Literal
 
 import shapely
 
-from plumewatch_alert.event_record import EventRecord, EventSummary
-from plumewatch_alert.features import Feature
-from plumewatch_alert.findings import GranuleRecord
-from plumewatch_alert.wording import search_key
+from plumewatch_alert.detection.geojson import Feature
+from plumewatch_alert.model.events import EventRecord, EventSummary
+from plumewatch_alert.model.findings import GranuleRecord
+from plumewatch_alert.text.wording import search_key
 
 BoxDeg = tuple[float, float, float, float]  # west, south, east, north; west > east across 180
 _NO_LIMIT = -1

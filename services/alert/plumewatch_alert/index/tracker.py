@@ -4,16 +4,16 @@ import sqlite3
 import time
 from collections.abc import Iterable, Mapping, Sequence
 
-from plumewatch_alert.event_record import EventRecord
+from plumewatch_alert.detection.geojson import digest
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.grouping import group_sightings, spell_of
 from plumewatch_alert.events.links import Bond, Link
 from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
-from plumewatch_alert.features import digest
 from plumewatch_alert.index.database import make_empty
 from plumewatch_alert.index.event_rows import read_event, save_event, tell_alerts
 from plumewatch_alert.index.journal import EventEntry, GranuleEntry
 from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sighting
+from plumewatch_alert.model.events import EventRecord
 from plumewatch_shared.settings.alert import AlertSettings
 
 

@@ -5,9 +5,9 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from plumewatch_alert.detection.amount import flight_level
+from plumewatch_alert.geo.shapes import polygons, united
 from plumewatch_alert.notify import content, phrases
 from plumewatch_alert.notify.message import Message
-from plumewatch_alert.notify.shapes import polygons, united
 from plumewatch_alert.notify.situation import Situation
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"

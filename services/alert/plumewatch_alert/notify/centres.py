@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from plumewatch_alert.notify.shapes import box, polygons, united
+from plumewatch_alert.geo.shapes import box, polygons, united
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.text_files import read_text, tidy
 

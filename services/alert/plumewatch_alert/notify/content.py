@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterator
 from datetime import UTC
 
-from plumewatch_alert import wording
 from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify import phrases
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import Sighting, Situation
+from plumewatch_alert.text import wording
 
 CAUTION = "Automatic satellite detection by Plumewatch. Not an official advisory."
 _TYPES = {

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 
 from plumewatch_alert.notify.delivery import DeliveryError, network_cause
-from plumewatch_alert.notify.letter import letter
+from plumewatch_alert.notify.email_format import letter
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.phrases import plain
 from plumewatch_shared.errors import SettingsError

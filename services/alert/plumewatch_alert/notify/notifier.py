@@ -10,11 +10,11 @@ from urllib.parse import quote
 
 from pydantic import BaseModel
 
-from plumewatch_alert.event_record import EventRecord
+from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.notify import content, metrics
 from plumewatch_alert.notify.centres import centre_areas
-from plumewatch_alert.notify.courier import Courier
 from plumewatch_alert.notify.delivery import Send
+from plumewatch_alert.notify.dispatcher import Courier
 from plumewatch_alert.notify.feed import Feed, cap_path
 from plumewatch_alert.notify.message import Channel, Message, MessageSummary, new_message_id
 from plumewatch_alert.notify.outbox import Outbox, event_folder, read_all

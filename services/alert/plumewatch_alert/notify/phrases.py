@@ -3,9 +3,9 @@
 import re
 from datetime import UTC, datetime
 
-from plumewatch_alert import wording
 from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.notify.situation import Sighting, Situation
+from plumewatch_alert.text import wording
 
 _HEIGHT = {"retrieved": "{}", "lower_bound": "at least {}", "assumed": "{} assumed"}
 

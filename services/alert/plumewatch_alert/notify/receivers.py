@@ -8,14 +8,14 @@ from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
-from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.geo.shapes import box
 from plumewatch_alert.notify import webhook
 from plumewatch_alert.notify.delivery import Send, tls_context
 from plumewatch_alert.notify.mail import Mailer
 from plumewatch_alert.notify.message import Channel
-from plumewatch_alert.notify.shapes import box
 from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
-from plumewatch_alert.wording import search_key, spoken_name
+from plumewatch_alert.text.wording import search_key, spoken_name
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.notify import NotifySettings, Subscription, webhook_keys
 from plumewatch_shared.settings.root import Settings

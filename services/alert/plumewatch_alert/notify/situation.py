@@ -13,8 +13,8 @@ import shapely
 from pydantic import BaseModel
 from shapely.geometry import mapping
 
-from plumewatch_alert.event_record import Confidence, EventRecord, HeightSource, Overpass
-from plumewatch_alert.notify.shapes import compact, united
+from plumewatch_alert.geo.shapes import compact, united
+from plumewatch_alert.model.events import Confidence, EventRecord, HeightSource, Overpass
 
 WINDOW = timedelta(hours=12)  # before the latest overpass
 QUIET = timedelta(hours=48)  # with nothing above routine, after which a new spell begins

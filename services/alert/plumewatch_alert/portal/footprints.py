@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.footprints import footprints as paving
+from plumewatch_alert.geo.footprints import footprints as paving
 from plumewatch_alert.portal.cache import Arrays
 from plumewatch_alert.portal.raster import TILE, cover, mercator, shortest
 from plumewatch_shared.arrays import Floats, Integers

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from plumewatch_alert.catalogue import Table
-from plumewatch_alert.wording import search_key, spoken_name
+from plumewatch_alert.catalogue.known_sources import Table
+from plumewatch_alert.text.wording import search_key, spoken_name
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.tables import load_table
 

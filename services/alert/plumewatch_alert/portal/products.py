@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.portal import footprints
 from plumewatch_alert.portal.cache import Arrays, Cache
 from plumewatch_alert.portal.layers import GLINT, MARKED, NOTHING, Layer

@@ -9,17 +9,17 @@ from typing import Annotated, Any, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
-from plumewatch_alert.archive.keeper import Keeper
+from plumewatch_alert.archive.archive import Keeper
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.catalogue import catalogue_of
+from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.export.csv_files import alerts_csv
 from plumewatch_alert.index.queries import AlertFilter
 from plumewatch_alert.portal import geography, pages
-from plumewatch_alert.portal.atlas import Atlas
 from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
+from plumewatch_alert.portal.map_content import Selection, events_as_they_were, newest_granules
 from plumewatch_alert.portal.readings import Reading
-from plumewatch_alert.portal.scenes import Selection, events_as_they_were, newest_granules
+from plumewatch_alert.portal.tile_renderer import Atlas
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__

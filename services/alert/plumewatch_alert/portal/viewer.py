@@ -7,14 +7,14 @@ from pathlib import Path
 
 from fastapi import FastAPI
 
-from plumewatch_alert import event_routes
-from plumewatch_alert.archive import routes as archive_routes
+from plumewatch_alert.api import archive as archive_routes
+from plumewatch_alert.api import events as event_routes
+from plumewatch_alert.api import files as file_routes
 from plumewatch_alert.archive.opening import open_archive
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.portal import routes
-from plumewatch_alert.portal.atlas import Atlas
-from plumewatch_alert.service import file_routes
+from plumewatch_alert.portal.tile_renderer import Atlas
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.serving.web import bare_app

@@ -12,16 +12,17 @@ from fastapi import APIRouter, FastAPI, HTTPException
 from prometheus_client import REGISTRY
 from starlette.types import Receive, Scope, Send
 
-from plumewatch_alert import event_routes
-from plumewatch_alert.archive import routes as archive_routes
-from plumewatch_alert.archive.keeper import Keeper
-from plumewatch_alert.desk import AlertDesk
-from plumewatch_alert.notify import routes as notify_routes
+from plumewatch_alert.api import archive as archive_routes
+from plumewatch_alert.api import events as event_routes
+from plumewatch_alert.api import files as file_routes
+from plumewatch_alert.api import ingest as ingest_routes
+from plumewatch_alert.api import messages as notify_routes
+from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
-from plumewatch_alert.portal.atlas import Atlas
-from plumewatch_alert.service import file_routes, ingest_routes
+from plumewatch_alert.portal.tile_renderer import Atlas
 from plumewatch_alert.service.assembly import Assembler
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of

@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from plumewatch_alert.desk import AlertDesk
-from plumewatch_alert.features import Feature
+from plumewatch_alert.detection.geojson import Feature
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
-from plumewatch_alert.wording import describe_alert
+from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.pipeline.job_store import Ledger, Progress, result_key
@@ -44,7 +44,9 @@ class Assembler:
     def __init__(self, ledger: Ledger, desk: AlertDesk, aerosol_wait_s: float) -> None:
         self._ledger, self._desk, self._aerosol_wait_s = ledger, desk, aerosol_wait_s
         self._deadlines: dict[str, tuple[Attempt, float]] = {}
-        import_module("plumewatch_alert.quicklook")  # slow, and the first alert should not wait
+        import_module(
+            "plumewatch_alert.plotting.quicklook"
+        )  # slow, and the first alert should not wait
 
     def overdue(self) -> list[Attempt]:
         """The attempts whose SO2 has waited long enough, and that need another look."""

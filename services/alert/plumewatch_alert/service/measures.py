@@ -6,7 +6,7 @@ from prometheus_client import Histogram
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from plumewatch_alert.desk import AlertDesk
+from plumewatch_alert.index.alert_index import AlertDesk
 from plumewatch_shared.model.instruments import INSTRUMENTS
 from plumewatch_shared.pipeline.records import now
 

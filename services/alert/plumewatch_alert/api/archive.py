@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
 
+from plumewatch_alert.archive.archive import Choice, Keeper, Layer
 from plumewatch_alert.archive.gridded import netcdf_bytes
-from plumewatch_alert.archive.keeper import Choice, Keeper, Layer
 from plumewatch_alert.archive.listing import ArchiveDay, archive_day, archive_days
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.selection import NothingThereError

@@ -9,10 +9,10 @@ from typing import Any
 import shapely
 
 from plumewatch_alert.archive.periods import DAY, Period
-from plumewatch_alert.event_record import EventSummary
 from plumewatch_alert.events.records import summary_of
-from plumewatch_alert.findings import GranuleRecord
 from plumewatch_alert.index.queries import Queries
+from plumewatch_alert.model.events import EventSummary
+from plumewatch_alert.model.findings import GranuleRecord
 
 CLOCK_ERROR = timedelta(hours=1)  # data from further in the future have a wrong time stamp
 

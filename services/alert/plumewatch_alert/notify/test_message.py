@@ -6,13 +6,13 @@ from datetime import UTC, datetime
 
 from shapely.geometry import mapping
 
-from plumewatch_alert.event_record import EventRecord, Overpass
+from plumewatch_alert.geo.shapes import box
+from plumewatch_alert.model.events import EventRecord, Overpass
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.message import Message, new_message_id
 from plumewatch_alert.notify.notifier import portal_url
 from plumewatch_alert.notify.receivers import Receiver, subscribers
-from plumewatch_alert.notify.shapes import box
 from plumewatch_alert.notify.situation import situation_of
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.root import Settings

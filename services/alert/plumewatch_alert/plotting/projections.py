@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plumewatch_alert.outline import longitude_span_deg
-from plumewatch_alert.swath import length, positions_km
+from plumewatch_alert.geo.outline import longitude_span_deg
+from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import latitude_longitude_deg

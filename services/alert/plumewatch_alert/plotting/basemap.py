@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from plumewatch_alert.detection.plumes import Plume
-from plumewatch_alert.outline import KM_PER_DEGREE
-from plumewatch_alert.swath import positions_km
-from plumewatch_alert.views import ASPECT, LocalView, View
-from plumewatch_alert.wording import spoken_name
+from plumewatch_alert.geo.outline import KM_PER_DEGREE
+from plumewatch_alert.geo.swath import positions_km
+from plumewatch_alert.plotting.projections import ASPECT, LocalView, View
+from plumewatch_alert.text.wording import spoken_name
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.geometry import latitude_longitude_deg
 from plumewatch_shared.physics.tables import load_table

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plumewatch_alert.spreadsheet import Row, read_rows
-from plumewatch_alert.wording import search_key, spoken_name
+from plumewatch_alert.catalogue.spreadsheet import Row, read_rows
+from plumewatch_alert.text.wording import search_key, spoken_name
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.alert import AlertSettings
 

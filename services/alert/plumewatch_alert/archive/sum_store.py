@@ -14,10 +14,10 @@ from datetime import date
 
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Grid, Window
 from plumewatch_alert.archive.gridding import NEEDED_VARIABLES, grid_granule
 from plumewatch_alert.archive.sums import Sums
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.geo.grid import Grid, Window
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.stored_products import read_product
 from plumewatch_shared.store.base import MissingObjectError, Store

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from shapely.affinity import affine_transform, translate
 
-from plumewatch_alert.detection.neighbours import thinned
-from plumewatch_alert.swath import Swath, positions_km
+from plumewatch_alert.geo.neighbours import thinned
+from plumewatch_alert.geo.swath import Swath, positions_km
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import latitude_longitude_deg

@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from plumewatch_alert import basemap, wording
-from plumewatch_alert.detection.neighbours import thinned
+from plumewatch_alert.detection.geojson import plume_feature
 from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
 from plumewatch_alert.detection.plumes import Plume
-from plumewatch_alert.features import plume_feature
-from plumewatch_alert.swath import Swath, positions_km
-from plumewatch_alert.views import ASPECT, View, view_of
+from plumewatch_alert.geo.neighbours import thinned
+from plumewatch_alert.geo.swath import Swath, positions_km
+from plumewatch_alert.plotting import basemap
+from plumewatch_alert.plotting.projections import ASPECT, View, view_of
+from plumewatch_alert.text import wording
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.formats.products import NOT_AN_ADVISORY
 from plumewatch_shared.statistics import finite_median

@@ -10,10 +10,16 @@ import xarray as xr
 from pydantic import BaseModel
 
 from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
+from plumewatch_alert.detection.geojson import (
+    Feature,
+    figures,
+    geojson_bytes,
+    geometry_of,
+    plume_feature,
+)
 from plumewatch_alert.detection.observation import Observation, observe
 from plumewatch_alert.detection.plumes import Plume, find_plumes
-from plumewatch_alert.features import Feature, figures, geojson_bytes, geometry_of, plume_feature
-from plumewatch_alert.outline import outline_of
+from plumewatch_alert.geo.outline import outline_of
 from plumewatch_shared.settings.alert import AlertSettings
 
 PLUMES_FILE, BOXES_FILE, QUICKLOOK_FILE = "plumes.geojson", "boxes.geojson", "quicklook.png"
@@ -100,7 +106,7 @@ def examine(
     location: str, products: Mapping[str, xr.Dataset], settings: AlertSettings
 ) -> tuple[Findings, dict[str, bytes]]:
     """What a granule's products show, and the files that go beside them, by name."""
-    from plumewatch_alert.quicklook import quicklook_png  # matplotlib is slow to import
+    from plumewatch_alert.plotting.quicklook import quicklook_png  # matplotlib is slow to import
 
     observation = observe(products)
     plumes = find_plumes(observation, settings)

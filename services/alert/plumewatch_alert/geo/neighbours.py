@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from plumewatch_alert.swath import Swath, search_tree
+from plumewatch_alert.geo.swath import Swath, search_tree
 from plumewatch_shared.arrays import Floats, Integers
 
 AVERAGED_CELLS = 9

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from plumewatch_alert.archive.keeper import Choice, Keeper
+from plumewatch_alert.archive.archive import Choice, Keeper
 from plumewatch_alert.portal import footprints, raster, readings
 from plumewatch_alert.portal.cache import Arrays, Cache, digest
 from plumewatch_alert.portal.footprints import OVERVIEW_SIZE, OVERVIEW_ZOOM
 from plumewatch_alert.portal.layers import GLINT, LAYERS, MARKED, WITH_HEIGHTS, Layer
+from plumewatch_alert.portal.map_content import Scene, Selection, choose
 from plumewatch_alert.portal.products import Product
 from plumewatch_alert.portal.raster import TILE
-from plumewatch_alert.portal.scenes import Scene, Selection, choose
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.instruments import find_instrument

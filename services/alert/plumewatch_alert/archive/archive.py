@@ -14,7 +14,6 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.archive.grid import Grid
 from plumewatch_alert.archive.gridded import Means
 from plumewatch_alert.archive.periods import ALWAYS, DAY, Period
 from plumewatch_alert.archive.regions import (
@@ -28,10 +27,11 @@ from plumewatch_alert.archive.regions import (
 from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.archive.selection import NothingThereError, alike, sensor_days
 from plumewatch_alert.archive.series import SeriesRow, series_row
-from plumewatch_alert.archive.shelf import Shelf
+from plumewatch_alert.archive.sum_store import Shelf
 from plumewatch_alert.archive.sums import Sums, clearest_classes
-from plumewatch_alert.findings import GranuleRecord
+from plumewatch_alert.geo.grid import Grid
 from plumewatch_alert.index.queries import Queries
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.archive import Bounds
 from plumewatch_shared.settings.root import Settings

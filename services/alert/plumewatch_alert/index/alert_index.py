@@ -7,14 +7,14 @@ from pathlib import Path
 
 import xarray as xr
 
-from plumewatch_alert.catalogue import catalogue_of
-from plumewatch_alert.event_record import EventRecord
-from plumewatch_alert.features import Feature
-from plumewatch_alert.findings import Findings, GranuleRecord, examine
+from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.index.database import connect, is_current, set_aside_if_damaged, transaction
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker, entry_of
+from plumewatch_alert.model.events import EventRecord
+from plumewatch_alert.model.findings import Findings, GranuleRecord, examine
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 

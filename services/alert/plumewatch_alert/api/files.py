@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import fastapi
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from plumewatch_alert.desk import AlertDesk, GranuleRecord
+from plumewatch_alert.index.alert_index import AlertDesk, GranuleRecord
 from plumewatch_shared.serving.web import SpooledResponse
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import readable_file

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
-from plumewatch_alert.desk import AlertDesk, AlertFilter
-from plumewatch_alert.event_record import EventRecord, EventSummary
-from plumewatch_alert.features import GEOJSON_FORMAT_VERSION, geojson_bytes
+from plumewatch_alert.detection.geojson import GEOJSON_FORMAT_VERSION, geojson_bytes
+from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
 from plumewatch_alert.index.queries import BoxDeg
+from plumewatch_alert.model.events import EventRecord, EventSummary
 
 LARGEST_PAGE = 1000
 _Limit = Annotated[int, Query(ge=1, le=LARGEST_PAGE)]

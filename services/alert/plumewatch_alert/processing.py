@@ -8,13 +8,13 @@ from threading import RLock
 
 import xarray as xr
 
-from plumewatch_alert.features import Feature, geojson_bytes
-from plumewatch_alert.findings import PLUMES_FILE, examine
+from plumewatch_alert.detection.geojson import Feature, geojson_bytes
 from plumewatch_alert.index.database import connect
 from plumewatch_alert.index.journal import Journal
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.index.tracker import Tracker
-from plumewatch_alert.wording import describe_alert
+from plumewatch_alert.model.findings import PLUMES_FILE, examine
+from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore

@@ -1,0 +1,1 @@
+"""The volcanoes and industrial sources that are known."""

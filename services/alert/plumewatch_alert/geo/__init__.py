@@ -1,0 +1,1 @@
+"""Footprints, grids and outlines on the sphere."""

@@ -1,0 +1,1 @@
+"""Alerts, events and findings, as they are stored and served."""

@@ -1,0 +1,1 @@
+"""Sentences, made from the fields of alerts and events."""
