@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from plumewatch.survey import Survey
+from plumewatch.batch.survey import Survey
 from plumewatch.wording import cause_of, printable
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from plumewatch.pipeline import Outcome, run_files
+from plumewatch.batch.pipeline import Outcome, run_files
 from plumewatch.wording import counted, printable
 from plumewatch_alert.processing import describe_alert
 from plumewatch_shared.settings.root import Settings

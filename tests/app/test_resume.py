@@ -9,7 +9,7 @@ import time
 import pytest
 import xarray as xr
 
-from plumewatch import pipeline
+from plumewatch.batch import pipeline
 from plumewatch.cli import main
 from tests.simulated import ETNA, scene
 
@@ -47,7 +47,7 @@ def test_a_lost_product_or_another_version_is_made_again(granules, tmp_path, run
     run(granules[0])
     next(tmp_path.glob("out/*/aai.nc")).unlink()
     assert run(granules[0]) == 0
-    monkeypatch.setattr("plumewatch.finished.__version__", "99")
+    monkeypatch.setattr("plumewatch.batch.finished.__version__", "99")
     assert run(granules[0]) == 0
 
 

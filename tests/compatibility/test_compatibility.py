@@ -7,8 +7,8 @@ from datetime import datetime
 import pytest
 
 import plumewatch
+from plumewatch.batch.finished import RECORD_NAME, Finished
 from plumewatch.cli import main
-from plumewatch.finished import RECORD_NAME, Finished
 from plumewatch_alert.archive.sums import Sums
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_shared.formats.daily_reflectance import MEANS_KEY, DailyMeans

@@ -20,7 +20,7 @@ from plumewatch_alert.catalogue import known_sources as catalogue
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_iasi import service as iasi
 from plumewatch_ingest import packing
-from plumewatch_ingest.readers import bufr, envisat, eps
+from plumewatch_ingest.readers.core import bufr, envisat, eps
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.formats.block_file import BlockWriter, read_block
 from plumewatch_shared.formats.daily_reflectance import DailyMeans

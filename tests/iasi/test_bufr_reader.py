@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from plumewatch_iasi.retrieval import retrieve
 from plumewatch_ingest.readers import iasi_bufr
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.granule import Advisory, join_scanlines
 from plumewatch_shared.physics.infrared import brightness_temperature_k

@@ -5,7 +5,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from plumewatch_ingest.readers.chunks import find_chunks
+from plumewatch_ingest.readers.core.chunks import find_chunks
 from plumewatch_ingest.reading import read_granule, read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.formats.block_file import read_block

@@ -10,7 +10,7 @@ from typing import TypeVar
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from plumewatch.workers import ULTRAVIOLET, needed_ranges_nm
+from plumewatch.batch.workers import ULTRAVIOLET, needed_ranges_nm
 from plumewatch_alert.model.findings import examine
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks

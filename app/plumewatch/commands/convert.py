@@ -31,7 +31,7 @@ def execute(arguments: Namespace) -> int:
     from dataclasses import replace
 
     from plumewatch import inputs
-    from plumewatch.survey import survey
+    from plumewatch.batch.survey import survey
     from plumewatch.wording import cause_of, printable
     from plumewatch_ingest.granule_writing import write_granule
     from plumewatch_ingest.reading import read_slabs, request_for

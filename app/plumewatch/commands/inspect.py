@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(arguments: Namespace) -> int:
     """Run the command."""
     from plumewatch import inputs
+    from plumewatch.batch.survey import survey
     from plumewatch.inspection import report
-    from plumewatch.survey import survey
     from plumewatch_shared.settings.loading import load_settings
 
     settings = load_settings(arguments.config).ingest

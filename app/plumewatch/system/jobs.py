@@ -9,7 +9,7 @@ from plumewatch_shared.settings.root import Settings
 
 def needed_ranges_nm(settings: Settings) -> tuple[tuple[float, float], ...]:
     """For ingest: the ultraviolet wavelengths that the retrievals read."""
-    from plumewatch import workers
+    from plumewatch.batch import workers
 
     return workers.needed_ranges_nm(settings)
 

@@ -12,7 +12,7 @@ import numpy as np
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.readers import tropomi_cloud
-from plumewatch_ingest.readers.base import Reader, Request
+from plumewatch_ingest.readers.core.base import Reader, Request
 from plumewatch_ingest.readers.omi import VISIBLE_BAND
 from plumewatch_ingest.readers.tropomi_cloud import Clouds
 from plumewatch_ingest.solar import Solar, with_sun

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from plumewatch_ingest.readers.netcdf import DEFAULT_FILL, after
+from plumewatch_ingest.readers.core.netcdf import DEFAULT_FILL, after
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.errors import InputError

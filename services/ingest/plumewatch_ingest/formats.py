@@ -8,14 +8,14 @@ from plumewatch_ingest.readers import (
     harp,
     iasi_bufr,
     iasi_native,
-    netcdf,
     omi,
     sciamachy,
     tropomi,
     tropomi_cloud,
 )
-from plumewatch_ingest.readers.base import HEAD_BYTES, Reader
-from plumewatch_ingest.readers.eps import MAIN_HEADER_BYTES, SIGNATURE
+from plumewatch_ingest.readers.core import netcdf
+from plumewatch_ingest.readers.core.base import HEAD_BYTES, Reader
+from plumewatch_ingest.readers.core.eps import MAIN_HEADER_BYTES, SIGNATURE
 from plumewatch_shared.errors import InputError
 
 # Each has `recognises(head)`, which is given the first bytes of a file.

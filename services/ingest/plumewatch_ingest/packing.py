@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import IO, cast
 
-from plumewatch_ingest.readers.base import HEAD_BYTES
+from plumewatch_ingest.readers.core.base import HEAD_BYTES
 from plumewatch_shared.errors import InputError
 
 _GZIP, _ZIP = b"\x1f\x8b", b"PK"

@@ -10,7 +10,7 @@ from plumewatch_ingest import formats, packing
 from plumewatch_ingest.companions import completed
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, pair
-from plumewatch_ingest.readers.base import Request, text_name
+from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.granule import Granule, join_scanlines
 from plumewatch_shared.settings.ingest import IngestSettings

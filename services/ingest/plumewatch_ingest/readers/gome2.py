@@ -11,8 +11,8 @@ import numpy as np
 
 from plumewatch_ingest import limits
 from plumewatch_ingest.description import Description, period
-from plumewatch_ingest.readers import eps
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core import eps
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.readers.gome2_scan import (
     BAND_2B,
     FORMAT_VERSIONS,

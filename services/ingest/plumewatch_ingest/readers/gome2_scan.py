@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plumewatch_ingest.readers import eps
+from plumewatch_ingest.readers.core import eps
 from plumewatch_ingest.scans import advisory_where
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError

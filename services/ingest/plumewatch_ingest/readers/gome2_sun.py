@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plumewatch_ingest.readers import eps
+from plumewatch_ingest.readers.core import eps
 from plumewatch_ingest.readers.gome2_scan import BAND_2A, BAND_2B, PMD_P
 from plumewatch_ingest.solar import Solar
 from plumewatch_shared.arrays import Floats, Integers

@@ -11,8 +11,8 @@ from plumewatch_ingest import granule_layout as layout
 from plumewatch_ingest import limits
 from plumewatch_ingest.dataset_values import pixel_times
 from plumewatch_ingest.description import Description, Role, period
-from plumewatch_ingest.readers import netcdf
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core import netcdf
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import MAIN_BAND, span_nm
 from plumewatch_shared.errors import InputError

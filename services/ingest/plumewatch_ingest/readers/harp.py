@@ -11,10 +11,11 @@ import numpy as np
 
 from plumewatch_ingest import limits
 from plumewatch_ingest.description import Description, Role, period
-from plumewatch_ingest.readers import eps, harp_scans, netcdf
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers import harp_scans
+from plumewatch_ingest.readers.core import eps, netcdf
+from plumewatch_ingest.readers.core.base import Request
+from plumewatch_ingest.readers.core.netcdf import Group, Variable, attribute, find, floats, need
 from plumewatch_ingest.readers.harp_scans import Arrangement
-from plumewatch_ingest.readers.netcdf import Group, Variable, attribute, find, floats, need
 from plumewatch_ingest.solar import Solar, solar_from_pieces
 from plumewatch_ingest.spectral import (
     MAIN_BAND,

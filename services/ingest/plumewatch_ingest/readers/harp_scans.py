@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from plumewatch_ingest import limits, scans
-from plumewatch_ingest.readers import netcdf
-from plumewatch_ingest.readers.netcdf import Group, attribute, find, floats, need
+from plumewatch_ingest.readers.core import netcdf
+from plumewatch_ingest.readers.core.netcdf import Group, attribute, find, floats, need
 from plumewatch_ingest.spectral import CORE_NM
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Integers, Times

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from plumewatch_ingest.description import Description, period
 from plumewatch_ingest.limits import check_shape
-from plumewatch_ingest.readers import bufr
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core import bufr
+from plumewatch_ingest.readers.core.base import Request
+from plumewatch_ingest.readers.core.threads import map_ahead
 from plumewatch_ingest.readers.iasi_message import CHANNELS, find_slots, radiance_key, read_pixels
-from plumewatch_ingest.readers.threads import map_ahead
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import wrap_longitude_deg

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plumewatch_ingest.readers.bufr import Message
+from plumewatch_ingest.readers.core.bufr import Message
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM

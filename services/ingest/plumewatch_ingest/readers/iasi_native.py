@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from plumewatch_ingest.description import Description, period
 from plumewatch_ingest.limits import check_shape
-from plumewatch_ingest.readers import eps
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core import eps
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE, PIXELS_PER_MIRROR_POSITION
 from plumewatch_ingest.readers.iasi_message import (
     SECOND_BAND_FROM_PER_CM,

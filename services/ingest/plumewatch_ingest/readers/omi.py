@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from plumewatch_ingest.description import Description, Role, period
-from plumewatch_ingest.readers import netcdf, swath_groups
-from plumewatch_ingest.readers.base import Request
-from plumewatch_ingest.readers.netcdf import Group, find, floats, need
-from plumewatch_ingest.readers.swath_spectra import radiance_slabs
+from plumewatch_ingest.readers.core import netcdf, swath_groups
+from plumewatch_ingest.readers.core.base import Request
+from plumewatch_ingest.readers.core.netcdf import Group, find, floats, need
+from plumewatch_ingest.readers.core.swath_spectra import radiance_slabs
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import (
     MAIN_BAND,

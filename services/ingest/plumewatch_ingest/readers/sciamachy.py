@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from plumewatch_ingest import limits, scans
 from plumewatch_ingest.description import Description, period
-from plumewatch_ingest.readers import envisat
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core import envisat
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.solar import Solar, solar_from_pieces, with_sun
 from plumewatch_ingest.spectral import (
     MAIN_BAND,

@@ -8,9 +8,9 @@ import numpy as np
 
 from plumewatch_ingest.description import Description, Role, period
 from plumewatch_ingest.limits import check_shape
-from plumewatch_ingest.readers import netcdf, swath_groups
-from plumewatch_ingest.readers.base import Request
-from plumewatch_ingest.readers.netcdf import Group, attribute, find, floats, need
+from plumewatch_ingest.readers.core import netcdf, swath_groups
+from plumewatch_ingest.readers.core.base import Request
+from plumewatch_ingest.readers.core.netcdf import Group, attribute, find, floats, need
 from plumewatch_ingest.readers.tropomi import PLATFORM
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Times

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, wait_left_s
-from plumewatch_ingest.readers.base import Request, text_name
+from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.pipeline import named_files

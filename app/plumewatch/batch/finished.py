@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from plumewatch_ingest.readers.base import Request
+from plumewatch_ingest.readers.core.base import Request
 from plumewatch_shared.files import replacing
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__

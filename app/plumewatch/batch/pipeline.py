@@ -11,15 +11,15 @@ from typing import Any
 
 import xarray as xr
 
-from plumewatch import finished
-from plumewatch.scratch import move_into_place, working_folder
-from plumewatch.survey import Survey, survey
+from plumewatch.batch import finished
+from plumewatch.batch.scratch import move_into_place, working_folder
+from plumewatch.batch.survey import Survey, survey
+from plumewatch.batch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
 from plumewatch.wording import cause_of
-from plumewatch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.pairing import Companions
-from plumewatch_ingest.readers.base import Request, text_name
+from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.errors import InputError

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_ingest import limits
-from plumewatch_ingest.readers import netcdf, swath_groups
-from plumewatch_ingest.readers.base import Request
-from plumewatch_ingest.readers.chunks import ScanlineChunks, find_chunks, side_by_side
-from plumewatch_ingest.readers.netcdf import Group, find, need
-from plumewatch_ingest.readers.threads import map_ahead
+from plumewatch_ingest.readers.core import netcdf, swath_groups
+from plumewatch_ingest.readers.core.base import Request
+from plumewatch_ingest.readers.core.chunks import ScanlineChunks, find_chunks, side_by_side
+from plumewatch_ingest.readers.core.netcdf import Group, find, need
+from plumewatch_ingest.readers.core.threads import map_ahead
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.granule import Pixels
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
 from plumewatch_ingest.limits import check_declared
-from plumewatch_ingest.readers.hdf5_guard import check_self_contained
+from plumewatch_ingest.readers.core.hdf5_guard import check_self_contained
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_classic import check_classic_header

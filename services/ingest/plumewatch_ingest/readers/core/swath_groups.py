@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_ingest import limits
-from plumewatch_ingest.readers import netcdf
-from plumewatch_ingest.readers.netcdf import Group, Variable, attribute, find, floats, need
+from plumewatch_ingest.readers.core import netcdf
+from plumewatch_ingest.readers.core.netcdf import Group, Variable, attribute, find, floats, need
 from plumewatch_ingest.scans import advisory_where, tidy
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.units import PHOTON_IRRADIANCE, conversion_factor, parse_unit

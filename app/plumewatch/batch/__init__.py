@@ -1,0 +1,1 @@
+"""``plumewatch run``: the whole chain on files, without servers."""
