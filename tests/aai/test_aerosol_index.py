@@ -12,7 +12,7 @@ from plumewatch_shared.physics.forward.clear_sky import clear_sky
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from tests.aai.granules import clear_granule, index_of, raised, where, with_band, with_pixels
-from tests.simulated import ETNA, OPTIONAL, assert_every_nan_has_a_reason, flagged, scene
+from tests.support.simulated import ETNA, OPTIONAL, assert_every_nan_has_a_reason, flagged, scene
 
 
 @pytest.mark.parametrize("pair", [(340, 380), (354, 388)])

@@ -12,7 +12,7 @@ from plumewatch_shared.formats.products import join_blocks
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.settings.loading import checked_settings
 from tests.aai.granules import between, channels, clear_granule, index_of, raised, where, with_band
-from tests.simulated import flagged
+from tests.support.simulated import flagged
 
 PMD_CENTRES_NM = np.array([326, 333, 338.3, 369, 382])
 

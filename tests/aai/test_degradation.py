@@ -18,7 +18,7 @@ from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.opening import open_store
 from tests.aai.ageing import granule_of
 from tests.aai.granules import index_of, with_pixels
-from tests.simulated import flagged
+from tests.support.simulated import flagged
 
 DAYS = np.arange(1096)
 

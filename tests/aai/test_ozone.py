@@ -6,7 +6,7 @@ from plumewatch_aai.ozone_grid import gridded_ozone_du
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.quality import Quality
 from tests.aai.granules import clear_granule, index_of, raised, with_pixels
-from tests.simulated import flagged
+from tests.support.simulated import flagged
 
 NOON = np.datetime64("2025-09-15T12:00", "ms")
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from plumewatch.cli import main
-from tests.simulated import OPTIONAL
+from tests.support.simulated import OPTIONAL
 
 ULTRAVIOLET = [
     *("gome2_eruption", "gome2_quiet", "gome2_short"),

@@ -19,9 +19,9 @@ import numpy as np
 import xarray as xr
 
 from plumewatch import __version__
-from tests.services.granules import eruption
-from tests.services.servers import MailServer, eventually
-from tests.services.system import System, command
+from tests.support.granules import eruption
+from tools.harness.servers import MailServer, eventually
+from tools.harness.system import System, command
 
 FOLDERS = Path(__file__).with_name("folders")
 MOST_BYTES = 700_000

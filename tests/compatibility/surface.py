@@ -13,7 +13,7 @@ from plumewatch.cli import build_parser
 from plumewatch_shared.model.granule import Advisory
 from plumewatch_shared.settings.root import Settings
 from tests.compatibility.folder import infrared, ultraviolet
-from tests.services.system import SERVICES, System
+from tools.harness.system import SERVICES, System
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 _PRODUCTS = ("so2.nc", "aai.nc", "iasi.nc")

@@ -17,8 +17,8 @@ from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2.model.saved_state import read_states
 from tests.compatibility import surface
 from tests.compatibility.folder import DAY, FOLDERS, SERIES, SETTINGS, product_totals, unpack
-from tests.services.servers import MailServer, eventually
-from tests.services.system import System
+from tools.harness.servers import MailServer, eventually
+from tools.harness.system import System
 
 KEPT = sorted(FOLDERS.glob("*.tar.xz"))
 

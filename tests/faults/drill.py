@@ -22,8 +22,8 @@ from plumewatch_shared.store.folder import FolderStore
 from tests.faults.feed import alerts_of, drop, undisturbed, upload, write_input
 from tests.faults.hazards import Line, NoSmallDiskError, SmallDisk
 from tests.faults.mishaps import Mishaps
-from tests.services.servers import MailServer, SeaweedFs, eventually
-from tests.services.system import System, without_event
+from tools.harness.servers import MailServer, SeaweedFs, eventually
+from tools.harness.system import System, without_event
 
 # Only the waits are shorter than by default.
 QUICK = {"redelivery_s": 3, "retry_delay_s": 0.5, "stop_grace_s": 1, "aerosol_wait_s": 3}

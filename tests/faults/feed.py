@@ -8,9 +8,9 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from tests.services.servers import Program, eventually
-from tests.services.system import PLUMEWATCH, granule_id
-from tests.simulated import ETNA, scene
+from tests.support.simulated import ETNA, scene
+from tools.harness.servers import Program, eventually
+from tools.harness.system import PLUMEWATCH, granule_id
 
 ULTRAVIOLET = {"scanlines": 60, "ground_pixels": 2, "swath_km": 240.0}
 INFRARED = {

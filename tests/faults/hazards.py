@@ -7,7 +7,7 @@ import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
-from tests.services.servers import free_ports
+from tools.harness.servers import free_ports
 
 
 class NoSmallDiskError(OSError):

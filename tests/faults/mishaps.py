@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from tests.services.servers import eventually
-from tests.services.system import SERVICES, descendants, frozen, is_running
+from tools.harness.servers import eventually
+from tools.harness.system import SERVICES, descendants, frozen, is_running
 
 
 class Mishaps:

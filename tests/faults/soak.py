@@ -11,8 +11,8 @@ from pathlib import Path
 from statistics import median
 
 from tests.faults.feed import upload, write_input
-from tests.services.servers import MailServer, SeaweedFs, eventually
-from tests.services.system import SERVICES, System, descendants
+from tools.harness.servers import MailServer, SeaweedFs, eventually
+from tools.harness.system import SERVICES, System, descendants
 
 BATCH = 10
 # From the second fifth of the run to the last, by the median of each. Caches fill in the first.

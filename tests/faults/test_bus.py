@@ -13,7 +13,7 @@ from plumewatch.system.local_bus import prepare_bus
 from plumewatch_shared.pipeline.records import Task
 from plumewatch_shared.serving.bus import Bus, MessageTooLargeError
 from tests.faults.hazards import NoSmallDiskError, SmallDisk
-from tests.services.servers import PATIENCE_S, Program
+from tools.harness.servers import PATIENCE_S, Program
 
 TASK = Task(granule="0123456789abcdef", attempt=1)
 

@@ -17,9 +17,9 @@ from tests.faults.drill import assert_same_products, first_notices
 from tests.faults.feed import write_input
 from tests.faults.hazards import NoSmallDiskError, SmallDisk
 from tests.ingest.downloads import download
-from tests.services.servers import eventually
-from tests.services.system import System, child_of, frozen, granule_id, in_mid_block
-from tests.simulated import ETNA, OPTIONAL, scene
+from tests.support.simulated import ETNA, OPTIONAL, scene
+from tools.harness.servers import eventually
+from tools.harness.system import System, child_of, frozen, granule_id, in_mid_block
 
 # Stands in for a library's fault: native code that crashes, or never returns and holds the
 # interpreter's lock, when a certain file is opened.

@@ -9,9 +9,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from tests.services.granules import eruption
-from tests.services.servers import SCRIPTS, clean_environment
-from tests.services.system import SERVICES, System
+from tests.support.granules import eruption
+from tools.harness.servers import SCRIPTS, clean_environment
+from tools.harness.system import SERVICES, System
 
 TOKEN = "fuzzing-token"
 MOST_SECONDS = 1200  # for one service

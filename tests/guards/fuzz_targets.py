@@ -36,10 +36,10 @@ from plumewatch_uv_so2.model.saved_state import read_states
 from tests.compatibility.folder import FOLDERS
 from tests.guards import samples
 from tests.guards.mutation import damaged_bytes, damaged_json, damaged_text, landmarks_of
-from tests.iasi import bufr_encoding
 from tests.ingest import native
 from tests.ingest.downloads import download
-from tests.simulated import scene
+from tests.support.simulated import scene
+from tools.native_files import bufr as bufr_encoding
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from plumewatch.cli import main
 from plumewatch.commands import inspect as inspect_command
 from tests.compatibility.folder import FOLDERS, unpack
 from tests.compatibility.surface import kept_surface
-from tests.services.system import PLUMEWATCH
+from tools.harness.system import PLUMEWATCH
 
 MISTAKES = {
     "frobnicate": "invalid choice",

@@ -18,7 +18,7 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.array_archive import open_arrays
 from plumewatch_shared.formats.netcdf_classic import check_classic_header
 from plumewatch_shared.serving.spectra_json import InfraredSpectra, write_as_granule
-from tests.simulated import scene
+from tests.support.simulated import scene
 
 SHAPE = 4, 6
 PLACE = np.zeros(1, "M8[ms]"), np.zeros(1), np.zeros(1)

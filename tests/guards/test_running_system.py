@@ -15,8 +15,8 @@ import xarray as xr
 
 from plumewatch.cli import main
 from tests.compatibility.folder import DAY, SERIES, ultraviolet
-from tests.services.servers import eventually, http
-from tests.services.system import SERVICES, System
+from tools.harness.servers import eventually, http
+from tools.harness.system import SERVICES, System
 
 HOSTILE = '=1+1 <script>x</script> "../../escaped" >.* \r\nX-Added: 1 $\\frac{$ %s {0} \x1b[2J'
 SECRETS = {

@@ -16,7 +16,7 @@ from plumewatch_ingest.pairing import Companions
 from plumewatch_ingest.reading import read_granule, request_for
 from plumewatch_shared.model.granule import ROW_FIELDS
 from plumewatch_shared.settings.ingest import IngestSettings
-from tests.simulated import ETNA
+from tests.support.simulated import ETNA
 
 ROWS = {"GOME-2": 24, "SCIAMACHY": 16, "TROPOMI": 6, "OMI": 6, "IASI": 120}
 ANGLES = [f"{who}_{what}_deg" for who in ("solar", "viewing") for what in ("zenith", "azimuth")]

@@ -15,7 +15,7 @@ from plumewatch_ingest import limits
 from plumewatch_shared.model.quality import Quality
 from tests.ingest import native
 from tests.ingest.downloads import FORMATS, download
-from tests.simulated import flagged
+from tests.support.simulated import flagged
 from tools.native_files import gome2
 
 # What a format does not carry is left out of the granule file too.

@@ -20,7 +20,7 @@ from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.settings.ingest import IngestSettings
 from tests.ingest.downloads import FORMATS, download
 from tests.ingest.native import read
-from tests.simulated import scene
+from tests.support.simulated import scene
 
 
 def gzipped(path):

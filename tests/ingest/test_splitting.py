@@ -10,7 +10,7 @@ from plumewatch_ingest.granule_layout import granule_from_dataset
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.block_file import read_block
-from tests.simulated import scene
+from tests.support.simulated import scene
 
 
 def with_two_bands(dataset):

@@ -17,9 +17,9 @@ import xarray as xr
 
 import plumewatch
 from tests.ingest.downloads import download
-from tests.services.granules import eruption, infrared
-from tests.services.servers import eventually, http
-from tests.services.system import SERVICES, System, command, open_product
+from tests.support.granules import eruption, infrared
+from tools.harness.servers import eventually, http
+from tools.harness.system import SERVICES, System, command, open_product
 
 TOKEN = "the-test-token"
 

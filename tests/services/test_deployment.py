@@ -6,8 +6,8 @@ import subprocess
 import pytest
 import yaml
 
-from tests.services.containers import compose_config, copy_deployment, make_up, need
-from tests.services.system import SERVICES
+from tests.support.containers import compose_config, copy_deployment, make_up, need
+from tools.harness.system import SERVICES
 
 
 @pytest.fixture

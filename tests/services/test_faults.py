@@ -14,9 +14,9 @@ import pytest
 import xarray as xr
 
 import plumewatch
-from tests.services.granules import eruption, infrared
-from tests.services.servers import eventually, free_ports, http
-from tests.services.system import (
+from tests.support.granules import eruption, infrared
+from tools.harness.servers import eventually, free_ports, http
+from tools.harness.system import (
     SERVICES,
     System,
     child_of,

@@ -20,8 +20,8 @@ from plumewatch_shared.serving.listening import listen
 from plumewatch_shared.serving.processes import spool_folder
 from plumewatch_shared.settings.loading import checked_settings, load_settings
 from plumewatch_shared.settings.service import ServiceSettings
-from tests.services.system import is_running
-from tests.simulated import ETNA, scene
+from tests.support.simulated import ETNA, scene
+from tools.harness.system import is_running
 
 
 def test_a_crash_a_hang_or_a_huge_array_costs_one_child(tmp_path):

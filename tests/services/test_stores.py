@@ -11,7 +11,7 @@ import pytest
 from plumewatch_shared.store.base import MissingObjectError
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_shared.store.s3 import S3Store
-from tests.services.servers import SeaweedFs, free_ports
+from tools.harness.servers import SeaweedFs, free_ports
 
 
 @pytest.fixture(scope="module")

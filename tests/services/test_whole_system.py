@@ -10,11 +10,11 @@ import pytest
 import xarray as xr
 
 from plumewatch_shared.store.s3 import S3Store
-from tests.services.containers import Containers, copy_deployment, make_up, need
-from tests.services.granules import eruption, infrared
-from tests.services.servers import SeaweedFs, eventually, http
-from tests.services.system import SERVICES, System, command, granule_id, without_event
-from tests.simulated import ETNA, scene
+from tests.support.containers import Containers, copy_deployment, make_up, need
+from tests.support.granules import eruption, infrared
+from tests.support.simulated import ETNA, scene
+from tools.harness.servers import SeaweedFs, eventually, http
+from tools.harness.system import SERVICES, System, command, granule_id, without_event
 
 # The GOME-2 scenes are in order of time: each reads the background that those before it saved.
 SCENES = ["scenes/gome2_eruption.nc", "scenes/gome2_short.nc", "real/iasi/ias1_240.bufr"]

@@ -10,8 +10,8 @@ from plumewatch.simulation.orbit import Overpass
 from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE
 from plumewatch_ingest.readers.iasi_message import CHANNELS, ELEMENTS
 from plumewatch_shared.model.granule import InfraredBand
-from tests.iasi import bufr_encoding
 from tools.benchmarks.tropomi_orbit import LARGE_PLUME
+from tools.native_files import bufr as bufr_encoding
 from tools.native_files.iasi import write_iasi
 
 SCANLINES = 759

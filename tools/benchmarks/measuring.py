@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from threading import Event, Thread
 
-from tests.services.servers import clean_environment
-from tests.services.system import PLUMEWATCH, descendants
+from tools.harness.servers import clean_environment
+from tools.harness.system import PLUMEWATCH, descendants
 
 _SAMPLING_S = 0.05
 

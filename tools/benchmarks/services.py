@@ -7,10 +7,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tests.services.servers import MailServer
-from tests.services.system import SERVICES, System, descendants, frozen
 from tools.benchmarks.measuring import Figure, resident_mb, warm
 from tools.benchmarks.runs import Runs
+from tools.harness.servers import MailServer
+from tools.harness.system import SERVICES, System, descendants, frozen
 from tools.native_files.swaths import IRRADIANCE_NAME, RADIANCE_NAME
 
 

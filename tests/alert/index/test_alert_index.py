@@ -1,0 +1,167 @@
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pytest
+
+from plumewatch.cli import main
+from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
+from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.folder import FolderStore
+from tests.support.overpasses import START, cloud, desk_with, eruption, events_of, scene_at, unnamed
+from tests.support.scenery import KASATOCHI, OPEN_OCEAN, findings_in
+
+SCENE = scene_at(0)
+SO2 = SCENE.so2(SCENE.fan(40, 300))
+
+
+def history():
+    return [eruption(0), eruption(24), cloud(30, OPEN_OCEAN), eruption(200, KASATOCHI)]
+
+
+def everything(desk):
+    events = [desk.event(event.id) for event in desk.events()]
+    return desk.alerts(), events, desk.events(), desk.granules(), desk.boxes()
+
+
+def test_a_late_aerosol_index_replaces_the_alert_within_its_event(tmp_path):
+    told = []
+    desk = desk_with(tmp_path, [], told.append)
+    (first,) = desk.consider("products/a/1", {"so2": SO2})
+    (second,) = desk.consider("products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))})
+    assert (first["properties"]["ash"], second["properties"]["ash"]) == (None, True)
+    assert (desk.alerts(), first["id"], told[0].id) == ([second], second["id"], told[1].id)
+    assert (tmp_path / "store" / told[1].overpasses[0].quicklook_key).is_file()
+    assert [granule.products for granule in desk.granules()] == [["aai", "so2"]]
+
+
+def test_repeating_a_granule_changes_nothing_and_tells_again(tmp_path):
+    told = []
+    desk = desk_with(tmp_path, history(), told.append)
+    before, count = everything(desk), len(told)
+    desk.record(eruption(24))
+    assert (everything(desk), len(told)) == (before, count + 1)
+
+
+def test_reprocessing_keeps_the_event_and_can_withdraw_it(tmp_path):
+    scene, told = scene_at(0, OPEN_OCEAN), []
+    versions = [findings_in(so2=scene.so2(scene.blob(du, 100))) for du in (20, 30, 0)]
+    desk = desk_with(tmp_path, versions, told.append)
+    assert len({record.id for record in told}) == 1
+    assert told[0].overpasses[0].alerts != told[1].overpasses[0].alerts
+    assert (told[2].withdrawn, told[2].state, desk.alerts()) == (True, "closed", [])
+    desk.rebuild()
+    assert desk.event(told[0].id) == told[2]
+
+
+@pytest.mark.parametrize("fault", ["missing", "overwritten", "torn"])
+def test_a_lost_index_comes_back_from_the_store_and_tells_nobody(fault, tmp_path):
+    desk, told = desk_with(tmp_path, history()[::-1]), []
+    before = everything(desk)
+    desk.close()
+    sound = (path := tmp_path / "index.sqlite").read_bytes()
+    path.unlink()
+    if fault != "missing":
+        kept = sound[: len(sound) // 2] if fault == "torn" else b""
+        path.write_bytes(kept.ljust(len(sound), b"x"))
+    desk = desk_with(tmp_path, [], told.append)
+    assert everything(desk) == before
+    desk.record(findings_in(so2=scene_at(201).so2()))
+    assert told == []
+
+
+def test_the_command_rebuilds_under_a_running_desk_and_names_a_bad_entry(tmp_path, capsys):
+    desk = desk_with(tmp_path, history())
+    before, changes = everything(desk), desk.changes()
+    assert main(["rebuild-index", "--data", str(tmp_path)]) == 0
+    assert "Granules: 4; alerts: 4; events: 3" in capsys.readouterr().out
+    (tmp_path / "store/journal/granules/torn.json").write_text("{")
+    assert main(["rebuild-index", "--data", str(tmp_path)]) == 1
+    assert "torn.json: unreadable" in capsys.readouterr().err
+    assert (everything(desk), desk.changes() > changes) == (before, True)
+
+
+def test_the_command_refuses_a_folder_without_a_store(tmp_path, capsys):
+    assert main(["rebuild-index", "--data", str(tmp_path / "typo")]) == 1
+    assert "holds no granule" in capsys.readouterr().err
+
+
+def test_an_event_that_could_not_be_told_is_told_with_the_next_granule(tmp_path):
+    def refuse(record):
+        raise OSError("the outbox is down")
+
+    desk, told = desk_with(tmp_path, [], refuse), []
+    with pytest.raises(OSError, match="outbox"):
+        desk.record(eruption(0))
+    desk.close()
+    desk_with(tmp_path, [findings_in(so2=scene_at(1).so2())], told.append)
+    assert [record.volcano for record in told] == ["Etna"]
+
+
+def test_nothing_is_indexed_that_the_store_did_not_take(tmp_path):
+    desk = desk_with(tmp_path, [])
+    (tmp_path / "store").write_text("a file where the folder should be")
+    with pytest.raises(NotADirectoryError):
+        desk.record(eruption(0))
+    assert desk.granules() == []
+    (tmp_path / "store").unlink()
+    assert len(desk.record(eruption(0))) == 1
+
+
+def test_threads_give_the_same_events(tmp_path):
+    desk = desk_with(tmp_path, [])
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(lambda one: (desk.record(one), desk.events()), 3 * history()))
+    assert unnamed(everything(desk)[1]) == unnamed(events_of(tmp_path / "one", history()))
+
+
+def test_a_plume_without_a_time_is_still_an_event(tmp_path):
+    scene = replace(SCENE, time="NaT")
+    desk = desk_with(tmp_path, [findings_in(so2=scene.so2(scene.fan(40, 300)))])
+    before = everything(desk)
+    desk.rebuild()
+    assert (everything(desk), desk.events()[0].volcano) == (before, "Etna")
+
+
+def test_the_archive_answers_by_day_instrument_and_place(tmp_path):
+    desk = desk_with(tmp_path, [*history(), eruption(25, instrument="OMI")])
+    day = START + timedelta(hours=14), START + timedelta(hours=38)
+    assert len(desk.granules(*day)) == 3
+    assert [granule.instrument for granule in desk.granules(*day, "omi")] == ["OMI"]
+    (pacific,) = desk.granules(box=(179.0, 50.0, -179.0, 51.0))
+    assert desk.granule(pacific.id) == pacific == eruption(200, KASATOCHI).granule
+    assert desk.granules(box=(0.0, 50.0, 1.0, 51.0)) == []
+    newest = {"GOME-2": START + timedelta(hours=200), "OMI": START + timedelta(hours=25)}
+    assert desk.newest_data() == newest
+    assert desk.days_with_data() == [date(2021, 3, day) for day in (4, 5, 12)]
+    etna = {date(2021, 3, 4): (1, 0), date(2021, 3, 5): (2, 0)}
+    assert desk.days_with_alerts(AlertFilter(volcano="etna")) == etna
+
+
+def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_path):
+    later, out = scene_at(20, (35.5, 21.0)), tmp_path / "out"
+    granules = {
+        SCENE.granule: {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))},
+        later.granule: {"so2": later.so2(), "aai": later.aai(later.blob(4, 70))},
+    }
+    service, found = desk_with(tmp_path, []), []
+    for name, products in granules.items():
+        service.consider(name, products)
+        found += report_granule(products, out / name, Settings())
+    written = write_alerts(found + found, out / "alerts.geojson")
+    assert json.loads((out / "alerts.geojson").read_text())["features"] == service.alerts()
+    assert "aerosol without SO2" in describe_alert(written[1])
+    files = sorted(out.rglob("*"))
+    assert everything(AlertDesk(FolderStore(out), None, Settings())) == everything(service)
+    assert sorted(out.rglob("*")) == files
+
+
+def test_a_run_makes_its_events_with_its_own_settings(tmp_path):
+    settings, found = Settings(alert={"close_after_hours": 12}), []
+    for scene in (SCENE, scene_at(24)):
+        products = {"so2": scene.so2(scene.fan(40, 300))}
+        found += report_granule(products, tmp_path / scene.granule, settings)
+    written = write_alerts(found, tmp_path / "alerts.geojson")
+    assert len({alert["properties"]["event"] for alert in written}) == 2

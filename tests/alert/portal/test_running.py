@@ -1,0 +1,132 @@
+"""The portal of a running system, in Chromium. The first test needs it empty."""
+
+import base64
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.granules import eruption
+from tests.support.simulated import ETNA, scene
+from tools.harness.servers import MailServer, eventually
+from tools.harness.system import System, open_product
+
+TOKEN = "a-long-secret"
+VOLCANO = "<img src=x onerror=alert(1)> & Sons"
+FILE = "<i onclick=alert(2)>orbit.nc"
+DROP = """([name, content]) => {
+    const dataTransfer = new DataTransfer();
+    const bytes = Uint8Array.from(atob(content), (letter) => letter.charCodeAt(0));
+    dataTransfer.items.add(new File([bytes], name));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+}"""
+
+
+@pytest.fixture(scope="module")
+def system(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("system")
+    volcanoes = folder / "volcanoes.csv"
+    volcanoes.write_text(f"number,name,latitude,longitude\n211060,{VOLCANO},37.748,14.999\n")
+    with (
+        MailServer() as mail,
+        System(
+            folder, **mail.settings(), api_token=TOKEN, alert__volcanoes_csv=volcanoes
+        ) as system,
+    ):
+        system.mail, system.url = mail.messages, f"{system.urls['alert']}/"
+        yield system
+
+
+def give_token(page, token):
+    page.get_by_label("API token").fill(token)
+    page.keyboard.press("Enter")
+
+
+def test_from_an_empty_system_through_an_upload_and_its_email_to_a_download(
+    visit, system, tmp_path
+):
+    watching, tab = visit(system.url), visit(system.url)
+    page = tab.page
+    expect(page.locator(".welcome")).to_contain_text(f"plumewatch demo --url {system.url[:-1]}")
+
+    content = eruption(tmp_path, "orbit").read_bytes()
+    page.evaluate(DROP, [FILE, base64.b64encode(content).decode()])
+    give_token(page, "wrong")
+    expect(page.get_by_role("dialog")).to_contain_text("That token is wrong")
+    tab.forgive("401")
+    give_token(page, TOKEN)
+    expect(page.get_by_role("progressbar", name=re.compile("Queued|Processing"))).to_be_visible()
+    expect(page.get_by_role("heading", level=1)).to_have_text("OMI granule")
+    expect(page.get_by_role("main")).to_contain_text(FILE)
+    expect(page.get_by_role("link", name=VOLCANO).first).to_be_visible()
+    tab.drawn(2)
+    granule = page.url.rpartition("/")[2]
+
+    expect(watching.page.locator(".notice")).to_contain_text(f"New alert: {VOLCANO}")
+    expect(watching.page.locator(".event b")).to_have_text(VOLCANO)
+    expect(watching.page.get_by_role("alert")).to_contain_text("only simulated data")
+    watching.page.get_by_role("combobox", name="Find a volcano").fill("sons")
+    expect(watching.page.get_by_role("option", name=VOLCANO)).to_be_visible()
+
+    letter = eventually(lambda: system.mail, "the email")[0].get_body(("plain",)).get_content()
+    reader = visit(re.search(r"http://\S+/#/events/[\w-]+", letter)[0])
+    page = reader.page
+    expect(page.get_by_role("heading", level=1)).to_have_text(VOLCANO)
+    reader.drawn(2)
+    expect(page.get_by_role("row").filter(has_text="Email")).to_contain_text("Delivered")
+    page.locator(".map").first.click()
+    value, precision = map(float, reader.value("SO₂ column").split()[::2])
+    line, row = map(int, re.findall(r"\d+", page.get_by_text("ground pixel").inner_text()))
+    pixel = open_product(reader.download("netCDF SO₂")).isel(scanline=line, ground_pixel=row)
+    assert pixel.granule_id == granule
+    assert value > 5
+    assert value == pytest.approx(float(pixel.so2_column), abs=0.051)
+    assert precision == pytest.approx(float(pixel.so2_column_precision), abs=0.051)
+    assert reader.download("PNG").startswith(b"\x89PNG")
+    assert ElementTree.fromstring(reader.download("CAP latest")).findtext("{*}status") == "Test"
+    for each in (watching, tab, reader):
+        expect(each.page.locator("main img, [onerror], [onclick]")).to_have_count(0)
+
+
+def test_the_link_of_a_merged_event_leads_to_the_one_that_lives_on(visit, system, tmp_path):
+    def event_of(day):
+        return system.process_file(eruption(tmp_path, f"day-{day}", day))["alerts"][0]["event"]
+
+    first, merged = event_of(1), event_of(5)
+    assert first != merged
+    assert event_of(3) == first
+    page = visit(f"{system.url}#/events/{merged}").page
+    expect(page.get_by_role("main")).to_contain_text(re.compile("1 Sep 2025 .* 3 overpasses"))
+
+
+def test_a_failed_granule_shows_its_cause_and_can_be_retried(visit, system):
+    cause = system.process_file(b"not a level-1 file", name=FILE)["error"]
+    page = visit(system.url).page
+    page.get_by_role("link", name="1 failed").click()
+    job = page.locator(".job")
+    expect(job.locator("b")).to_have_text(FILE)
+    expect(job).to_contain_text(cause)
+    page.get_by_role("button", name="Retry").click()
+    give_token(page, TOKEN)
+    expect(job).to_contain_text("attempt 2")
+    expect(job).to_contain_text(cause)
+
+
+def test_stale_measurements_are_obvious_until_fresh_ones_come(visit, system, tmp_path):
+    def send(hours_ago):
+        dataset, _ = scene(ETNA)
+        time = np.datetime64("now") - np.timedelta64(hours_ago, "h")
+        dataset["time"] = dataset.time + (time - dataset.time.max().values)
+        dataset.assign_attrs(simulated=0, source="").to_netcdf(tmp_path / "measured.nc")
+        assert system.process_file(tmp_path / "measured.nc")["state"] == "done"
+
+    send(30)
+    page = visit(system.url).page
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("Stale data.* 30 h ago"))
+    expect(page.locator(".freshness")).to_contain_text("Stale")
+    send(3)
+    expect(page.locator("#connection")).to_have_text("Live")
+    expect(page.locator("#warning")).to_be_hidden()
+    expect(page.locator(".freshness")).to_contain_text("3 h ago")

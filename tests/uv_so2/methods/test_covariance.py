@@ -1,0 +1,132 @@
+"""The default method: noise, huge columns, heights and kernels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import plumewatch
+from plumewatch.simulation.ultraviolet import Imperfections
+from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.joint_height import joint_height, likeliest_height_km
+from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM
+from tests.support.simulated import ETNA, assert_every_nan_has_a_reason, flagged, mass_ratio, scene
+from tools import check_direct_fit
+
+TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
+
+
+def retrieve(granule, **options):
+    product = plumewatch.retrieve_so2(granule, **options)
+    assert_every_nan_has_a_reason(product)
+    return product
+
+
+def test_it_is_quieter_than_doas():
+    granule, _ = scene()
+    doas = retrieve(granule, method="doas").so2_slant_column.std()
+    assert retrieve(granule).so2_slant_column.std() < 0.7 * doas
+
+
+def test_one_path_holds_from_a_fraction_of_a_dobson_unit_to_2000():
+    granule, truth = scene(replace(ETNA, peak_du=2000.0), ground_pixels=12)
+    product = retrieve(granule, heights=[11]).squeeze("plume_height")
+    true, found = truth.so2_column_du, product.so2_vertical_column.values
+    error = np.hypot(4 * product.so2_vertical_column_precision.values, 0.06 * true)
+    assert (np.abs(found - true) < error)[true > 0.3].all()
+    for low, high in (0.3, 3), (3, 30), (30, 300), (300, 2000):
+        chosen = (true > low) & (true <= high)
+        assert found[chosen].sum() / true[chosen].sum() == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.parametrize("height_km", [4.5, 9.0, 14.0])
+def test_the_height_is_found_and_the_best_estimate_uses_it(height_km):
+    granule, truth = scene(replace(ETNA, peak_du=60.0, height_km=height_km), cloudiness=0.0)
+    product = retrieve(granule)
+    thick = truth.so2_column_du > 20
+    assert np.median(product.so2_layer_height.values[thick]) == pytest.approx(height_km, abs=1)
+    best, true = product.so2_column.values[thick], truth.so2_column_du[thick]
+    assert best.sum() == pytest.approx(true.sum(), rel=0.08)
+    assert (np.abs(best - true) < 3 * product.so2_column_precision.values[thick]).all()
+    clean = truth.so2_column_du < 0.02
+    assert flagged(product, Quality.HEIGHT_NOT_RETRIEVED)[clean].all()
+
+
+def test_the_column_at_a_height_far_too_low_settles_and_does_not_swing():
+    granule, truth = scene(replace(ETNA, peak_du=150.0), cloudiness=0.0)
+    granule.surface_altitude[:] = 0
+    product = retrieve(granule, heights=[2.4, 2.5, 2.6])
+    lower, middle, upper = product.so2_vertical_column.values[:, truth.so2_column_du > 40]
+    np.testing.assert_allclose([lower, upper], [middle, middle], rtol=0.15)
+
+
+def test_a_weak_plumes_pixels_together_give_a_height_that_few_give_alone():
+    granule, truth = scene(replace(ETNA, peak_du=5.0, height_km=7.0), ground_pixels=12)
+    product = retrieve(granule)
+    plume = truth.so2_column_du > 1
+    misfit, column = product.so2_trial_misfit.values, product.so2_trial_column.values
+    joint = joint_height(TRIALS_KM, misfit[:, plume], column[:, plume])
+    assert np.isfinite(product.so2_layer_height.values[plume]).mean() < 0.5
+    assert joint.height_km == pytest.approx(7, abs=1.5)
+    assert joint.precision_km < 1.5
+
+
+def test_a_parabola_of_misfit_gives_its_centre_and_width_and_a_flat_one_no_height():
+    misfit = ((TRIALS_KM[:, None] - [9.3, 9.3, 3.0]) / [2.0, 50.0, 0.1]) ** 2
+    misfit[0, 2] = np.nan
+    height, precision = likeliest_height_km(TRIALS_KM, misfit)
+    np.testing.assert_allclose(height, [9.3, np.nan, 3.0], atol=0.15)
+    np.testing.assert_allclose(precision, [np.hypot(2, 1), np.nan, 1], atol=0.1)
+    assert joint_height(TRIALS_KM, misfit * np.nan, misfit) is None
+
+
+def test_the_step_at_a_cloud_top_does_not_move_a_height_well_above_it():
+    misfit = np.where(TRIALS_KM < 5.5, 1e5, ((TRIALS_KM - 9.1) / 0.3) ** 2)
+    assert likeliest_height_km(TRIALS_KM, misfit[:, None])[0] == pytest.approx(9.1, abs=0.1)
+
+
+def test_a_broad_aged_plume_is_not_taken_for_background():
+    aged = replace(ETNA, latitude_deg=50.0, heading_deg=180.0, length_km=4000, width_km=3000)
+    granule, truth = scene(replace(aged, peak_du=3.0), scanlines=200)
+    assert (truth.so2_column_du > 1).mean() > 1 / 3
+    column = retrieve(granule, heights=[11]).so2_vertical_column[0]
+    assert mass_ratio(column, truth) == pytest.approx(1, abs=0.1)
+
+
+def test_a_stripe_over_more_latitudes_than_any_plume_is_background():
+    granule, _ = scene(latitude_deg=10.0, scanlines=100, line_spacing_km=90.0)
+    plume, _ = scene(replace(ETNA, peak_du=2.0, length_km=9e3, width_km=9e3), cloudiness=0.0)
+    granule.irradiance[2] *= scene(cloudiness=0.0)[0].radiance[50:, 2].mean("scanline")
+    granule.irradiance[2] /= plume.radiance[50:, 2].mean("scanline")
+    product = retrieve(granule)
+    assert abs(product.so2_slant_column[:, 2].mean()) < 0.1
+    assert not flagged(product, Quality.NO_BACKGROUND).any()
+
+
+def test_a_scale_that_is_off_and_drifts_costs_nothing():
+    flaws = Imperfections(wavelength_error_nm=-0.3, radiance_drift_nm=0.1, slit_widening=1.15)
+    granule, truth = scene(ETNA, flaws=flaws)
+    column = retrieve(granule, heights=[11]).so2_vertical_column[0]
+    assert mass_ratio(column, truth) == pytest.approx(1, abs=0.05)
+
+
+def test_the_kernel_predicts_what_a_low_plume_is_taken_for_and_stops_at_thick_ones():
+    granule, truth = scene(replace(ETNA, peak_du=1.2, height_km=4.0), ground_pixels=24)
+    product = retrieve(granule, averaging_kernels="all")
+    kernel = product.so2_averaging_kernel.sel(kernel_height=4).values
+    body = truth.so2_column_du > 0.4
+    predicted = (kernel * truth.so2_column_du)[body].sum()
+    assert predicted < 0.8 * truth.so2_column_du[body].sum()
+    assert product.so2_column.values[body].sum() == pytest.approx(predicted, rel=0.2)
+    granule, truth = scene(ETNA)
+    given = retrieve(granule).so2_averaging_kernel.notnull().all("kernel_height").values
+    assert given[(truth.so2_column_du > 2) & (truth.so2_column_du < 6)].all()
+    assert not given[truth.so2_column_du > 15].any()
+
+
+@pytest.mark.parametrize("name", ["huge"])
+def test_line_by_line_spectra_give_their_column_and_height(name):
+    case, column_du = check_direct_fit.CASES[name]
+    at_height, _, height_km = check_direct_fit.retrieved(case, column_du, atlas_steps=11)
+    assert at_height == pytest.approx(1, abs=0.05)
+    assert height_km == pytest.approx(case.height_km, abs=1.5)
