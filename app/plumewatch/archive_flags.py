@@ -11,7 +11,7 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
 
 if TYPE_CHECKING:
-    from plumewatch_alert.archive.archive import Choice, Keeper
+    from plumewatch_alert.archive.archive import Archive, Choice
     from plumewatch_alert.archive.periods import Period
 
 
@@ -50,7 +50,7 @@ def add_period(parser: ArgumentParser) -> None:
     when.add_argument("--month", dest="period", metavar="YYYY-MM")
 
 
-def opened(arguments: Namespace) -> AbstractContextManager["Keeper"]:
+def opened(arguments: Namespace) -> AbstractContextManager["Archive"]:
     """The archive that the flags name."""
     from plumewatch_alert.archive.opening import open_archive
     from plumewatch_shared.settings.loading import load_settings
@@ -67,13 +67,13 @@ def choice_of(arguments: Namespace) -> "Choice":
     return Choice(arguments.instrument, arguments.simulated, arguments.max_cloud_fraction)
 
 
-def period_of(arguments: Namespace, keeper: "Keeper") -> "Period":
+def period_of(arguments: Namespace, archive: "Archive") -> "Period":
     """The period that was given, or else the latest day with data."""
     from plumewatch_alert.archive.periods import Period
 
     if arguments.period:
         return Period.parse(arguments.period)
-    if not (days := keeper.desk.days_with_data(arguments.instrument)):
+    if not (days := archive.alert_index.days_with_data(arguments.instrument)):
         raise InputError("there is no such data in the archive")
     return Period(days[-1], days[-1])
 
@@ -94,8 +94,8 @@ def write(path: Path, content: bytes | Iterable[bytes]) -> None:
     print(path)
 
 
-def status(keeper: "Keeper") -> int:
+def status(archive: "Archive") -> int:
     """The exit status: 1 if a result lacks a granule that could not be read."""
-    if keeper.shelf.unreadable:
-        print(f"error: unreadable granules: {len(keeper.shelf.unreadable)}", file=sys.stderr)
-    return int(bool(keeper.shelf.unreadable))
+    if archive.sum_store.unreadable:
+        print(f"error: unreadable granules: {len(archive.sum_store.unreadable)}", file=sys.stderr)
+    return int(bool(archive.sum_store.unreadable))

@@ -8,7 +8,7 @@ from functools import partial
 import xarray as xr
 
 from plumewatch import archive_flags as flags
-from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.regions import find_region
 from plumewatch_alert.archive.sum_store import read_products
@@ -28,17 +28,17 @@ def _period(arguments: Namespace) -> Period:
     return Period.between(arguments.period, arguments.period)
 
 
-def _pixels(suffix: str, content: _PixelFormat, keeper: Keeper, arguments: Namespace) -> int:
-    bounds = find_region(arguments.region, keeper.regions).bounds
+def _pixels(suffix: str, content: _PixelFormat, archive: Archive, arguments: Namespace) -> int:
+    bounds = find_region(arguments.region, archive.regions).bounds
     box = None if bounds[2] - bounds[0] >= 360 else bounds
-    found = keeper.desk.granules(*_period(arguments).span, arguments.instrument, box)
+    found = archive.alert_index.granules(*_period(arguments).span, arguments.instrument, box)
     granules = [granule for granule in found if arguments.granule in (None, granule.id)]
     if not granules:
         raise InputError("no granule matches; `plumewatch archive` lists them")
     paths, failed = flags.targets(arguments.out, [f"{g.id}{suffix}" for g in granules]), False
     for path, granule in zip(paths, granules, strict=True):
         try:
-            products = read_products(keeper.store, granule)
+            products = read_products(archive.store, granule)
             flags.write(path, content(products, bounds, arguments.detected))
         except InputError as error:
             print(f"error: {error}", file=sys.stderr)
@@ -53,27 +53,31 @@ def _wanted(arguments: Namespace) -> AlertFilter:
     return AlertFilter(*_period(arguments).span, **names)
 
 
-def _alerts(keeper: Keeper, arguments: Namespace) -> int:
-    content = csv_files.alerts_csv(keeper.desk.alerts(_wanted(arguments)))
+def _alerts(archive: Archive, arguments: Namespace) -> int:
+    content = csv_files.alerts_csv(archive.alert_index.alerts(_wanted(arguments)))
     flags.write(flags.targets(arguments.out, ["alerts.csv"])[0], content)
     return 0
 
 
-def _asp(keeper: Keeper, arguments: Namespace) -> int:
-    period, choice = flags.period_of(arguments, keeper), flags.choice_of(arguments)
+def _asp(archive: Archive, arguments: Namespace) -> int:
+    period, choice = flags.period_of(arguments, archive), flags.choice_of(arguments)
     if arguments.layer == "alerts":
-        content = grids.alert_counts(keeper, period, choice, arguments.region)
+        content = grids.alert_counts(archive, period, choice, arguments.region)
     else:
-        content = grids.means(keeper, period, choice, arguments.region, arguments.layer)
+        content = grids.means(archive, period, choice, arguments.region, arguments.layer)
     flags.write(flags.targets(arguments.out, [f"{arguments.layer}-{period}.ASP"])[0], content)
-    return flags.status(keeper)
+    return flags.status(archive)
 
 
-def _cloud(files: Callable[[Cloud], dict[str, bytes]], keeper: Keeper, arguments: Namespace) -> int:
+def _cloud(
+    files: Callable[[Cloud], dict[str, bytes]], archive: Archive, arguments: Namespace
+) -> int:
     for name, (least, most) in _CLOUD_LIMITS.items():
         if (value := getattr(arguments, name)) is not None and not least <= value <= most:
             raise SettingsError(f"--{name} must be from {least:g} to {most:g}")
-    pieces = overpass_pieces(keeper.store, keeper.desk, _wanted(arguments), arguments.alert)
+    pieces = overpass_pieces(
+        archive.store, archive.alert_index, _wanted(arguments), arguments.alert
+    )
     grid = Grid.of(arguments.cell, arguments.cell)
     cloud = observed_cloud(pieces, grid, arguments.thickness, arguments.height)
     for name, content in files(cloud).items():
@@ -82,7 +86,7 @@ def _cloud(files: Callable[[Cloud], dict[str, bytes]], keeper: Keeper, arguments
     return 0
 
 
-EXPORTS: dict[str, Callable[[Keeper, Namespace], int]] = {
+EXPORTS: dict[str, Callable[[Archive, Namespace], int]] = {
     "csv": partial(_pixels, ".csv", csv_files.pixels_csv),
     "swath": partial(_pixels, ".bin", bremen.swath_file),
     "alerts": _alerts,

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.pipeline.records import Ticket
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_shared.store.s3 import S3Store
@@ -107,8 +107,8 @@ def test_what_a_killed_writer_left_is_swept_and_a_paused_one_writes_again(tmp_pa
 
 
 def test_one_damaged_record_does_not_stop_the_recovery_of_the_others(tmp_path):
-    ledger = Ledger(FolderStore(tmp_path))
-    ledger.open(ticket := Ticket(granule="f" * 16, attempt=1, file_name="a.nc"))
+    job_store = JobStore(FolderStore(tmp_path))
+    job_store.open(ticket := Ticket(granule="f" * 16, attempt=1, file_name="a.nc"))
     for key in (f"unfinished/{'0' * 16}-0001", f"granules/{'0' * 16}/0001/ticket.json"):
-        ledger.store.put(key, b"")
-    assert (list(ledger.unfinished()), ledger.reopen_forgotten()) == ([ticket], 0)
+        job_store.store.put(key, b"")
+    assert (list(job_store.unfinished()), job_store.reopen_forgotten()) == ([ticket], 0)

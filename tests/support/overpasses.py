@@ -1,10 +1,10 @@
-"""Findings of invented overpasses, and a desk to put them on."""
+"""Findings of invented overpasses, and an index to put them in."""
 
 from contextlib import closing
 from datetime import datetime, timedelta
 from functools import cache
 
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.support.scenery import ETNA, findings_in, grid
@@ -39,17 +39,19 @@ def aerosol(hours, place, width_km=70):
     return findings_in(so2=scene.so2(), aai=scene.aai(scene.blob(4, width_km)))
 
 
-def desk_with(folder, findings, on_event=None, index="index.sqlite", **alert_settings):
+def alert_index_with(folder, findings, on_event=None, index="index.sqlite", **alert_settings):
     path = index and folder / index
-    desk = AlertDesk(FolderStore(folder / "store"), path, Settings(alert=alert_settings), on_event)
+    alert_index = AlertIndex(
+        FolderStore(folder / "store"), path, Settings(alert=alert_settings), on_event
+    )
     for one in findings:
-        desk.record(one)
-    return desk
+        alert_index.record(one)
+    return alert_index
 
 
 def events_of(folder, findings):
-    with closing(desk_with(folder, findings, index=None)) as desk:
-        events = [desk.event(event.id) for event in desk.events()]
+    with closing(alert_index_with(folder, findings, index=None)) as alert_index:
+        events = [alert_index.event(event.id) for event in alert_index.events()]
     return sorted(events, key=lambda event: event.overpasses[0].time)
 
 

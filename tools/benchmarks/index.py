@@ -18,7 +18,7 @@ import shapely
 from shapely.affinity import translate
 
 from plumewatch_alert.detection.geojson import Feature, digest, geometry_of
-from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
+from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.model.findings import Findings, examine
 from plumewatch_shared.physics.tables import load_table
@@ -95,27 +95,34 @@ def main() -> None:
     findings = list(days_of_findings(parser.parse_args().days))
     with TemporaryDirectory() as folder:
         store = FolderStore(Path(folder) / "store")
-        with closing(AlertDesk(store, Path(folder) / "index.sqlite", Settings())) as desk:
+        with closing(AlertIndex(store, Path(folder) / "index.sqlite", Settings())) as alert_index:
             for one in findings[:-ORBITS]:
                 Journal(store).write_granule(GranuleEntry(**dict(one), received=START))
-            print(f"rebuild: {_cpu_ms(desk.rebuild) / 1000:.0f} s")
-            added_ms = max(_cpu_ms(partial(desk.record, one)) for one in findings[-ORBITS:])
-            print(f"{len(findings):,} granules, {desk.alert_count():,} alerts")
-            print(f"{len(desk.events()):,} events\nadding a granule: {added_ms:.0f} ms at most")
-            event, day = desk.events(state="active")[-1], (START, START + timedelta(days=1))
+            print(f"rebuild: {_cpu_ms(alert_index.rebuild) / 1000:.0f} s")
+            added_ms = max(_cpu_ms(partial(alert_index.record, one)) for one in findings[-ORBITS:])
+            print(f"{len(findings):,} granules, {alert_index.alert_count():,} alerts")
+            print(
+                f"{len(alert_index.events()):,} events\nadding a granule: {added_ms:.0f} ms at most"
+            )
+            event, day = alert_index.events(state="active")[-1], (START, START + timedelta(days=1))
             questions: dict[str, Callable[[], object]] = {
                 "1,000 alerts, and the count": lambda: (
-                    desk.alert_texts(None, 1000),
-                    desk.alert_count(),
+                    alert_index.alert_texts(None, 1000),
+                    alert_index.alert_count(),
                 ),
-                "all alerts, without outlines": lambda: desk.alert_texts(outlines=False),
-                "a volcano by name": lambda: desk.alert_texts(AlertFilter(volcano=event.volcano)),
-                "days with alerts": desk.days_with_alerts,
-                "days with data": desk.days_with_data,
-                "newest data": desk.newest_data,
-                "all events": desk.events,
-                "one event": lambda: desk.event(event.id),
-                "a day's granules and boxes": lambda: (desk.granules(*day), desk.boxes(*day)),
+                "all alerts, without outlines": lambda: alert_index.alert_texts(outlines=False),
+                "a volcano by name": lambda: alert_index.alert_texts(
+                    AlertFilter(volcano=event.volcano)
+                ),
+                "days with alerts": alert_index.days_with_alerts,
+                "days with data": alert_index.days_with_data,
+                "newest data": alert_index.newest_data,
+                "all events": alert_index.events,
+                "one event": lambda: alert_index.event(event.id),
+                "a day's granules and boxes": lambda: (
+                    alert_index.granules(*day),
+                    alert_index.boxes(*day),
+                ),
             }
             for question, ask in questions.items():
                 print(f"{question}: {max(_cpu_ms(ask) for _ in range(5)):.0f} ms")

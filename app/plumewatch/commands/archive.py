@@ -21,10 +21,10 @@ def execute(arguments: Namespace) -> int:
 
     period = Period.between(arguments.period, arguments.period)
     wanted = arguments.instrument, arguments.volcano
-    with flags.opened(arguments) as keeper:
-        days = archive_days(keeper.desk, period, *wanted)
+    with flags.opened(arguments) as archive:
+        days = archive_days(archive.alert_index, period, *wanted)
         for day in days:
-            print(*day_lines(archive_day(keeper.desk, day, *wanted)), sep="\n")
+            print(*day_lines(archive_day(archive.alert_index, day, *wanted)), sep="\n")
     if not days:
         print(f"nothing of that kind in {period}")
     return 0

@@ -51,5 +51,5 @@ def execute(arguments: Namespace) -> int:
     """Run the command."""
     from plumewatch.exporting import EXPORTS
 
-    with flags.opened(arguments) as keeper:
-        return EXPORTS[arguments.format](keeper, arguments)
+    with flags.opened(arguments) as archive:
+        return EXPORTS[arguments.format](archive, arguments)

@@ -20,8 +20,8 @@ def execute(arguments: Namespace) -> int:
     """Run the command."""
     from plumewatch_alert.archive.gridded import netcdf_bytes
 
-    with flags.opened(arguments) as keeper:
-        period = flags.period_of(arguments, keeper)
-        grid = keeper.grid(period, flags.choice_of(arguments), arguments.region)
+    with flags.opened(arguments) as archive:
+        period = flags.period_of(arguments, archive)
+        grid = archive.grid(period, flags.choice_of(arguments), arguments.region)
         flags.write(flags.targets(arguments.out, [f"grid-{period}.nc"])[0], netcdf_bytes(grid))
-        return flags.status(keeper)
+        return flags.status(archive)

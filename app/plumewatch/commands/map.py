@@ -24,19 +24,19 @@ def execute(arguments: Namespace) -> int:
     from plumewatch_alert.archive.regions import Box, find_region
     from plumewatch_shared.errors import InputError
 
-    with flags.opened(arguments) as keeper:
-        period, choice = flags.period_of(arguments, keeper), flags.choice_of(arguments)
+    with flags.opened(arguments) as archive:
+        period, choice = flags.period_of(arguments, archive), flags.choice_of(arguments)
         places: dict[str, str | Box] = {re.sub(r"[^\w.-]", "_", arguments.region): arguments.region}
         if arguments.boxes:
             if period.first != period.last:
                 raise InputError("boxes are alerted by the day; give --day, not --month")
-            region = find_region(arguments.region, keeper.regions)
-            for west, south in filter(region.touches, sorted(keeper.box_alerts(period, choice))):
+            region = find_region(arguments.region, archive.regions)
+            for west, south in filter(region.touches, sorted(archive.box_alerts(period, choice))):
                 name = f"box-{abs(south):02}{'NS'[south < 0]}{abs(west):03}{'EW'[west < 0]}"
                 places[name] = west, south
         paths = flags.targets(
             arguments.out, [f"{arguments.layer}-{period}-{p}.png" for p in places]
         )
         for path, place in zip(paths, places.values(), strict=True):
-            flags.write(path, keeper.map(period, choice, arguments.layer, place))
-        return flags.status(keeper)
+            flags.write(path, archive.map(period, choice, arguments.layer, place))
+        return flags.status(archive)

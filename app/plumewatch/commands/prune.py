@@ -19,8 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(arguments: Namespace) -> int:
     """Run the command."""
     count = 0
-    with flags.opened(arguments) as keeper:
-        for key in keeper.prune(dry_run=arguments.dry_run):
+    with flags.opened(arguments) as archive:
+        for key in archive.prune(dry_run=arguments.dry_run):
             count += 1
             print(key)
     print(f"objects {'that would be ' * arguments.dry_run}removed: {count}")

@@ -17,7 +17,7 @@ def execute(arguments: Namespace) -> int:
     """Run the command."""
     from contextlib import closing
 
-    from plumewatch_alert.index.alert_index import AlertDesk
+    from plumewatch_alert.index.alert_index import AlertIndex
     from plumewatch_alert.index.journal import GRANULES
     from plumewatch_shared.errors import InputError
     from plumewatch_shared.settings.loading import load_settings
@@ -31,9 +31,9 @@ def execute(arguments: Namespace) -> int:
             "check --data and the S3 settings",
             str(path.parent),
         )
-    with closing(AlertDesk(store, path, settings)) as desk:
-        unreadable = desk.rebuild() if desk.left_out is None else desk.left_out
-        counts = len(desk.granules()), desk.alert_count(), len(desk.events())
+    with closing(AlertIndex(store, path, settings)) as alert_index:
+        unreadable = alert_index.rebuild() if alert_index.left_out is None else alert_index.left_out
+        counts = len(alert_index.granules()), alert_index.alert_count(), len(alert_index.events())
     print("Rebuilt {}. Granules: {:,}; alerts: {:,}; events: {:,}".format(path, *counts))
     for key in unreadable:
         print(f"{key}: unreadable, and left out", file=sys.stderr)

@@ -25,11 +25,11 @@ def execute(arguments: Namespace) -> int:
     from plumewatch_alert.export.csv_files import table_csv
 
     period = Period.between(arguments.start, arguments.end)
-    with flags.opened(arguments) as keeper:
-        rows = keeper.series(period, flags.choice_of(arguments), arguments.region)
+    with flags.opened(arguments) as archive:
+        rows = archive.series(period, flags.choice_of(arguments), arguments.region)
         content = table_csv(list(SeriesRow.model_fields), map(dict, rows))
         if arguments.out:
             flags.write(flags.targets(arguments.out, ["series.csv"])[0], content)
         else:
             sys.stdout.write(content.decode().replace("\r\n", "\n"))
-        return flags.status(keeper)
+        return flags.status(archive)

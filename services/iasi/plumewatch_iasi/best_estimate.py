@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from plumewatch_iasi.columns import LEAST_CONTRAST_K, Layer, disagreement
-from plumewatch_iasi.scene import Scene
+from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import unit_vectors
@@ -34,7 +34,7 @@ def plume_numbers(latitude_deg: Floats, longitude_deg: Floats) -> Integers:
     return connected_components(links, directed=False)[1]
 
 
-def _plume_misfit(scene: Scene, temperature_k: Floats, pressure_hpa: Floats) -> Floats:
+def _plume_misfit(scene: InfraredPixels, temperature_k: Floats, pressure_hpa: Floats) -> Floats:
     """Height by detected pixel: the chi-square of the plume that the pixel belongs to."""
     inside = scene.detected
     layers = Layer(
@@ -47,7 +47,7 @@ def _plume_misfit(scene: Scene, temperature_k: Floats, pressure_hpa: Floats) -> 
     return (summed / np.sqrt(np.bincount(plume)))[:, plume]
 
 
-def likeliest_layer(scene: Scene) -> Layer:
+def likeliest_layer(scene: InfraredPixels) -> Layer:
     """The weighted mean of the candidate layers. Its temperature is NaN if none would show.
 
     Where SO2 is detected there is always a layer, and it is no warmer than the spectrum.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_iasi.columns import LEAST_CONTRAST_K, Layer, slant_column
-from plumewatch_iasi.scene import Scene
+from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.climatology import air_temperature_k
@@ -33,14 +33,14 @@ def relative_error(height_km: float) -> float:
     return float(np.interp(height_km, _ERROR_HEIGHTS_KM, _RELATIVE_ERRORS))
 
 
-def is_impossible(scene: Scene, layer: Layer) -> Mask:
+def is_impossible(scene: InfraredPixels, layer: Layer) -> Mask:
     """Where SO2 has made the spectrum colder than the layer, beyond the errors of both."""
     error_k = np.hypot(layer.temperature_uncertainty_k, scene.signal.precision_k)
     excess_k = layer.temperature_k - scene.signal.absorbing_k
     return scene.detected & (excess_k > IMPOSSIBLE_SIGMA * error_k)
 
 
-def is_visible(scene: Scene, layer: Layer, height_km: float) -> Mask:
+def is_visible(scene: InfraredPixels, layer: Layer, height_km: float) -> Mask:
     """Where SO2 in the layer would change the index.
 
     A layer warmer than the baseline shows in emission if it is in the stratosphere. In the
@@ -53,7 +53,7 @@ def is_visible(scene: Scene, layer: Layer, height_km: float) -> Mask:
     return (contrast_k >= LEAST_CONTRAST_K) | emits
 
 
-def assumed_columns(scene: Scene, heights_km: Sequence[float]) -> AssumedColumns:
+def assumed_columns(scene: InfraredPixels, heights_km: Sequence[float]) -> AssumedColumns:
     """Vertical columns with all the SO2 at each height in turn.
 
     The precision joins the noise and the method's error, and is the whole column where that is

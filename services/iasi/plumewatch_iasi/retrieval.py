@@ -10,8 +10,8 @@ from plumewatch_iasi.best_estimate import likeliest_layer
 from plumewatch_iasi.channels import noise_radiance, require_so2_channels, temperatures_k
 from plumewatch_iasi.columns import slant_column
 from plumewatch_iasi.heights import assumed_columns
+from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_iasi.product import Results, build_product, spread
-from plumewatch_iasi.scene import Scene
 from plumewatch_iasi.so2_index import CLEAN_SIGMA, Signal, measure_signal, preferred, so2_index_k
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
@@ -58,13 +58,13 @@ def _measure(band: InfraredBand, channels: ChannelSet, usable: Mask, not_plume: 
 
 def _scene(
     band: InfraredBand, strong: Signal, weak: Signal, where: Mask, settings: IasiSettings
-) -> Scene:
+) -> InfraredPixels:
     pixels = band.pixels.select(where)
     altitude_m = terrain_altitude_m(pixels.latitude_deg, pixels.longitude_deg)
     if (stated_m := pixels.surface_altitude_m) is not None:
         altitude_m = np.where(np.isfinite(stated_m), stated_m, altitude_m)
     signal = preferred(strong, weak).select(where)
-    return Scene(
+    return InfraredPixels(
         time=pixels.time,
         latitude_deg=pixels.latitude_deg,
         longitude_deg=pixels.longitude_deg,

@@ -78,7 +78,7 @@ class Progress:
         return bool(self.failed) or not self.missing
 
 
-class Ledger:
+class JobStore:
     """Every method can be repeated, and a crash within one leaves a state that is recovered."""
 
     def __init__(self, store: Store) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.pipeline.job_store import Ledger, block_key, result_key
+from plumewatch_shared.pipeline.job_store import JobStore, block_key, result_key
 from plumewatch_shared.pipeline.named_files import with_pinned_files
 from plumewatch_shared.pipeline.records import Manifest, Product, Task
 from plumewatch_shared.serving.spectra_json import (
@@ -74,7 +74,7 @@ def retrieve_block(
     from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 
     store = open_store(own_settings)
-    manifest = Ledger(store).read(task, Manifest)
+    manifest = JobStore(store).read(task, Manifest)
     if manifest is None or task.block is None:
         raise MissingObjectError(f"manifest for {task.step}")
     plan = manifest.blocks[task.block]

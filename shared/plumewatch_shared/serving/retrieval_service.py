@@ -27,7 +27,7 @@ class BlockHandler:
     async def do(self, task: Task) -> None:
         """Retrieve a block, unless that has been done, and tell the alert service."""
         runtime, retrieval = self._runtime, self._retrieval
-        if await asyncio.to_thread(runtime.ledger.finished, task):
+        if await asyncio.to_thread(runtime.job_store.finished, task):
             return
         key = result_key(task, retrieval.product, task.block or 0)
         if not await asyncio.to_thread(runtime.store.exists, key):
@@ -43,7 +43,7 @@ class BlockHandler:
 
     async def give_up(self, task: Task, failure: Failure) -> None:
         """Leave the cause where the result would be."""
-        await asyncio.to_thread(self._runtime.ledger.fail_block, task, failure)
+        await asyncio.to_thread(self._runtime.job_store.fail_block, task, failure)
         await self._runtime.bus.send("alert", task, again=True)
 
 

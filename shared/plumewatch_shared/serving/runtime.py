@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
-from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus import Bus
 from plumewatch_shared.serving.bus_address import find_bus
@@ -28,7 +28,7 @@ class Runtime:
     def __init__(self, name: str, settings: Settings, spool: Path) -> None:
         self.name, self.settings, self.spool = name, settings, spool
         self.store = open_store(settings)
-        self.ledger = Ledger(self.store)
+        self.job_store = JobStore(self.store)
         self.bus = Bus(name, find_bus(settings.service), settings.service.redelivery_s)
         self.children = Children(name, settings.service, spool)
         self.stopping = asyncio.Event()

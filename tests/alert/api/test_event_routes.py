@@ -5,7 +5,7 @@ import pytest
 from fastapi import FastAPI
 
 from plumewatch_alert.api.events import router
-from tests.support.overpasses import cloud, desk_with, eruption
+from tests.support.overpasses import alert_index_with, cloud, eruption
 from tests.support.scenery import EL_CHICHON, KASATOCHI, OPEN_OCEAN
 
 ALL = ["Kasatochi", "Chichon, El", None, "Etna", "Etna"]
@@ -20,8 +20,8 @@ def get(tmp_path_factory):
         eruption(101, EL_CHICHON, kt=100.0, ash=True),
         eruption(102, KASATOCHI, bearing_deg=270),
     ]
-    desk, app = desk_with(tmp_path_factory.mktemp("desk"), findings), FastAPI()
-    app.include_router(router(desk))
+    alert_index, app = alert_index_with(tmp_path_factory.mktemp("alert_index"), findings), FastAPI()
+    app.include_router(router(alert_index))
 
     async def request(path):
         transport = httpx.ASGITransport(app)
@@ -29,7 +29,7 @@ def get(tmp_path_factory):
             return await client.get(path)
 
     yield lambda path: asyncio.run(request(path))
-    desk.close()
+    alert_index.close()
 
 
 def volcanoes(page):

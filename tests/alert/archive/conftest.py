@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from plumewatch.cli import main
-from plumewatch_alert.archive.archive import Keeper
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.archive.archive import Archive
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
@@ -14,17 +14,19 @@ from tests.support import scenery
 
 
 @pytest.fixture
-def keeper_with(tmp_path):
-    """Makes keepers of one running system's data folder, `tmp_path`, with any archive settings."""
+def archive_with(tmp_path):
+    """Makes archives of one running system's data folder, `tmp_path`, with any archive settings."""
     with ExitStack() as stack:
         store = FolderStore(tmp_path / "store")
-        desk = stack.enter_context(closing(AlertDesk(store, tmp_path / "index.sqlite", Settings())))
-        yield lambda **archive: Keeper(store, desk, Settings(archive=archive))
+        alert_index = stack.enter_context(
+            closing(AlertIndex(store, tmp_path / "index.sqlite", Settings()))
+        )
+        yield lambda **archive: Archive(store, alert_index, Settings(archive=archive))
 
 
 @pytest.fixture
-def keeper(keeper_with):
-    return keeper_with()
+def archive(archive_with):
+    return archive_with()
 
 
 @pytest.fixture(scope="session")

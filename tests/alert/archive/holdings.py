@@ -30,12 +30,12 @@ def put_products(store, location, products):
             store.put_file(f"{location}/{kind}.nc", Path(folder) / "product.nc")
 
 
-def shelve(keeper, version="v1", **products):
+def shelve(archive, version="v1", **products):
     """Store and index a granule without looking for plumes. Gives its location."""
     first = next(iter(products.values()))
     granule, times = first.attrs["granule_id"], first["time"].values.astype("datetime64[s]")
     location = f"products/{granule}/{version}"
-    put_products(keeper.store, location, products)
+    put_products(archive.store, location, products)
     record = GranuleRecord(
         id=granule,
         location=location,
@@ -46,7 +46,7 @@ def shelve(keeper, version="v1", **products):
         simulated=bool(first.attrs["simulated"]),
         footprint=None,
     )
-    keeper.desk.record(Findings(granule=record, plumes=[], boxes=[]))
+    archive.alert_index.record(Findings(granule=record, plumes=[], boxes=[]))
     return location
 
 

@@ -198,9 +198,9 @@ def test_fall3d_s_own_arithmetic_recovers_the_mass(run, command, tmp_path):
     assert mass_kg / 1e6 == pytest.approx(alerted_kt(run), rel=1e-3)
 
 
-def test_a_cloud_at_the_edge_of_the_data_is_marked_as_cut(run, keeper, command, tmp_path):
-    put_products(keeper.store, f"products/{A}/v1", run.granules[A])
-    keeper.desk.consider(f"products/{A}/v1", run.granules[A])
+def test_a_cloud_at_the_edge_of_the_data_is_marked_as_cut(run, archive, command, tmp_path):
+    put_products(archive.store, f"products/{A}/v1", run.granules[A])
+    archive.alert_index.consider(f"products/{A}/v1", run.granules[A])
     assert "may be more" in command("export", "fall3d", "--data", tmp_path, "-o", tmp_path / "f")
     with netCDF4.Dataset(tmp_path / "f/cloud.nc") as file:
         file.set_auto_mask(False)

@@ -12,8 +12,8 @@ from fastapi.testclient import TestClient
 from matplotlib.image import imread
 
 from plumewatch_alert.api.archive import router
-from plumewatch_alert.archive.archive import Keeper
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.archive.archive import Archive
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.archive.holdings import mass_kt, put_products, shelve, so2_of
@@ -24,8 +24,8 @@ from tests.support import scenery
 @pytest.fixture(scope="module")
 def client(run):
     store, app = FolderStore(run.out), FastAPI()
-    with closing(AlertDesk(store, None, Settings())) as desk:
-        app.include_router(router(Keeper(store, desk, Settings())))
+    with closing(AlertIndex(store, None, Settings())) as alert_index:
+        app.include_router(router(Archive(store, alert_index, Settings())))
         yield TestClient(app, base_url="http://testserver/v1/archive")
 
 
@@ -91,8 +91,8 @@ def test_the_listing_is_by_day_instrument_and_volcano(run, command):
 
 
 @pytest.mark.parametrize("index", ["in use", "lost"])
-def test_a_running_system_is_read_with_or_without_its_index(keeper, command, tmp_path, index):
-    key = shelve(keeper, so2=so2_of(scenery.grid((0, 0), 4, 4), 3.0)) + "/so2.nc"
+def test_a_running_system_is_read_with_or_without_its_index(archive, command, tmp_path, index):
+    key = shelve(archive, so2=so2_of(scenery.grid((0, 0), 4, 4), 3.0)) + "/so2.nc"
     data = tmp_path if index == "in use" else tmp_path / "copy"
     if index == "lost":
         shutil.copytree(tmp_path / "store", data / "store")

@@ -3,7 +3,7 @@ import pytest
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.alert import AlertSettings
-from tests.support.overpasses import desk_with
+from tests.support.overpasses import alert_index_with
 from tests.support.scenery import NORILSK, OPEN_OCEAN, grid, plumes_in
 
 
@@ -64,4 +64,4 @@ def test_industry_can_be_added_and_removed(tmp_path):
 def test_a_bad_file_is_refused_at_the_start_with_its_line_and_cause(text, cause, tmp_path):
     (tmp_path / "own.csv").write_text(text)
     with pytest.raises(SettingsError, match=f"own.csv.*{cause}"):
-        desk_with(tmp_path, [], volcanoes_csv=tmp_path / "own.csv")
+        alert_index_with(tmp_path, [], volcanoes_csv=tmp_path / "own.csv")

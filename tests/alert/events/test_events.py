@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.overpasses import (
     aerosol,
+    alert_index_with,
     cloud,
-    desk_with,
     eruption,
     events_of,
     scene_at,
@@ -62,8 +62,8 @@ def test_granules_that_overlap_do_not_count_a_plume_twice(tmp_path):
 def test_a_drifting_cloud_takes_its_source_from_the_events_history(tmp_path):
     drifted = cloud(24, LIBYAN_COAST)
     assert sources(events_of(tmp_path / "alone", [drifted])) == [(None, 1)]
-    desk = desk_with(tmp_path, [drifted, eruption(0)])
-    first, second = (alert["properties"] for alert in desk.alerts())
+    alert_index = alert_index_with(tmp_path, [drifted, eruption(0)])
+    first, second = (alert["properties"] for alert in alert_index.alerts())
     assert (second["event"], second["volcano"]) == (first["event"], "Etna")
     assert second["candidates"][0]["volcano"] == "Etna"
     assert "other overpasses point to Etna" in second["reason"]
@@ -112,26 +112,26 @@ def test_simulated_and_real_plumes_never_share_an_event(tmp_path):
 
 def test_when_two_events_merge_both_ids_keep_working_even_after_a_rebuild(tmp_path):
     told = []
-    desk = desk_with(tmp_path, [cloud(96, EGYPT), eruption(0)], told.append)
+    alert_index = alert_index_with(tmp_path, [cloud(96, EGYPT), eruption(0)], told.append)
     later, earlier = (record.id for record in told)
-    desk.record(cloud(48, LIBYAN_COAST))
+    alert_index.record(cloud(48, LIBYAN_COAST))
     assert (told[-1].id, told[-1].aliases, len(told[-1].overpasses)) == (earlier, [later], 3)
-    for opened in (desk, desk_with(tmp_path, [], index="another.sqlite")):
+    for opened in (alert_index, alert_index_with(tmp_path, [], index="another.sqlite")):
         assert opened.event(later) == opened.event(earlier) == told[-1]
         assert len(opened.events()) == 1
 
 
 def test_an_event_keeps_its_id_when_an_earlier_granule_comes_late(tmp_path):
     told = []
-    desk_with(tmp_path, [eruption(48), eruption(24), eruption(0)], told.append)
+    alert_index_with(tmp_path, [eruption(48), eruption(24), eruption(0)], told.append)
     assert [(record.id, record.aliases) for record in told] == [(told[0].id, [])] * 3
 
 
 def test_an_event_closes_when_newer_data_show_nothing_and_reopens_for_late_data(tmp_path):
     told = []
     quiet = [findings_in(so2=scene_at(hours).so2()) for hours in (70, 74)]
-    desk = desk_with(tmp_path, [eruption(0), *quiet], told.append)
-    desk.record(eruption(24))
+    alert_index = alert_index_with(tmp_path, [eruption(0), *quiet], told.append)
+    alert_index.record(eruption(24))
     assert [record.state for record in told] == ["active", "closed", "active"]
 
 

@@ -6,11 +6,19 @@ from datetime import date, timedelta
 import pytest
 
 from plumewatch.cli import main
-from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
+from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
-from tests.support.overpasses import START, cloud, desk_with, eruption, events_of, scene_at, unnamed
+from tests.support.overpasses import (
+    START,
+    alert_index_with,
+    cloud,
+    eruption,
+    events_of,
+    scene_at,
+    unnamed,
+)
 from tests.support.scenery import KASATOCHI, OPEN_OCEAN, findings_in
 
 SCENE = scene_at(0)
@@ -21,66 +29,74 @@ def history():
     return [eruption(0), eruption(24), cloud(30, OPEN_OCEAN), eruption(200, KASATOCHI)]
 
 
-def everything(desk):
-    events = [desk.event(event.id) for event in desk.events()]
-    return desk.alerts(), events, desk.events(), desk.granules(), desk.boxes()
+def everything(alert_index):
+    events = [alert_index.event(event.id) for event in alert_index.events()]
+    return (
+        alert_index.alerts(),
+        events,
+        alert_index.events(),
+        alert_index.granules(),
+        alert_index.boxes(),
+    )
 
 
 def test_a_late_aerosol_index_replaces_the_alert_within_its_event(tmp_path):
     told = []
-    desk = desk_with(tmp_path, [], told.append)
-    (first,) = desk.consider("products/a/1", {"so2": SO2})
-    (second,) = desk.consider("products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))})
+    alert_index = alert_index_with(tmp_path, [], told.append)
+    (first,) = alert_index.consider("products/a/1", {"so2": SO2})
+    (second,) = alert_index.consider(
+        "products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))}
+    )
     assert (first["properties"]["ash"], second["properties"]["ash"]) == (None, True)
-    assert (desk.alerts(), first["id"], told[0].id) == ([second], second["id"], told[1].id)
+    assert (alert_index.alerts(), first["id"], told[0].id) == ([second], second["id"], told[1].id)
     assert (tmp_path / "store" / told[1].overpasses[0].quicklook_key).is_file()
-    assert [granule.products for granule in desk.granules()] == [["aai", "so2"]]
+    assert [granule.products for granule in alert_index.granules()] == [["aai", "so2"]]
 
 
 def test_repeating_a_granule_changes_nothing_and_tells_again(tmp_path):
     told = []
-    desk = desk_with(tmp_path, history(), told.append)
-    before, count = everything(desk), len(told)
-    desk.record(eruption(24))
-    assert (everything(desk), len(told)) == (before, count + 1)
+    alert_index = alert_index_with(tmp_path, history(), told.append)
+    before, count = everything(alert_index), len(told)
+    alert_index.record(eruption(24))
+    assert (everything(alert_index), len(told)) == (before, count + 1)
 
 
 def test_reprocessing_keeps_the_event_and_can_withdraw_it(tmp_path):
     scene, told = scene_at(0, OPEN_OCEAN), []
     versions = [findings_in(so2=scene.so2(scene.blob(du, 100))) for du in (20, 30, 0)]
-    desk = desk_with(tmp_path, versions, told.append)
+    alert_index = alert_index_with(tmp_path, versions, told.append)
     assert len({record.id for record in told}) == 1
     assert told[0].overpasses[0].alerts != told[1].overpasses[0].alerts
-    assert (told[2].withdrawn, told[2].state, desk.alerts()) == (True, "closed", [])
-    desk.rebuild()
-    assert desk.event(told[0].id) == told[2]
+    assert (told[2].withdrawn, told[2].state, alert_index.alerts()) == (True, "closed", [])
+    alert_index.rebuild()
+    assert alert_index.event(told[0].id) == told[2]
 
 
 @pytest.mark.parametrize("fault", ["missing", "overwritten", "torn"])
 def test_a_lost_index_comes_back_from_the_store_and_tells_nobody(fault, tmp_path):
-    desk, told = desk_with(tmp_path, history()[::-1]), []
-    before = everything(desk)
-    desk.close()
+    alert_index, told = alert_index_with(tmp_path, history()[::-1]), []
+    before = everything(alert_index)
+    alert_index.close()
     sound = (path := tmp_path / "index.sqlite").read_bytes()
     path.unlink()
     if fault != "missing":
         kept = sound[: len(sound) // 2] if fault == "torn" else b""
         path.write_bytes(kept.ljust(len(sound), b"x"))
-    desk = desk_with(tmp_path, [], told.append)
-    assert everything(desk) == before
-    desk.record(findings_in(so2=scene_at(201).so2()))
+    alert_index = alert_index_with(tmp_path, [], told.append)
+    assert everything(alert_index) == before
+    alert_index.record(findings_in(so2=scene_at(201).so2()))
     assert told == []
 
 
-def test_the_command_rebuilds_under_a_running_desk_and_names_a_bad_entry(tmp_path, capsys):
-    desk = desk_with(tmp_path, history())
-    before, changes = everything(desk), desk.changes()
+def test_the_command_rebuilds_under_a_running_index_and_names_a_bad_entry(tmp_path, capsys):
+    alert_index = alert_index_with(tmp_path, history())
+    before, changes = everything(alert_index), alert_index.changes()
     assert main(["rebuild-index", "--data", str(tmp_path)]) == 0
     assert "Granules: 4; alerts: 4; events: 3" in capsys.readouterr().out
     (tmp_path / "store/journal/granules/torn.json").write_text("{")
     assert main(["rebuild-index", "--data", str(tmp_path)]) == 1
     assert "torn.json: unreadable" in capsys.readouterr().err
-    assert (everything(desk), desk.changes() > changes) == (before, True)
+    assert (everything(alert_index), alert_index.changes() > changes) == (before, True)
 
 
 def test_the_command_refuses_a_folder_without_a_store(tmp_path, capsys):
@@ -92,52 +108,54 @@ def test_an_event_that_could_not_be_told_is_told_with_the_next_granule(tmp_path)
     def refuse(record):
         raise OSError("the outbox is down")
 
-    desk, told = desk_with(tmp_path, [], refuse), []
+    alert_index, told = alert_index_with(tmp_path, [], refuse), []
     with pytest.raises(OSError, match="outbox"):
-        desk.record(eruption(0))
-    desk.close()
-    desk_with(tmp_path, [findings_in(so2=scene_at(1).so2())], told.append)
+        alert_index.record(eruption(0))
+    alert_index.close()
+    alert_index_with(tmp_path, [findings_in(so2=scene_at(1).so2())], told.append)
     assert [record.volcano for record in told] == ["Etna"]
 
 
 def test_nothing_is_indexed_that_the_store_did_not_take(tmp_path):
-    desk = desk_with(tmp_path, [])
+    alert_index = alert_index_with(tmp_path, [])
     (tmp_path / "store").write_text("a file where the folder should be")
     with pytest.raises(NotADirectoryError):
-        desk.record(eruption(0))
-    assert desk.granules() == []
+        alert_index.record(eruption(0))
+    assert alert_index.granules() == []
     (tmp_path / "store").unlink()
-    assert len(desk.record(eruption(0))) == 1
+    assert len(alert_index.record(eruption(0))) == 1
 
 
 def test_threads_give_the_same_events(tmp_path):
-    desk = desk_with(tmp_path, [])
+    alert_index = alert_index_with(tmp_path, [])
     with ThreadPoolExecutor(4) as threads:
-        list(threads.map(lambda one: (desk.record(one), desk.events()), 3 * history()))
-    assert unnamed(everything(desk)[1]) == unnamed(events_of(tmp_path / "one", history()))
+        list(
+            threads.map(lambda one: (alert_index.record(one), alert_index.events()), 3 * history())
+        )
+    assert unnamed(everything(alert_index)[1]) == unnamed(events_of(tmp_path / "one", history()))
 
 
 def test_a_plume_without_a_time_is_still_an_event(tmp_path):
     scene = replace(SCENE, time="NaT")
-    desk = desk_with(tmp_path, [findings_in(so2=scene.so2(scene.fan(40, 300)))])
-    before = everything(desk)
-    desk.rebuild()
-    assert (everything(desk), desk.events()[0].volcano) == (before, "Etna")
+    alert_index = alert_index_with(tmp_path, [findings_in(so2=scene.so2(scene.fan(40, 300)))])
+    before = everything(alert_index)
+    alert_index.rebuild()
+    assert (everything(alert_index), alert_index.events()[0].volcano) == (before, "Etna")
 
 
 def test_the_archive_answers_by_day_instrument_and_place(tmp_path):
-    desk = desk_with(tmp_path, [*history(), eruption(25, instrument="OMI")])
+    alert_index = alert_index_with(tmp_path, [*history(), eruption(25, instrument="OMI")])
     day = START + timedelta(hours=14), START + timedelta(hours=38)
-    assert len(desk.granules(*day)) == 3
-    assert [granule.instrument for granule in desk.granules(*day, "omi")] == ["OMI"]
-    (pacific,) = desk.granules(box=(179.0, 50.0, -179.0, 51.0))
-    assert desk.granule(pacific.id) == pacific == eruption(200, KASATOCHI).granule
-    assert desk.granules(box=(0.0, 50.0, 1.0, 51.0)) == []
+    assert len(alert_index.granules(*day)) == 3
+    assert [granule.instrument for granule in alert_index.granules(*day, "omi")] == ["OMI"]
+    (pacific,) = alert_index.granules(box=(179.0, 50.0, -179.0, 51.0))
+    assert alert_index.granule(pacific.id) == pacific == eruption(200, KASATOCHI).granule
+    assert alert_index.granules(box=(0.0, 50.0, 1.0, 51.0)) == []
     newest = {"GOME-2": START + timedelta(hours=200), "OMI": START + timedelta(hours=25)}
-    assert desk.newest_data() == newest
-    assert desk.days_with_data() == [date(2021, 3, day) for day in (4, 5, 12)]
+    assert alert_index.newest_data() == newest
+    assert alert_index.days_with_data() == [date(2021, 3, day) for day in (4, 5, 12)]
     etna = {date(2021, 3, 4): (1, 0), date(2021, 3, 5): (2, 0)}
-    assert desk.days_with_alerts(AlertFilter(volcano="etna")) == etna
+    assert alert_index.days_with_alerts(AlertFilter(volcano="etna")) == etna
 
 
 def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_path):
@@ -146,7 +164,7 @@ def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_
         SCENE.granule: {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))},
         later.granule: {"so2": later.so2(), "aai": later.aai(later.blob(4, 70))},
     }
-    service, found = desk_with(tmp_path, []), []
+    service, found = alert_index_with(tmp_path, []), []
     for name, products in granules.items():
         service.consider(name, products)
         found += report_granule(products, out / name, Settings())
@@ -154,7 +172,7 @@ def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_
     assert json.loads((out / "alerts.geojson").read_text())["features"] == service.alerts()
     assert "aerosol without SO2" in describe_alert(written[1])
     files = sorted(out.rglob("*"))
-    assert everything(AlertDesk(FolderStore(out), None, Settings())) == everything(service)
+    assert everything(AlertIndex(FolderStore(out), None, Settings())) == everything(service)
     assert sorted(out.rglob("*")) == files
 
 

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 import plumewatch
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.findings import examine
 from plumewatch_shared.settings.root import Settings
 
@@ -16,7 +16,7 @@ SCENES = "gome2_eruption", "iasi_eruption", "gome2_short"
 
 @pytest.fixture(scope="module")
 def examined(test_data):
-    """What the desk finds in each scene, and the files that it makes."""
+    """What the alert service finds in each scene, and the files that it makes."""
     results = {}
     for name in SCENES:
         granule = plumewatch.open_granule(test_data / "scenes" / f"{name}.nc")
@@ -35,15 +35,15 @@ def test_one_first_notice_and_then_only_updates(examined, order, open_office, ma
     office.now, store = datetime.now(UTC), office.store
 
     def feed_granules():
-        desk = AlertDesk(store, None, Settings(), office.notifier.event_changed)
+        alert_index = AlertIndex(store, None, Settings(), office.notifier.event_changed)
         for name in order:
             findings, files = examined[name]
             for file, content in files.items():
                 store.put(f"{name}/{file}", content)
-            desk.record(findings)
+            alert_index.record(findings)
             office.wait(minutes=1)
         office.wait(hours=7)
-        desk.close()
+        alert_index.close()
 
     feed_granules()
     first, *updates = mail.mails

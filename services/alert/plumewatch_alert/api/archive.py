@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
 
-from plumewatch_alert.archive.archive import Choice, Keeper, Layer
+from plumewatch_alert.archive.archive import Archive, Choice, Layer
 from plumewatch_alert.archive.gridded import netcdf_bytes
 from plumewatch_alert.archive.listing import ArchiveDay, archive_day, archive_days
 from plumewatch_alert.archive.periods import Period
@@ -74,11 +74,11 @@ def _series_period(start: _Limit, end: _Limit) -> Period:
 _SeriesPeriod = Annotated[Period, Depends(_series_period)]
 
 
-def _add_listings(routes: APIRouter, keeper: Keeper) -> None:
+def _add_listings(routes: APIRouter, archive: Archive) -> None:
     @routes.get("/regions")
     def regions() -> dict[str, list[float]]:
         """The named regions, as west, south, east and north."""
-        return {name: list(bounds) for name, bounds in keeper.regions.items()}
+        return {name: list(bounds) for name, bounds in archive.regions.items()}
 
     @routes.get("/days")
     def days(
@@ -87,21 +87,21 @@ def _add_listings(routes: APIRouter, keeper: Keeper) -> None:
         """The days with data; with `volcano`, those on which it alerted."""
         with _refusing():
             period = Period.between(start, end)
-        return archive_days(keeper.desk, period, instrument or None, volcano or None)
+        return archive_days(archive.alert_index, period, instrument or None, volcano or None)
 
     @routes.get("/days/{day}")
     def one_day(day: date, instrument: _Name = None, volcano: _Name = None) -> ArchiveDay:
         """The granules, alerts and alerted boxes of a UTC day."""
         with _refusing():
             Period.parse(day.isoformat())
-        return archive_day(keeper.desk, day, instrument or None, volcano or None)
+        return archive_day(archive.alert_index, day, instrument or None, volcano or None)
 
 
-def router(keeper: Keeper) -> APIRouter:
+def router(archive: Archive) -> APIRouter:
     """Everything under ``/v1/archive``."""
     routes = APIRouter(prefix="/v1/archive", tags=["archive"], responses=_REFUSALS)
     places = threading.BoundedSemaphore(MOST_REQUESTS)
-    _add_listings(routes, keeper)
+    _add_listings(routes, archive)
 
     @contextmanager
     def working() -> Iterator[None]:
@@ -117,7 +117,7 @@ def router(keeper: Keeper) -> APIRouter:
     def grid(period: _Period, choice: _Choice, region: _Region = "world") -> _NetCdf:
         """The area-weighted means of a day or a month, as CF netCDF."""
         with working():
-            return _NetCdf(netcdf_bytes(keeper.grid(Period.parse(period), choice, region)))
+            return _NetCdf(netcdf_bytes(archive.grid(Period.parse(period), choice, region)))
 
     @routes.get("/maps/{period}.png", response_class=_Png)
     def region_map(
@@ -125,19 +125,19 @@ def router(keeper: Keeper) -> APIRouter:
     ) -> _Png:
         """A map of a day or a month."""
         with working():
-            return _Png(keeper.map(Period.parse(period), choice, layer, region))
+            return _Png(archive.map(Period.parse(period), choice, layer, region))
 
     @routes.get("/maps/{day}/box.png", response_class=_Png)
     def box_map(day: date, west: int, south: int, choice: _Choice, layer: Layer = "so2") -> _Png:
         """A close-up of a 5 degree box that alerted on this day."""
         with working():
-            return _Png(keeper.map(Period.parse(day.isoformat()), choice, layer, (west, south)))
+            return _Png(archive.map(Period.parse(day.isoformat()), choice, layer, (west, south)))
 
     @routes.get("/series")
     def series(region: _Region, period: _SeriesPeriod, choice: _Choice) -> list[SeriesRow]:
         """A region's means and mass, for each day and instrument."""
         with working():
-            return keeper.series(period, choice, region)
+            return archive.series(period, choice, region)
 
     @routes.get("/series.csv", response_class=_Csv)
     def series_csv(region: _Region, period: _SeriesPeriod, choice: _Choice) -> _Csv:

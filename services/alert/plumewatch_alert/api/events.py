@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 from plumewatch_alert.detection.geojson import GEOJSON_FORMAT_VERSION, geojson_bytes
-from plumewatch_alert.index.alert_index import AlertDesk, AlertFilter
+from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.queries import BoxDeg
 from plumewatch_alert.model.events import EventRecord, EventSummary
 
@@ -91,7 +91,7 @@ def _next_page(request: Request, **changes: object) -> str:
     return f"{url.path}?{url.query}"
 
 
-def router(desk: AlertDesk) -> APIRouter:
+def router(alert_index: AlertIndex) -> APIRouter:
     """``/v1/alerts``, ``/v1/events`` and ``/v1/boxes``."""
     routes = APIRouter(tags=["alerts"])
 
@@ -104,20 +104,22 @@ def router(desk: AlertDesk) -> APIRouter:
         outlines: bool = True,
     ) -> GeoJson:
         """Alerts, newest first. `next` leads to the older ones."""
-        found = desk.alert_texts(wanted, limit + 1, _place(cursor) if cursor else None, outlines)
+        found = alert_index.alert_texts(
+            wanted, limit + 1, _place(cursor) if cursor else None, outlines
+        )
         following = None
         if len(found) > limit:
             following = _next_page(request, cursor="{}_{}".format(*found[limit - 1][0]))
         return GeoJson(
             f'{{"type":"FeatureCollection","format_version":{GEOJSON_FORMAT_VERSION},'
-            f'"total":{desk.alert_count(wanted)},"next":{json.dumps(following)},'
+            f'"total":{alert_index.alert_count(wanted)},"next":{json.dumps(following)},'
             f'"features":[{",".join(text for _, text in found[:limit])}]}}'
         )
 
     @routes.get("/v1/alerts/days")
     def alert_days(wanted: _Wanted) -> list[AlertDay]:
         """The days that have alerts."""
-        days = desk.days_with_alerts(wanted).items()
+        days = alert_index.days_with_alerts(wanted).items()
         return [AlertDay(day=day, alerts=count, routine=routine) for day, (count, routine) in days]
 
     @routes.get("/v1/events")
@@ -131,7 +133,7 @@ def router(desk: AlertDesk) -> APIRouter:
         offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
     ) -> EventPage:
         """The active events, most important first, and then the closed ones, latest first."""
-        found = desk.events(
+        found = alert_index.events(
             state=state,
             start=start,
             end=end,
@@ -145,7 +147,7 @@ def router(desk: AlertDesk) -> APIRouter:
     @routes.get("/v1/events/{event_id}", responses={404: {"description": "No such event"}})
     def event(event_id: str) -> EventRecord:
         """An event with all its overpasses, by any id that it has had."""
-        if record := desk.event(event_id):
+        if record := alert_index.event(event_id):
             return record
         raise HTTPException(404, "there is no such event")
 
@@ -153,6 +155,6 @@ def router(desk: AlertDesk) -> APIRouter:
     def boxes(day: date, instrument: _Name = None) -> GeoJson:
         """The 5 degree boxes that the granules of one UTC day alerted."""
         start, end = (datetime.combine(day, at, UTC) for at in (time.min, time.max))
-        return GeoJson(geojson_bytes(desk.boxes(start, end, instrument or None)))
+        return GeoJson(geojson_bytes(alert_index.boxes(start, end, instrument or None)))
 
     return routes

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import fastapi
 from fastapi import APIRouter, HTTPException, Query, Response
 
-from plumewatch_alert.index.alert_index import AlertDesk, GranuleRecord
+from plumewatch_alert.index.alert_index import AlertIndex, GranuleRecord
 from plumewatch_shared.serving.web import SpooledResponse
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import readable_file
@@ -30,14 +30,14 @@ _MEDIA_TYPES = {
 }
 
 
-def router(store: Store, desk: AlertDesk) -> APIRouter:
+def router(store: Store, alert_index: AlertIndex) -> APIRouter:
     """It needs no bus, so it serves the output of ``plumewatch run`` too."""
     routes = APIRouter(prefix="/v1/granules", tags=["products"])
 
     @routes.get("/{id}")
     def granule(granule_id: _Id) -> GranuleRecord:
         """A granule that has products: its instrument, times and footprint."""
-        if (record := desk.granule(granule_id)) is None:
+        if (record := alert_index.granule(granule_id)) is None:
             raise HTTPException(404, "no granule with this id has products")
         return record
 

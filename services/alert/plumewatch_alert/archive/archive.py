@@ -27,7 +27,7 @@ from plumewatch_alert.archive.regions import (
 from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.archive.selection import NothingThereError, alike, sensor_days
 from plumewatch_alert.archive.series import SeriesRow, series_row
-from plumewatch_alert.archive.sum_store import Shelf
+from plumewatch_alert.archive.sum_store import PartialSumStore
 from plumewatch_alert.archive.sums import Sums, clearest_classes
 from plumewatch_alert.geo.grid import Grid
 from plumewatch_alert.index.queries import Queries
@@ -57,12 +57,12 @@ class Choice:
         clearest_classes(self.max_cloud_fraction)
 
 
-class Keeper:
+class Archive:
     """Safe to use from several threads. A request that cannot be met raises `InputError`."""
 
-    def __init__(self, store: Store, desk: Queries, settings: Settings) -> None:
-        self.store, self.desk, self._settings = store, desk, settings.archive
-        self.shelf = Shelf(store, Grid.of(*settings.archive.grid_deg))
+    def __init__(self, store: Store, alert_index: Queries, settings: Settings) -> None:
+        self.store, self.alert_index, self._settings = store, alert_index, settings.archive
+        self.sum_store = PartialSumStore(store, Grid.of(*settings.archive.grid_deg))
         self._working = threading.RLock()  # one day's sums in memory at a time
         self._swept_s, self._prepared = -np.inf, set[str]()
         self._drawn = lru_cache(maxsize=32)(self._draw)
@@ -75,10 +75,10 @@ class Keeper:
     def maintain(self, stop: threading.Event = _NEVER) -> None:
         """Grid what is new, and once an hour remove what has expired. `stop` ends it early."""
         sweep = time.monotonic() - self._swept_s >= SWEEP_EVERY_S
-        newest = max(self.desk.newest_data().values(), default=datetime.now(UTC))
+        newest = max(self.alert_index.newest_data().values(), default=datetime.now(UTC))
         newest = min(newest, datetime.now(UTC))
         period = ALWAYS if sweep else Period(newest.date() - RECENT, ALWAYS.last)
-        for day, granules in reversed(sensor_days(self.desk.granules(*period.span), period)):
+        for day, granules in reversed(sensor_days(self.alert_index.granules(*period.span), period)):
             if stop.is_set():
                 return
             self._prepare(day, granules, stop)
@@ -88,7 +88,7 @@ class Keeper:
                 _log.info("removed %d expired objects", removed)
 
     def _prepare(self, day: date, granules: Sequence[GranuleRecord], stop: threading.Event) -> None:
-        key = self.shelf.day_key(day, granules)
+        key = self.sum_store.day_key(day, granules)
         if key in self._prepared or self.store.exists(key):
             return
         try:
@@ -96,8 +96,8 @@ class Keeper:
                 if stop.is_set():
                     return
                 with self._working, suppress(InputError):  # `day_sums` reports it
-                    if not self.store.exists(self.shelf.granule_key(granule)):
-                        self.shelf.granule_sums(granule)
+                    if not self.store.exists(self.sum_store.granule_key(granule)):
+                        self.sum_store.granule_sums(granule)
             self._day_sums(day, granules)
         except OSError:
             raise
@@ -113,8 +113,10 @@ class Keeper:
         stop: threading.Event = _NEVER,
     ) -> Iterator[str]:
         """Remove what has expired, giving each key as it goes."""
-        retention = Retention(self.store, self.desk, self._settings, now or datetime.now(UTC))
-        for key in retention.expired(self.shelf):
+        retention = Retention(
+            self.store, self.alert_index, self._settings, now or datetime.now(UTC)
+        )
+        for key in retention.expired(self.sum_store):
             if stop.is_set():
                 return
             if not dry_run:
@@ -123,11 +125,11 @@ class Keeper:
 
     def _day_sums(self, day: date, granules: Sequence[GranuleRecord]) -> tuple[Sums, list[str]]:
         with self._working:
-            return self.shelf.day_sums(day, granules)
+            return self.sum_store.day_sums(day, granules)
 
     def granules(self, period: Period, choice: Choice) -> list[GranuleRecord]:
         """The granules that a grid of this period is made of."""
-        found = self.desk.granules(*period.span, choice.instrument)
+        found = self.alert_index.granules(*period.span, choice.instrument)
         return alike([granule for granule in found if granule.start], choice.simulated, period)
 
     def grid(
@@ -135,7 +137,7 @@ class Keeper:
     ) -> xr.Dataset:
         """The area-weighted means of a day or a month, on the archive's grid or on `cells`."""
         place = find_region(region, self._settings.regions)
-        window = (cells or self.shelf.grid).window(*place.bounds)
+        window = (cells or self.sum_store.grid).window(*place.bounds)
         granules = self.granules(period, choice)
         means = Means(window, choice.max_cloud_fraction)
         for day, group in sensor_days(granules, period):
@@ -145,7 +147,7 @@ class Keeper:
     def box_alerts(self, period: Period, choice: Choice) -> Counter[Box]:
         """How many granules alerted each 5 degree box. A granule counts on the day it starts."""
         ids = {granule.id for granule in self.granules(period, choice)}
-        said = (box["properties"] for box in self.desk.boxes(*period.span))
+        said = (box["properties"] for box in self.alert_index.boxes(*period.span))
         return Counter((each["west"], each["south"]) for each in said if each["granule"] in ids)
 
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
@@ -153,12 +155,14 @@ class Keeper:
             raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
         period, window = Period(day, day), close_up_window(box)
         means = Means(window, choice.max_cloud_fraction)
-        near = {granule.id for granule in self.desk.granules(*period.span, box=window.bounds_deg)}
+        near = {
+            granule.id for granule in self.alert_index.granules(*period.span, box=window.bounds_deg)
+        }
         granules = self.granules(period, choice)
         # Whole granules, as boxes are alerted, even if the box was passed after midnight.
         for granule in granules:
             if granule.id in near and granule.start and granule.start.date() == day:
-                means.add(*self.shelf.close_up(granule, window))
+                means.add(*self.sum_store.close_up(granule, window))
         return means.dataset(period, f"box {bounds_words(box_bounds(box))}", granules)
 
     def _draw(
@@ -177,12 +181,12 @@ class Keeper:
         if not isinstance(place, str) and period.first != period.last:
             raise InputError("boxes are alerted by the day; give a day, not a month")
         with self._working:
-            return self._drawn(self.desk.changes(), period, choice, layer, place)
+            return self._drawn(self.alert_index.changes(), period, choice, layer, place)
 
     def series(self, period: Period, choice: Choice, region: str) -> list[SeriesRow]:
         """A row for each day and instrument that has data, whether or not it saw the region."""
-        window = self.shelf.grid.window(*find_region(region, self._settings.regions).bounds)
-        found = self.desk.granules(*period.span, choice.instrument)
+        window = self.sum_store.grid.window(*find_region(region, self._settings.regions).bounds)
+        found = self.alert_index.granules(*period.span, choice.instrument)
         wanted = [granule for granule in found if choice.simulated in (None, granule.simulated)]
         rows = []
         for day, group in sensor_days(wanted, period):

@@ -7,8 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 
-from plumewatch_alert.archive.archive import Keeper
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.archive.archive import Archive
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.index.database import is_current
 from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.index.queries import Queries
@@ -44,7 +44,7 @@ def _read_index(path: Path) -> sqlite3.Connection | None:
 
 
 @contextmanager
-def open_archive(settings: Settings, out: Path | None, data: Path | None) -> Iterator[Keeper]:
+def open_archive(settings: Settings, out: Path | None, data: Path | None) -> Iterator[Archive]:
     """The output folder `out`; or else the running system, whose index is only read."""
     store: Store
     if out is not None:
@@ -60,7 +60,7 @@ def open_archive(settings: Settings, out: Path | None, data: Path | None) -> Ite
         database = _read_index(index_path(settings, data))
     if database is not None:
         with closing(database):
-            yield Keeper(store, Queries(database, threading.RLock()), settings)
+            yield Archive(store, Queries(database, threading.RLock()), settings)
     else:
-        with closing(AlertDesk(cast(Store, _Unwritten(store)), None, settings)) as desk:
-            yield Keeper(store, desk, settings)
+        with closing(AlertIndex(cast(Store, _Unwritten(store)), None, settings)) as alert_index:
+            yield Archive(store, alert_index, settings)

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import cache
 
-from plumewatch_alert.archive.sum_store import Shelf
+from plumewatch_alert.archive.sum_store import PartialSumStore
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.daily_reflectance import update_stored_means
 from plumewatch_shared.pipeline import state_keys
-from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.pipeline.records import Attempt, Manifest, Outcome
 from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.store.base import Store
@@ -35,14 +35,14 @@ class Retention:
 
     def __init__(self, store: Store, index: Queries, settings: ArchiveSettings, now: datetime):
         self._store, self._index, self._settings, self._now = store, index, settings, now
-        self._ledger = Ledger(store)
+        self._job_store = JobStore(store)
 
     def _older(self, granule_id: str, days: float | None) -> bool:
         if days is None:
             return False
         try:
-            ticket = self._ledger.latest(granule_id)
-            outcome = self._ledger.read(ticket, Outcome) if ticket else None
+            ticket = self._job_store.latest(granule_id)
+            outcome = self._job_store.read(ticket, Outcome) if ticket else None
         except ValueError:
             _log.warning("granule %s is kept, because its records cannot be read", granule_id)
             return False
@@ -62,7 +62,7 @@ class Retention:
             if self._older(granule_id, self._settings.keep_inputs_days):
                 yield from keys
 
-    def _products(self, shelf: Shelf) -> Iterator[str]:
+    def _products(self, sum_store: PartialSumStore) -> Iterator[str]:
         quiet_days = self._settings.keep_products_days
         save_daily_reflectances = cache(lambda: update_stored_means(self._store))
         for granule_id, keys in self._by_granule("products/", _PRODUCT).items():
@@ -71,19 +71,19 @@ class Retention:
             if not self._older(granule_id, days) or not (record := self._index.granule(granule_id)):
                 continue
             try:
-                shelf.granule_sums(record)
+                sum_store.granule_sums(record)
             except InputError as error:
                 _log.warning("kept, because it cannot be gridded: %s", error)
-            if shelf.is_saved(record):
+            if sum_store.is_saved(record):
                 save_daily_reflectances()  # which the aerosol index's degradation is fitted to
                 yield from keys
 
     def _pinned_background(self) -> set[str]:
         """What an attempt that is under way, or may be retried, reads."""
-        attempts: list[Attempt | None] = list(self._ledger.unfinished())
-        attempts += map(self._ledger.latest, self._ledger.failed())
+        attempts: list[Attempt | None] = list(self._job_store.unfinished())
+        attempts += map(self._job_store.latest, self._job_store.failed())
         manifests = (
-            self._ledger.read(Attempt(granule=attempt.granule, attempt=number), Manifest)
+            self._job_store.read(Attempt(granule=attempt.granule, attempt=number), Manifest)
             for attempt in filter(None, attempts)
             for number in range(1, attempt.attempt + 1)
         )
@@ -97,11 +97,11 @@ class Retention:
             if self._older(granule_id, self._settings.keep_background_days):
                 yield from (key for key in keys if key not in pinned())
 
-    def expired(self, shelf: Shelf) -> Iterator[str]:
-        """The keys that may go. A product is named only once its sums are safe on `shelf`."""
+    def expired(self, sum_store: PartialSumStore) -> Iterator[str]:
+        """The keys that may go. A product is named only once its sums are safe on `sum_store`."""
         if self._settings.keep_inputs_days:
             yield from self._inputs()
         if self._settings.keep_products_days or self._settings.keep_alerted_products_days:
-            yield from self._products(shelf)
+            yield from self._products(sum_store)
         if self._settings.keep_background_days:
             yield from self._background()

@@ -52,7 +52,7 @@ def _digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-class Shelf:
+class PartialSumStore:
     """The sums of a store on one grid. Any number of processes may use it at once."""
 
     def __init__(self, store: Store, grid: Grid) -> None:

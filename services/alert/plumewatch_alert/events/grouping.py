@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from plumewatch_alert.events.degassing import Level
-from plumewatch_alert.events.links import Bond, Link
+from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.sighting import Sighting
 
 ABOVE_LEVEL = "above level"
@@ -46,7 +46,7 @@ class _Group:
 
 def _beyond_degassing(link: Link, later: Sighting, level: Level | None) -> bool:
     """Whether a link would put a heavy cloud down to a volcano's everyday output."""
-    loose = link.bond in (Bond.NEAR, Bond.DRIFT)
+    loose = link.bond in (LinkKind.NEAR, LinkKind.DRIFT)
     return loose and level is not None and level.routine and later.mass_kt > level.limit_kt
 
 
@@ -65,14 +65,14 @@ def group_sightings(
     explained: set[str] = set()
     for link in sorted(links, key=lambda link: (link.bond, link.cost, link.earlier, link.later)):
         first, second = group_of[link.earlier], group_of[link.later]
-        if link.bond >= Bond.DRIFT and link.later in explained:
+        if link.bond >= LinkKind.DRIFT and link.later in explained:
             continue
-        if link.bond != Bond.SAME_CLOUD and (
+        if link.bond != LinkKind.SAME_CLOUD and (
             first.rivals(second)
             or _beyond_degassing(link, sightings[link.later], levels[link.earlier])
         ):
             continue
-        if link.bond >= Bond.DRIFT or link.bond == Bond.SAME_SOURCE:
+        if link.bond >= LinkKind.DRIFT or link.bond == LinkKind.SAME_SOURCE:
             explained.add(link.later)
         if first is not second:
             larger, smaller = sorted((first, second), key=lambda group: -len(group.members))

@@ -28,7 +28,7 @@ FURTHEST_ASH_KM = 1200.0
 MOST_ASH_SPREADING = 4.0  # in area
 
 
-class Bond(IntEnum):
+class LinkKind(IntEnum):
     """How two sightings are related, the surest first."""
 
     SAME_CLOUD = 0  # cut by a granule's edge, or seen by two instruments at once
@@ -42,7 +42,7 @@ class Bond(IntEnum):
 class Link:
     """A possible relation between two sightings. Of those with one bond, low cost is likelier."""
 
-    bond: Bond
+    bond: LinkKind
     cost: float
     earlier: str
     later: str
@@ -85,17 +85,17 @@ def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Li
     at_once = elapsed_s <= SAME_MOMENT_S
     overlap = old.overlap(new) if at_once and gap_km == 0 else 0.0
     if _same_cloud(earlier, later, gap_km, overlap):
-        bond = Bond.SAME_CLOUD
+        bond = LinkKind.SAME_CLOUD
     elif not (earlier.alerting and later.alerting):
         return None
     elif _same_source(earlier, later):
-        bond = Bond.SAME_SOURCE
+        bond = LinkKind.SAME_SOURCE
     elif at_once and gap_km <= NEAR_KM and None in (earlier.volcano, later.volcano):
-        bond = Bond.NEAR
+        bond = LinkKind.NEAR
     elif _drifted(earlier, later, gap_km):
-        bond = Bond.DRIFT
+        bond = LinkKind.DRIFT
     elif earlier.volcano is None and later.volcano in earlier.sources and gap_km <= NEAR_KM:
-        bond = Bond.NEAR  # the first view was too poor to name the volcano that it suggested
+        bond = LinkKind.NEAR  # the first view was too poor to name the volcano that it suggested
     else:
         return None
     hours = elapsed_s / HOUR_S
@@ -119,4 +119,4 @@ def ash_link(
         and gap_km < dust_gap_km()
     )
     cost = gap_km / ASH_DRIFT_KM_PER_HOUR + hours / 4
-    return Link(Bond.ASH, cost, plume.id, cloud.id) if follows else None
+    return Link(LinkKind.ASH, cost, plume.id, cloud.id) if follows else None

@@ -18,10 +18,10 @@ from plumewatch_alert.model.findings import Findings, GranuleRecord, examine
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 
-__all__ = ["AlertDesk", "AlertFilter", "GranuleRecord"]
+__all__ = ["AlertIndex", "AlertFilter", "GranuleRecord"]
 
 
-class AlertDesk(Queries):
+class AlertIndex(Queries):
     """Decides on granules, and answers for all that it has decided. Safe to use from threads.
 
     The index is at `index_path`, or in memory if that is None. One that is missing, damaged or of

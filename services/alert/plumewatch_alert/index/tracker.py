@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from plumewatch_alert.detection.geojson import digest
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.grouping import group_sightings, spell_of
-from plumewatch_alert.events.links import Bond, Link
+from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
 from plumewatch_alert.index.database import make_empty
 from plumewatch_alert.index.event_rows import read_event, save_event, tell_alerts
@@ -104,9 +104,9 @@ class Tracker:
                 events.add(row["event"])
                 ahead += self._members(row["event"])
             for bond, cost, earlier, later in self._sightings.links(key):
-                if bond == Bond.SAME_CLOUD or len({spell(earlier), spell(later)} - {None}) < 2:
+                if bond == LinkKind.SAME_CLOUD or len({spell(earlier), spell(later)} - {None}) < 2:
                     ahead += earlier, later
-                    links += [Link(Bond(bond), cost, earlier, later)] * (key == later)
+                    links += [Link(LinkKind(bond), cost, earlier, later)] * (key == later)
             waiting.update(other for other in ahead if other not in rows)
         return rows, links
 

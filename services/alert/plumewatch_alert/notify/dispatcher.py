@@ -24,7 +24,7 @@ def back_off_s(attempts: int) -> float:
     return min(FIRST_WAIT_S * 2 ** min(attempts - 1, 16), LONGEST_WAIT_S) * random.uniform(0.8, 1)
 
 
-class Courier:
+class Dispatcher:
     """Sends what is due. `lock` guards the outbox, and is never held while sending."""
 
     def __init__(

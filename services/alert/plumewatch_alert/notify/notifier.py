@@ -14,7 +14,7 @@ from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.notify import content, metrics
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_alert.notify.delivery import Send
-from plumewatch_alert.notify.dispatcher import Courier
+from plumewatch_alert.notify.dispatcher import Dispatcher
 from plumewatch_alert.notify.feed import Feed, cap_path
 from plumewatch_alert.notify.message import Channel, Message, MessageSummary, new_message_id
 from plumewatch_alert.notify.outbox import Outbox, event_folder, read_all
@@ -92,7 +92,7 @@ class Notifier:
         self._outbox = Outbox(store)
         self._held = {held.record.id: held for held in read_all(store, "notify/held/", _Held)}
         patience = timedelta(hours=settings.notify.retry_hours)
-        self._courier = Courier(self._outbox, self._lock, self._receivers, patience, clock)
+        self._dispatcher = Dispatcher(self._outbox, self._lock, self._receivers, patience, clock)
 
     def _add_public(self, channel: Channel, send: Send) -> None:
         self._receivers[channel] = Receiver(
@@ -201,7 +201,7 @@ class Notifier:
             except OSError as error:
                 _log.warning("the outbox could not be saved, and will be later: %s", error)
             metrics.HELD.set(len(self._held))
-        self._courier.dispatch(wait_s)
+        self._dispatcher.dispatch(wait_s)
 
     def messages(self, event_id: str) -> list[MessageSummary]:
         """What was sent or waits to be, oldest first, on an event and all that merged with it."""
@@ -211,7 +211,7 @@ class Notifier:
 
     def close(self, wait_s: float = 5.0) -> None:
         """Let the attempts in hand finish. What still waits is sent after the next start."""
-        self._courier.close(wait_s)
+        self._dispatcher.close(wait_s)
 
 
 def _summary(message: Message) -> MessageSummary:

@@ -118,7 +118,9 @@ LAYERS = {
             marked_colour="#2f7fc1",
         ),
         Layer("cloud", "Cloud fraction", "", "so2", "cloud_fraction", _FRACTION),
-        Layer("reflectivity", "Scene reflectivity", "", "so2", "scene_reflectivity", _FRACTION),
+        Layer(
+            "reflectivity", "MapContent reflectivity", "", "so2", "scene_reflectivity", _FRACTION
+        ),
         Layer(
             "iasi", "IASI SO₂ column", "DU", "iasi", "so2_column", _SO2, "so2_column", _NO_COLUMN
         ),

@@ -32,7 +32,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Scene:
+class MapContent:
     """`granules` are oldest first, with a version each. `sensors` are all that the period has."""
 
     selection: Selection
@@ -48,17 +48,17 @@ class Scene:
         return [g.footprint and shapely.geometry.shape(g.footprint) for g in self.granules]
 
 
-def newest_granules(desk: Queries) -> list[GranuleRecord]:
+def newest_granules(alert_index: Queries) -> list[GranuleRecord]:
     """Each instrument's latest, newest first. See `Queries.latest_granules`."""
-    return desk.latest_granules(datetime.now(UTC) + CLOCK_ERROR)
+    return alert_index.latest_granules(datetime.now(UTC) + CLOCK_ERROR)
 
 
 def _end(granule: GranuleRecord) -> datetime:
     return granule.end or datetime.fromtimestamp(0, UTC)
 
 
-def _latest_span(desk: Queries) -> tuple[datetime, datetime] | None:
-    newest = [granule for granule in newest_granules(desk) if granule.end]
+def _latest_span(alert_index: Queries) -> tuple[datetime, datetime] | None:
+    newest = [granule for granule in newest_granules(alert_index) if granule.end]
     if not newest:
         return None
     end = _end(newest[0]) + timedelta(seconds=1)
@@ -66,16 +66,18 @@ def _latest_span(desk: Queries) -> tuple[datetime, datetime] | None:
 
 
 def choose(
-    desk: Queries, selection: Selection
+    alert_index: Queries, selection: Selection
 ) -> tuple[tuple[datetime, datetime] | None, list[GranuleRecord], list[tuple[str, bool]]]:
     """The span of time, the granules to show, and the instruments that there are to choose from."""
     if selection.granules:
-        found = sorted(filter(None, map(desk.granule, selection.granules)), key=_end)
+        found = sorted(filter(None, map(alert_index.granule, selection.granules)), key=_end)
         dated = [granule for granule in found if granule.start]
         span = (dated[0].start or _end(dated[0]), _end(dated[-1])) if dated else None
     else:
-        span = selection.period.span if selection.period else _latest_span(desk)
-        found = [granule for granule in desk.granules(*span) if granule.start] if span else []
+        span = selection.period.span if selection.period else _latest_span(alert_index)
+        found = (
+            [granule for granule in alert_index.granules(*span) if granule.start] if span else []
+        )
     sensors = sorted({(granule.instrument, granule.simulated) for granule in found})
     found = [
         granule
@@ -86,13 +88,15 @@ def choose(
     return span, [granule for granule in found if not granule.simulated] or found, sensors
 
 
-def events_as_they_were(desk: Queries, period: Period) -> list[EventSummary]:
+def events_as_they_were(alert_index: Queries, period: Period) -> list[EventSummary]:
     """The events seen in a period, with its figures alone, most important first.
 
     Of a month, those are the figures of the day up to the heaviest overpass.
     """
     (start, end), found = period.span, []
-    for record in filter(None, (desk.event(each.id) for each in desk.events(start=start, end=end))):
+    for record in filter(
+        None, (alert_index.event(each.id) for each in alert_index.events(start=start, end=end))
+    ):
         if seen := [overpass for overpass in record.overpasses if start <= overpass.time < end]:
             if period.first != period.last:
                 heaviest = max(seen, key=lambda each: (not each.routine, each.so2_mass_kt or 0))

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
-from plumewatch_alert.archive.archive import Keeper
+from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.export.csv_files import alerts_csv
@@ -19,7 +19,7 @@ from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
 from plumewatch_alert.portal.map_content import Selection, events_as_they_were, newest_granules
 from plumewatch_alert.portal.readings import Reading
-from plumewatch_alert.portal.tile_renderer import Atlas
+from plumewatch_alert.portal.tile_renderer import TileRenderer
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
@@ -66,8 +66,8 @@ _Layer = Annotated[Layer, Depends(_layer)]
 class _Maps:
     """Drawing has a few threads of its own, so that alerts are listed however slow it is."""
 
-    def __init__(self, atlas: Atlas) -> None:
-        self._atlas, self._threads = atlas, CapacityLimiter(MOST_DRAWING)
+    def __init__(self, renderer: TileRenderer) -> None:
+        self._renderer, self._threads = renderer, CapacityLimiter(MOST_DRAWING)
         self._waiting = Capacity(MOST_WAITING, "requests for the map")
 
     async def _in_turn(self, request: Request, work: Callable[[], _T]) -> _T:
@@ -78,17 +78,17 @@ class _Maps:
                 return await to_thread.run_sync(work)
 
     def _version(self, selection: Selection) -> str:
-        return digest(self._atlas.scene(selection).versions, __version__)
+        return digest(self._renderer.scene(selection).versions, __version__)
 
     def _describe(self, selection: Selection) -> dict[str, Any]:
-        scene = self._atlas.scene(selection)
-        layers = [_scaled(layer, selection) for layer in self._atlas.layers(scene)]
+        scene = self._renderer.scene(selection)
+        layers = [_scaled(layer, selection) for layer in self._renderer.layers(scene)]
         return {
             "version": self._version(selection),
             "start": scene.start,
             "end": scene.end,
             "granules": len(scene.granules),
-            "lacking": self._atlas.lacking(scene),
+            "lacking": self._renderer.lacking(scene),
             "simulated": any(granule.simulated for granule in scene.granules),
             "products": sorted({(g.instrument, k) for g in scene.granules for k in g.products}),
             "sensors": scene.sensors,
@@ -113,7 +113,7 @@ class _Maps:
 
         def draw() -> Response:
             lasting = version == self._version(selection)
-            content = self._atlas.tile(self._atlas.scene(selection), shown, zoom, column, row)
+            content = self._renderer.tile(self._renderer.scene(selection), shown, zoom, column, row)
             headers = {"Cache-Control": "private, max-age=3600" if lasting else "no-store"}
             return Response(content, 200, headers, "image/png")
 
@@ -128,17 +128,22 @@ class _Maps:
         longitude: Annotated[float, Query(ge=-180, le=180)],
         zoom: Annotated[int, Query(ge=0, le=DEEPEST_ZOOM)] = DEEPEST_ZOOM,
     ) -> Reading | None:
-        atlas = self._atlas
+        renderer = self._renderer
         return await self._in_turn(
-            request, lambda: atlas.reading(atlas.scene(selection), shown, zoom, latitude, longitude)
+            request,
+            lambda: renderer.reading(renderer.scene(selection), shown, zoom, latitude, longitude),
         )
 
 
 def router(
-    keeper: Keeper, atlas: Atlas, settings: Settings, problems: Problems | None = None
+    archive: Archive, renderer: TileRenderer, settings: Settings, problems: Problems | None = None
 ) -> APIRouter:
     """The portal. A running system gives its `problems`; without them, results are being viewed."""
-    routes, desk, maps = APIRouter(include_in_schema=False), keeper.desk, _Maps(atlas)
+    routes, alert_index, maps = (
+        APIRouter(include_in_schema=False),
+        archive.alert_index,
+        _Maps(renderer),
+    )
     volcanoes = geography.volcano_list(catalogue_of(settings.alert).volcanoes)
     tables = {"basemap.json": geography.basemap, "volcanoes.json": lambda: volcanoes}
     routes.include_router(pages.router(tables))
@@ -149,11 +154,11 @@ def router(
     @lru_cache(maxsize=1)
     def instruments(_changes: int, _hour: int) -> list[dict[str, Any]]:
         names = {"instrument", "end", "simulated"}
-        return [granule.model_dump(include=names) for granule in newest_granules(desk)]
+        return [granule.model_dump(include=names) for granule in newest_granules(alert_index)]
 
     @routes.get("/portal/status")
     async def status() -> dict[str, Any]:
-        changes, now = await to_thread.run_sync(desk.changes), datetime.now(UTC)
+        changes, now = await to_thread.run_sync(alert_index.changes), datetime.now(UTC)
         causes = await problems() if problems else {}
         return {
             "changes": changes,
@@ -171,7 +176,7 @@ def router(
 
     @routes.get("/portal/events")
     def events(period: str) -> dict[str, Any]:
-        return {"events": events_as_they_were(desk, Period.parse(period))}
+        return {"events": events_as_they_were(alert_index, Period.parse(period))}
 
     @routes.get("/portal/volcanoes")
     def search(text: Annotated[str, Query(max_length=200)]) -> list[dict[str, Any]]:
@@ -179,6 +184,8 @@ def router(
 
     @routes.get("/portal/alerts.csv")
     def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:
-        return Response(alerts_csv(desk.alerts(AlertFilter(event=event))), media_type="text/csv")
+        return Response(
+            alerts_csv(alert_index.alerts(AlertFilter(event=event))), media_type="text/csv"
+        )
 
     return routes

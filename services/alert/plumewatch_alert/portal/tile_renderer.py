@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from plumewatch_alert.archive.archive import Choice, Keeper
+from plumewatch_alert.archive.archive import Archive, Choice
 from plumewatch_alert.portal import footprints, raster, readings
 from plumewatch_alert.portal.cache import Arrays, Cache, digest
 from plumewatch_alert.portal.footprints import OVERVIEW_SIZE, OVERVIEW_ZOOM
 from plumewatch_alert.portal.layers import GLINT, LAYERS, MARKED, WITH_HEIGHTS, Layer
-from plumewatch_alert.portal.map_content import Scene, Selection, choose
+from plumewatch_alert.portal.map_content import MapContent, Selection, choose
 from plumewatch_alert.portal.products import Product
 from plumewatch_alert.portal.raster import TILE
 from plumewatch_shared.arrays import Floats, Integers
@@ -34,11 +34,11 @@ def _cell_at(field: Floats, latitude_deg: Any, longitude_deg: Any) -> tuple[Inte
     return row, np.floor((longitude_deg + 180) / 360 * columns).astype(int) % columns
 
 
-class Atlas:
+class TileRenderer:
     """Safe to use from threads. Later granules are drawn over earlier ones, where they observed."""
 
-    def __init__(self, keeper: Keeper) -> None:
-        self._keeper, self._cache = keeper, Cache()
+    def __init__(self, archive: Archive) -> None:
+        self._archive, self._cache = archive, Cache()
         self._scene_at = lru_cache(maxsize=8)(self._scene)
         self.unreadable: set[str] = set()  # versions
 
@@ -46,26 +46,26 @@ class Atlas:
         """Remove the temporary files."""
         self._cache.close()
 
-    def _scene(self, _changes: int, selection: Selection) -> Scene:
-        span, granules, sensors = choose(self._keeper.desk, selection)
-        versions = [self._keeper.shelf.granule_key(granule) for granule in granules]
+    def _scene(self, _changes: int, selection: Selection) -> MapContent:
+        span, granules, sensors = choose(self._archive.alert_index, selection)
+        versions = [self._archive.sum_store.granule_key(granule) for granule in granules]
         start, end = span or (None, None)
-        return Scene(selection, start, end, granules, versions, sensors)
+        return MapContent(selection, start, end, granules, versions, sensors)
 
-    def scene(self, selection: Selection) -> Scene:
+    def scene(self, selection: Selection) -> MapContent:
         """What a selection holds now."""
-        return self._scene_at(self._keeper.desk.changes(), selection)
+        return self._scene_at(self._archive.alert_index.changes(), selection)
 
-    def _product(self, scene: Scene, number: int, kind: str) -> Product:
+    def _product(self, scene: MapContent, number: int, kind: str) -> Product:
         granule, version = scene.granules[number], scene.versions[number]
-        return Product(self._keeper.store, self._cache, granule, version, kind)
+        return Product(self._archive.store, self._cache, granule, version, kind)
 
-    def _products(self, scene: Scene, kind: str) -> dict[int, Product]:
+    def _products(self, scene: MapContent, kind: str) -> dict[int, Product]:
         numbers = (n for n, granule in enumerate(scene.granules) if kind in granule.products)
         return {number: self._product(scene, number, kind) for number in numbers}
 
     def _products_in(
-        self, scene: Scene, kind: str, x: float, y: float, half: float
+        self, scene: MapContent, kind: str, x: float, y: float, half: float
     ) -> list[Product]:
         """Those that may reach into a square of the map."""
         south, north = raster.latitude_of(np.array([y + half, y - half])).tolist()
@@ -85,21 +85,23 @@ class Atlas:
         try:
             yield
         except InputError as error:
-            if product.version not in self.unreadable and self._keeper.store.exists(product.key):
+            if product.version not in self.unreadable and self._archive.store.exists(product.key):
                 _log.warning("left off the map: %s", error)
                 self.unreadable.add(product.version)
 
-    def lacking(self, scene: Scene) -> int:
+    def lacking(self, scene: MapContent) -> int:
         """How many of the granules have no pixels to show, being pruned or unreadable."""
         if scene.selection.mean:
-            return len(self._keeper.shelf.unreadable & {granule.id for granule in scene.granules})
-        exists = self._keeper.store.exists
+            return len(
+                self._archive.sum_store.unreadable & {granule.id for granule in scene.granules}
+            )
+        exists = self._archive.store.exists
         return sum(
             version in self.unreadable or not exists(f"{granule.location}/{granule.products[0]}.nc")
             for granule, version in zip(scene.granules, scene.versions, strict=True)
         )
 
-    def _heights_km(self, scene: Scene, kind: str) -> list[float]:
+    def _heights_km(self, scene: MapContent, kind: str) -> list[float]:
         heights_km = set()
         latest = {each.granule.instrument: each for each in self._products(scene, kind).values()}
         for instrument, product in latest.items():
@@ -109,7 +111,7 @@ class Atlas:
             heights_km |= set(found)
         return sorted(heights_km)
 
-    def layers(self, scene: Scene) -> list[Layer]:
+    def layers(self, scene: MapContent) -> list[Layer]:
         """Those that the scene has products for."""
         kinds, layers = {kind for granule in scene.granules for kind in granule.products}, []
         for layer in LAYERS.values():
@@ -118,7 +120,7 @@ class Atlas:
                 layers += [layer, *map(layer.at, heights_km)]
         return layers
 
-    def _world(self, scene: Scene, layer: Layer) -> Arrays:
+    def _world(self, scene: MapContent, layer: Layer) -> Arrays:
         """The whole map at each zoom up to that of the overview."""
 
         def make() -> Arrays:
@@ -134,7 +136,9 @@ class Atlas:
 
         return self._cache.arrays((digest(scene.versions), layer.id, "world"), make)
 
-    def _close_up(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> Floats:
+    def _close_up(
+        self, scene: MapContent, layer: Layer, zoom: int, column: int, row: int
+    ) -> Floats:
         side = 0.5**zoom
         square = (column + 0.5) * side, (row + 0.5) * side, side / 2
         field = np.full(TILE * TILE, np.nan, np.float32)
@@ -148,7 +152,7 @@ class Atlas:
                 field = np.where(open_cells, raster.means_by_cell(cell, values, TILE * TILE), field)
         return field.reshape(TILE, TILE)
 
-    def _means(self, scene: Scene, layer: Layer) -> Arrays:
+    def _means(self, scene: MapContent, layer: Layer) -> Arrays:
         """The `field` of the archive's grid, south first, and how often each cell was seen."""
         products, period = self._products(scene, layer.product), scene.selection.period
         if not (products and period and layer.gridded):
@@ -158,7 +162,7 @@ class Atlas:
         choice = Choice(instrument, last.simulated)
 
         def make() -> Arrays:
-            grid = self._keeper.grid(period, choice).isel(time=0).drop_vars("time_bounds")
+            grid = self._archive.grid(period, choice).isel(time=0).drop_vars("time_bounds")
             arrays = {str(name): variable.to_numpy() for name, variable in grid.data_vars.items()}
             return arrays | {"heights_km": np.array(grid.get("plume_height", []))}
 
@@ -173,7 +177,9 @@ class Atlas:
             field = np.where(grid.get("so2_unquantified", nothing) > 0.5, MARKED, field)
         return {"field": field, "passes": passes}
 
-    def _classes(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> Integers:
+    def _classes(
+        self, scene: MapContent, layer: Layer, zoom: int, column: int, row: int
+    ) -> Integers:
         if scene.selection.mean:
             field, steps = self._means(scene, layer)["field"], (np.arange(TILE) + 0.5) / TILE
             latitude = raster.latitude_of((row + steps[:, None]) / 2**zoom)
@@ -183,7 +189,7 @@ class Atlas:
             return self._world(scene, layer)[str(zoom)][row * TILE :, column * TILE :][:TILE, :TILE]
         return layer.classes(self._close_up(scene, layer, zoom, column, row))
 
-    def tile(self, scene: Scene, layer: Layer, zoom: int, column: int, row: int) -> bytes:
+    def tile(self, scene: MapContent, layer: Layer, zoom: int, column: int, row: int) -> bytes:
         """A PNG in the usual numbering of web maps. What was not observed is transparent."""
         classes = self._classes(scene, layer, zoom, column, row)
         if layer.product == "aai" and not scene.selection.mean:
@@ -191,7 +197,7 @@ class Atlas:
         return raster.png(classes, layer.palette)
 
     def reading(
-        self, scene: Scene, layer: Layer, zoom: int, latitude_deg: float, longitude_deg: float
+        self, scene: MapContent, layer: Layer, zoom: int, latitude_deg: float, longitude_deg: float
     ) -> readings.Reading | None:
         """The pixel that is drawn at a place; else the latest there, which says why it is not."""
         if scene.selection.mean:

@@ -17,12 +17,12 @@ from plumewatch_alert.api import events as event_routes
 from plumewatch_alert.api import files as file_routes
 from plumewatch_alert.api import ingest as ingest_routes
 from plumewatch_alert.api import messages as notify_routes
-from plumewatch_alert.archive.archive import Keeper
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.archive.archive import Archive
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
-from plumewatch_alert.portal.tile_renderer import Atlas
+from plumewatch_alert.portal.tile_renderer import TileRenderer
 from plumewatch_alert.service.assembly import Assembler
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of
@@ -49,10 +49,10 @@ _log = logging.getLogger(__name__)
 class _Parts:
     """All that reads the store when it is made, and so may have to wait for it."""
 
-    desk: AlertDesk
+    alert_index: AlertIndex
     notifier: Notifier
-    keeper: Keeper
-    atlas: Atlas
+    archive: Archive
+    renderer: TileRenderer
     assembler: Assembler
 
 
@@ -81,11 +81,11 @@ class _AlertService:
     def _routers(self) -> list[APIRouter]:
         settings, problems = self._runtime.settings, self._runtime.problems
         return [
-            event_routes.router(self._parts.desk),
+            event_routes.router(self._parts.alert_index),
             notify_routes.router(self._parts.notifier),
-            archive_routes.router(self._parts.keeper),
-            file_routes.router(self._runtime.store, self._parts.desk),
-            portal_routes.router(self._parts.keeper, self._parts.atlas, settings, problems),
+            archive_routes.router(self._parts.archive),
+            file_routes.router(self._runtime.store, self._parts.alert_index),
+            portal_routes.router(self._parts.archive, self._parts.renderer, settings, problems),
         ]
 
     async def _not_yet(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -105,13 +105,13 @@ class _AlertService:
         with ExitStack() as made:
             notifier = Notifier(store, settings, publish)
             made.callback(notifier.close)
-            desk = AlertDesk(store, index_path(settings), settings, notifier.event_changed)
-            made.callback(desk.close)
-            assembler = Assembler(runtime.ledger, desk, settings.service.aerosol_wait_s)
-            keeper = Keeper(store, desk, settings)
-            atlas = Atlas(keeper)
-            made.callback(atlas.close)
-            parts = _Parts(desk, notifier, keeper, atlas, assembler)
+            alert_index = AlertIndex(store, index_path(settings), settings, notifier.event_changed)
+            made.callback(alert_index.close)
+            assembler = Assembler(runtime.job_store, alert_index, settings.service.aerosol_wait_s)
+            archive = Archive(store, alert_index, settings)
+            renderer = TileRenderer(archive)
+            made.callback(renderer.close)
+            parts = _Parts(alert_index, notifier, archive, renderer, assembler)
             self._held.enter_context(made.pop_all())
         return parts
 
@@ -131,7 +131,7 @@ class _AlertService:
         for router in self._routers():
             self.app.include_router(router)
         self.app.router.default, self.app.openapi_schema = self._not_found, None
-        REGISTRY.register(DataAges(self._parts.desk))
+        REGISTRY.register(DataAges(self._parts.alert_index))
         runtime.obstacles["index"] = None
         await runtime.stopping.wait()
         self._stop_maintaining.set()
@@ -151,7 +151,7 @@ class _AlertService:
             self._deliver_now.set()
 
     async def give_up(self, task: Task, failure: Failure) -> None:
-        early = await asyncio.to_thread(self._runtime.ledger.early, task)
+        early = await asyncio.to_thread(self._runtime.job_store.early, task)
         outcome = (early or Outcome()).model_copy(update={"error": failure.cause, "time": now()})
         await asyncio.to_thread(self._parts.assembler.finish, task, outcome)
 
@@ -166,7 +166,7 @@ class _AlertService:
             return
         attempts = self._parts.assembler.overdue()
         if not self._resumed:
-            attempts += await asyncio.to_thread(lambda: list(runtime.ledger.unfinished()))
+            attempts += await asyncio.to_thread(lambda: list(runtime.job_store.unfinished()))
         for attempt in attempts:
             await runtime.bus.send("alert", task_for(attempt), again=True)
         if not self._resumed:
@@ -175,12 +175,12 @@ class _AlertService:
 
     async def _draw(self) -> None:
         if self._working:
-            await asyncio.to_thread(self._parts.atlas.prepare, self._stop_maintaining)
+            await asyncio.to_thread(self._parts.renderer.prepare, self._stop_maintaining)
             release_memory()
 
     async def _maintain(self) -> None:
         if self._working:
-            await asyncio.to_thread(self._parts.keeper.maintain, self._stop_maintaining)
+            await asyncio.to_thread(self._parts.archive.maintain, self._stop_maintaining)
             release_memory()
 
 

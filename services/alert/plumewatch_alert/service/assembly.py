@@ -1,4 +1,4 @@
-"""From the results of a granule's blocks to its products, and to the desk."""
+"""From the results of a granule's blocks to its products, and to the index."""
 
 import logging
 import time
@@ -11,12 +11,12 @@ from tempfile import TemporaryDirectory
 import xarray as xr
 
 from plumewatch_alert.detection.geojson import Feature
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
-from plumewatch_shared.pipeline.job_store import Ledger, Progress, result_key
+from plumewatch_shared.pipeline.job_store import JobStore, Progress, result_key
 from plumewatch_shared.pipeline.records import (
     AlertSummary,
     Attempt,
@@ -41,8 +41,12 @@ def _summary(alert: Feature) -> AlertSummary:
 class Assembler:
     """Looks at what has arrived, whatever message led to the look. For one thread at a time."""
 
-    def __init__(self, ledger: Ledger, desk: AlertDesk, aerosol_wait_s: float) -> None:
-        self._ledger, self._desk, self._aerosol_wait_s = ledger, desk, aerosol_wait_s
+    def __init__(self, job_store: JobStore, alert_index: AlertIndex, aerosol_wait_s: float) -> None:
+        self._job_store, self._alert_index, self._aerosol_wait_s = (
+            job_store,
+            alert_index,
+            aerosol_wait_s,
+        )
         self._deadlines: dict[str, tuple[Attempt, float]] = {}
         import_module(
             "plumewatch_alert.plotting.quicklook"
@@ -55,12 +59,12 @@ class Assembler:
 
     def look(self, attempt: Attempt) -> bool:
         """Publish what can be published. Gives whether anything was."""
-        ledger = self._ledger
-        manifest = None if ledger.finished(attempt) else ledger.read(attempt, Manifest)
+        job_store = self._job_store
+        manifest = None if job_store.finished(attempt) else job_store.read(attempt, Manifest)
         if manifest is None:
             self._deadlines.pop(attempt.name, None)
             return False
-        progress, early = ledger.progress(attempt, manifest), ledger.early(attempt)
+        progress, early = job_store.progress(attempt, manifest), job_store.early(attempt)
         complete = [product for product, blocks in progress.items() if blocks.complete]
         if all(blocks.settled for blocks in progress.values()):
             outcome = self._publish(attempt, manifest, complete, early)
@@ -69,7 +73,7 @@ class Assembler:
             )
         elif "so2" in complete and early is None and self._has_waited(attempt):
             _log.warning("the aerosol index is late, so SO2 goes ahead without it")
-            ledger.publish_early(attempt, self._publish(attempt, manifest, complete, None))
+            job_store.publish_early(attempt, self._publish(attempt, manifest, complete, None))
             self._deadlines.pop(attempt.name, None)
         else:
             if early is not None:
@@ -80,7 +84,7 @@ class Assembler:
 
     def finish(self, attempt: Attempt, outcome: Outcome) -> None:
         """End an attempt."""
-        self._ledger.finish(attempt, outcome)
+        self._job_store.finish(attempt, outcome)
         self._deadlines.pop(attempt.name, None)
         metrics.count_outcome(outcome)
         if outcome.error is None:
@@ -98,7 +102,7 @@ class Assembler:
         errors, remarks = [], list(manifest.remarks)
         for product, blocks in progress.items():
             if blocks.failed:
-                failure = self._ledger.failure(attempt, product, blocks.failed[0])
+                failure = self._job_store.failure(attempt, product, blocks.failed[0])
                 # An instrument that does not reach the aerosol wavelengths is still good for SO2.
                 if product == "aai" and failure.unsuitable:
                     remarks.append(failure.cause)
@@ -109,14 +113,14 @@ class Assembler:
     def _join(
         self, attempt: Attempt, manifest: Manifest, product: Product, folder: Path
     ) -> xr.Dataset:
-        store, blocks = self._ledger.store, range(len(manifest.blocks))
+        store, blocks = self._job_store.store, range(len(manifest.blocks))
         copies = {result_key(attempt, product, n): folder / f"{product}-{n}" for n in blocks}
         return open_joined([readable_file(store, key, copy) for key, copy in copies.items()])
 
     def _store(self, product: xr.Dataset, key: str) -> None:
         with TemporaryDirectory() as folder:
             write_product(product, Path(folder, "product.nc"))
-            self._ledger.store.put_file(key, Path(folder, "product.nc"))
+            self._job_store.store.put_file(key, Path(folder, "product.nc"))
 
     def _publish(
         self, attempt: Attempt, manifest: Manifest, names: Sequence[Product], early: Outcome | None
@@ -136,16 +140,16 @@ class Assembler:
     ) -> Outcome:
         location, products = manifest.location, dict[str, xr.Dataset]()
         with metrics.STAGE_SECONDS.labels("assemble").time():
-            self._ledger.store.put(f"{location}/manifest.json", manifest.encode())
+            self._job_store.store.put(f"{location}/manifest.json", manifest.encode())
             for name in names:
                 products[name] = self._join(attempt, manifest, name, folder)
                 if not (early and name in early.products):
                     self._store(products[name], f"{location}/{name}.nc")
-        standing = self._desk.granule(manifest.granule)
+        standing = self._alert_index.granule(manifest.granule)
         if standing and "so2" in standing.products and "so2" not in products:
             return Outcome()  # a reprocessing that failed must not withdraw an alert
         with metrics.STAGE_SECONDS.labels("decide").time():
-            alerts = self._desk.consider(location, products)
+            alerts = self._alert_index.consider(location, products)
         summaries = tuple(map(_summary, alerts))
         for alert, summary in zip(alerts, summaries, strict=True):
             _log.log(NOTICE, "%s", summary.text)

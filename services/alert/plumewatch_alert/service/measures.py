@@ -6,7 +6,7 @@ from prometheus_client import Histogram
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from plumewatch_alert.index.alert_index import AlertDesk
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_shared.model.instruments import INSTRUMENTS
 from plumewatch_shared.pipeline.records import now
 
@@ -23,16 +23,16 @@ class DataAges(Collector):
     Simulations count as ``simulated``, or a demonstration would hide that a feed has stopped.
     """
 
-    def __init__(self, desk: AlertDesk) -> None:
-        self._desk = desk
+    def __init__(self, alert_index: AlertIndex) -> None:
+        self._alert_index = alert_index
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         """Called for each scrape."""
         known = {instrument.name for instrument in INSTRUMENTS}
-        measured = self._desk.newest_data(simulated=False)
+        measured = self._alert_index.newest_data(simulated=False)
         oldest_first = sorted(measured.items(), key=lambda pair: pair[1])
         newest = {name if name in known else "other": time for name, time in oldest_first}
-        if simulations := self._desk.newest_data(simulated=True):
+        if simulations := self._alert_index.newest_data(simulated=True):
             newest["simulated"] = max(simulations.values())
         ages = GaugeMetricFamily(
             "plumewatch_newest_data_age_seconds",

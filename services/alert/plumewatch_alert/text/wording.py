@@ -14,7 +14,7 @@ HEIGHT_WORDS = {
 
 
 def spoken_name(catalogue_name: str) -> str:
-    """A volcano's name as it is said: the catalogue files El Chichon as "Chichon, El"."""
+    """A volcano's name as it is properties: the catalogue files El Chichon as "Chichon, El"."""
     name, _, prefix = catalogue_name.partition(", ")
     return f"{prefix} {name}".strip()
 
@@ -73,13 +73,13 @@ def candidate_words(properties: dict[str, Any]) -> str:
 
 def describe_alert(feature: dict[str, Any]) -> str:
     """A few plain lines on an alert, for a terminal."""
-    said = feature["properties"]
-    heading = "ROUTINE DEGASSING" if said.get("routine") else "ALERT"
+    properties = feature["properties"]
+    heading = "ROUTINE DEGASSING" if properties.get("routine") else "ALERT"
     lines = [
-        f"{'SIMULATED ' if said['simulated'] else ''}{heading}  {source_words(said)}, "
-        f"{time_words(said['time'])}, {said['instrument']}",
-        f"{amount_words(said)}, over {said['area_km2']:,.0f} km2",
-        height_words(said),
-        f"{ash_words(said)}; confidence {said['confidence']}",
+        f"{'SIMULATED ' if properties['simulated'] else ''}{heading}  {source_words(properties)}, "
+        f"{time_words(properties['time'])}, {properties['instrument']}",
+        f"{amount_words(properties)}, over {properties['area_km2']:,.0f} km2",
+        height_words(properties),
+        f"{ash_words(properties)}; confidence {properties['confidence']}",
     ]
-    return "\n  ".join(filter(None, [*lines, candidate_words(said)]))
+    return "\n  ".join(filter(None, [*lines, candidate_words(properties)]))

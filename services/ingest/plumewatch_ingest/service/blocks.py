@@ -16,7 +16,7 @@ from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.pipeline import named_files
-from plumewatch_shared.pipeline.job_store import Ledger, block_key, input_key
+from plumewatch_shared.pipeline.job_store import JobStore, block_key, input_key
 from plumewatch_shared.pipeline.records import (
     BlockPlan,
     Manifest,
@@ -94,8 +94,8 @@ def split_file(
 class _Reading:
     def __init__(self, task: Task, settings: Settings, scratch: Path) -> None:
         self._settings, self._scratch, self._store = settings, scratch, open_store(settings)
-        self._ledger = Ledger(self._store)
-        if (ticket := self._ledger.read(task, Ticket)) is None:
+        self._job_store = JobStore(self._store)
+        if (ticket := self._job_store.read(task, Ticket)) is None:
             raise MissingObjectError(f"ticket for {task.name}")
         self._ticket = ticket
 
@@ -118,7 +118,7 @@ class _Reading:
         """A retry gives the same numbers, unless something that it pinned has changed or gone."""
         ticket = self._ticket
         before = ticket.model_copy(update={"attempt": ticket.attempt - 1})
-        if ticket.reprocess or (earlier := self._ledger.read(before, Manifest)) is None:
+        if ticket.reprocess or (earlier := self._job_store.read(before, Manifest)) is None:
             return None
         same = earlier.plumewatch_version == __version__
         same &= earlier.settings == pinned_settings(self._settings)
@@ -146,7 +146,7 @@ class _Reading:
         if not chosen and (left_s := wait_left_s(description, found, waited_s, ingest)):
             return NotYet(left_s)
         # What was sent together with the granule may be just behind it in the queue.
-        if first_look and missing(description, found) and self._ledger.unfinished_ids()[1:]:
+        if first_look and missing(description, found) and self._job_store.unfinished_ids()[1:]:
             return NotYet(0)
         return [*chosen, *(file for _, file in found.files())]
 
@@ -186,10 +186,10 @@ class _Reading:
         )
 
     def read(self, needed: NeededRanges) -> Manifest | Outcome | NotYet:
-        self._ledger.start(self._ticket)
-        if manifest := self._ledger.read(self._ticket, Manifest) or self._manifest_to_repeat():
+        self._job_store.start(self._ticket)
+        if manifest := self._job_store.read(self._ticket, Manifest) or self._manifest_to_repeat():
             self._store_blocks(needed, manifest.companions, manifest.settings_in_force())
-            return self._ledger.write_once(self._ticket, manifest)
+            return self._job_store.write_once(self._ticket, manifest)
         description, first_look = self._describe()
         if description.role != Role.RADIANCE:
             add_companion(self._store, self._ticket, description, self._path)
@@ -198,7 +198,7 @@ class _Reading:
         if isinstance(companions := self._pair(description, first_look), NotYet):
             return companions
         stored = self._store_blocks(needed, companions, self._settings)
-        return self._ledger.write_once(self._ticket, self._new_manifest(companions, *stored))
+        return self._job_store.write_once(self._ticket, self._new_manifest(companions, *stored))
 
 
 def read_input(

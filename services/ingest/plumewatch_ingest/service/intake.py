@@ -40,7 +40,7 @@ async def queue_blocks(
     runtime: Runtime, attempt: Attempt, manifest: Manifest, *, again: bool = False
 ) -> None:
     """Queue each block that has no result, or a reminder if a product lacks none."""
-    progress = await asyncio.to_thread(runtime.ledger.progress, attempt, manifest)
+    progress = await asyncio.to_thread(runtime.job_store.progress, attempt, manifest)
     for product, blocks in progress.items():
         for block in () if blocks.failed else blocks.missing:
             task = task_for(attempt, product, block)
@@ -53,7 +53,7 @@ class Intake:
     """A granule is accepted once its file and ticket are in the store, whatever the bus does."""
 
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime, self._ledger = runtime, runtime.ledger
+        self._runtime, self._job_store = runtime, runtime.job_store
         self._deciding, self._unpacking = asyncio.Lock(), asyncio.Semaphore(2)
         interval_s = runtime.settings.service.recovery_interval_s
         self._recover_now = runtime.repeat("recovering unfinished work", interval_s, self._recover)
@@ -63,17 +63,17 @@ class Intake:
         metrics.expect_outcomes("accepted", "duplicate", "done", "failed")
 
     def _count(self) -> None:
-        UNFINISHED.set(len(self._ledger.unfinished_ids()))
-        FAILED.set(len(self._ledger.failed()))
+        UNFINISHED.set(len(self._job_store.unfinished_ids()))
+        FAILED.set(len(self._job_store.failed()))
 
     def _standing(self, granule: str) -> tuple[Ticket | None, Outcome | None]:
-        ticket = self._ledger.latest(granule)
-        return ticket, self._ledger.read(ticket, Outcome) if ticket else None
+        ticket = self._job_store.latest(granule)
+        return ticket, self._job_store.read(ticket, Outcome) if ticket else None
 
     async def check_room(self) -> None:
         """Raise `BacklogFullError` if too many granules are unfinished."""
         most = self._runtime.settings.service.max_unfinished
-        if len(await asyncio.to_thread(self._ledger.unfinished_ids)) >= most:
+        if len(await asyncio.to_thread(self._job_store.unfinished_ids)) >= most:
             raise BacklogFullError(f"{most} granules are waiting already; try again later")
 
     async def _identified(self, file: Received) -> Received:
@@ -100,7 +100,7 @@ class Intake:
         if needed and not await asyncio.to_thread(store.exists, key):
             await asyncio.to_thread(store.put_file, key, file.path)
         async with self._deciding:
-            latest = await asyncio.to_thread(self._ledger.latest, file.id)
+            latest = await asyncio.to_thread(self._job_store.latest, file.id)
             if latest is None:
                 await self._begin(Ticket(granule=file.id, attempt=1, file_name=file.file_name))
                 return file.id
@@ -127,7 +127,7 @@ class Intake:
         return True
 
     async def _begin(self, ticket: Ticket) -> None:
-        await asyncio.to_thread(self._ledger.open, ticket)
+        await asyncio.to_thread(self._job_store.open, ticket)
         metrics.GRANULES.labels("accepted").inc()
         _log.info("accepted %s, attempt %d", ticket.file_name, ticket.attempt)
         with suppress(ConnectionError):  # recovery queues it when the bus is back
@@ -140,7 +140,7 @@ class Intake:
             removed := await asyncio.to_thread(store.sweep, _ABANDONED_AFTER_S)
         ):
             _log.info("removed %d half-written files from the store", removed)
-        if reopened := await asyncio.to_thread(self._ledger.reopen_forgotten):
+        if reopened := await asyncio.to_thread(self._job_store.reopen_forgotten):
             _log.info("took up %d unfinished granules again", reopened)
             self._recover_now.set()
 
@@ -148,12 +148,12 @@ class Intake:
         """Queue all that is unfinished. The bus drops what it still has."""
         if not self._runtime.bus.ready:
             return
-        tickets = await asyncio.to_thread(lambda: list(self._ledger.unfinished()))
+        tickets = await asyncio.to_thread(lambda: list(self._job_store.unfinished()))
         for ticket in sorted(tickets, key=lambda ticket: ticket.received):
-            if await asyncio.to_thread(self._ledger.finished, ticket):
+            if await asyncio.to_thread(self._job_store.finished, ticket):
                 continue
-            if manifest := await asyncio.to_thread(self._ledger.already_split, ticket):
+            if manifest := await asyncio.to_thread(self._job_store.already_split, ticket):
                 await queue_blocks(self._runtime, ticket, manifest, again=True)
             else:
-                await asyncio.to_thread(self._ledger.write_once, ticket, ticket)
+                await asyncio.to_thread(self._job_store.write_once, ticket, ticket)
                 await self._runtime.bus.send("ingest", task_for(ticket), again=True)

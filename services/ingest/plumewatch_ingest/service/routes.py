@@ -44,9 +44,9 @@ class _Granules:
 
     async def status(self, granule: _Id) -> GranuleStatus:
         """The state of a granule, and links to its products."""
-        ledger, url = self._runtime.ledger, self._alert_url
+        job_store, url = self._runtime.job_store, self._alert_url
         valid = re.fullmatch(GRANULE_ID_PATTERN, granule)
-        if valid and (found := await asyncio.to_thread(granule_status, ledger, granule, url)):
+        if valid and (found := await asyncio.to_thread(granule_status, job_store, granule, url)):
             return found
         raise HTTPException(404, "no granule has this id")
 
@@ -109,11 +109,13 @@ class _Granules:
         after: Annotated[str, Query(max_length=16)] = "",
     ) -> GranulePage:
         """The granules that have failed, or those that are `queued` or `processing`."""
-        ledger = self._runtime.ledger
-        ids = await asyncio.to_thread(ledger.failed if state == "failed" else ledger.unfinished_ids)
+        job_store = self._runtime.job_store
+        ids = await asyncio.to_thread(
+            job_store.failed if state == "failed" else job_store.unfinished_ids
+        )
         rest, page = [granule for granule in ids if granule > after], []
         for granule in rest[:limit]:
-            status = await asyncio.to_thread(granule_status, ledger, granule, self._alert_url)
+            status = await asyncio.to_thread(granule_status, job_store, granule, self._alert_url)
             if status and (status.state == "failed" if state == "failed" else not status.finished):
                 page.append(status)
         following = rest[limit - 1] if len(rest) > limit else None

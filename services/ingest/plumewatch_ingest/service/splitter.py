@@ -27,14 +27,14 @@ class Splitter:
     async def do(self, task: Task) -> None:
         """Split a granule, unless that has been done, and queue its blocks."""
         runtime = self._runtime
-        if await asyncio.to_thread(runtime.ledger.finished, task):
+        if await asyncio.to_thread(runtime.job_store.finished, task):
             return
-        manifest = await asyncio.to_thread(runtime.ledger.already_split, task)
+        manifest = await asyncio.to_thread(runtime.job_store.already_split, task)
         result = manifest or await self._read(task)
         if isinstance(result, Manifest):
             await queue_blocks(runtime, task, result)
         elif isinstance(result, Outcome):
-            await asyncio.to_thread(runtime.ledger.finish, task, result)
+            await asyncio.to_thread(runtime.job_store.finish, task, result)
             metrics.count_outcome(result)
         else:
             later = asyncio.create_task(self._queue_later(task, result.wait_s))
@@ -60,10 +60,10 @@ class Splitter:
 
     async def give_up(self, task: Task, failure: Failure) -> None:
         """The granule has failed. Its file is kept."""
-        ledger, outcome = self._runtime.ledger, Outcome(error=failure.cause)
-        if await asyncio.to_thread(ledger.already_split, task):
+        job_store, outcome = self._runtime.job_store, Outcome(error=failure.cause)
+        if await asyncio.to_thread(job_store.already_split, task):
             return  # only the queueing failed, and recovery does that
-        await asyncio.to_thread(ledger.finish, task, outcome)
+        await asyncio.to_thread(job_store.finish, task, outcome)
         metrics.count_outcome(outcome)
-        ticket = await asyncio.to_thread(ledger.read, task, Ticket)
+        ticket = await asyncio.to_thread(job_store.read, task, Ticket)
         _log.error("%s failed: %s", ticket.file_name if ticket else task.name, failure.cause)

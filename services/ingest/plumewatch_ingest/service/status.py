@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from plumewatch_shared.pipeline.job_store import Ledger
+from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.pipeline.records import AlertSummary, Manifest, Outcome
 
 State = Literal["queued", "processing", "done", "failed"]
@@ -37,21 +37,21 @@ def _links(outcome: Outcome | None, base: str) -> dict[str, str]:
     return {name: f"{base}/{name}" for name in names}
 
 
-def granule_status(ledger: Ledger, granule: str, alert_url: str) -> GranuleStatus | None:
+def granule_status(job_store: JobStore, granule: str, alert_url: str) -> GranuleStatus | None:
     """None if no such granule was accepted."""
-    if (ticket := ledger.latest(granule)) is None:
+    if (ticket := job_store.latest(granule)) is None:
         return None
     # Progress first: it is cleared away after the outcome is written.
-    manifest, share, early = ledger.read(ticket, Manifest), 0.0, None
+    manifest, share, early = job_store.read(ticket, Manifest), 0.0, None
     if manifest:
-        products = ledger.progress(ticket, manifest).values()
+        products = job_store.progress(ticket, manifest).values()
         missing = sum(len(blocks.missing) for blocks in products)
         share = 0.9 - 0.7 * missing / (len(products) * len(manifest.blocks))
-        early = ledger.early(ticket)
-    state: State = "processing" if manifest or ledger.started(ticket) else "queued"
-    if outcome := ledger.read(ticket, Outcome):
+        early = job_store.early(ticket)
+    state: State = "processing" if manifest or job_store.started(ticket) else "queued"
+    if outcome := job_store.read(ticket, Outcome):
         state, share = "done" if outcome.error is None else "failed", 1.0
-        manifest = manifest or ledger.read(ticket, Manifest)
+        manifest = manifest or job_store.read(ticket, Manifest)
     published = outcome or early
     return GranuleStatus(
         id=granule,

@@ -9,7 +9,7 @@ from plumewatch_shared.physics.climatology import air_pressure_hpa, air_temperat
 
 
 @dataclass(frozen=True)
-class Scene:
+class InfraredPixels:
     """Flat arrays, one value per pixel. `signal` is the set that `detected` comes from."""
 
     time: Times
