@@ -11,7 +11,9 @@ from importlib.metadata import version
 
 import numpy as np
 
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward import axes
 from tools import radiative_transfer as transfer
 from tools.table_file import Source, write_table
@@ -99,8 +101,8 @@ def o2o2_slice(reflector_km: float) -> Floats:
 def so2_slice(latitude_deg: float, reflector_km: float, position: float) -> Floats:
     """ln(slant depth / vertical depth) of one layer, for five reference surfaces and azimuths."""
     grid = axes.SO2_AXES
-    bottom_km = axes.layer_height_km(position, reflector_km) - axes.LAYER_THICKNESS_KM / 2
-    slab = (bottom_km, bottom_km + axes.LAYER_THICKNESS_KM)
+    bottom_km = axes.layer_height_km(position, reflector_km) - LAYER_THICKNESS_KM / 2
+    slab = (bottom_km, bottom_km + LAYER_THICKNESS_KM)
     # Thinner layers next to the slab, where a thick plume changes the light field fastest.
     extra = [edge for edge in (slab[0] - 0.6, *slab, slab[1] + 0.6) if edge > reflector_km + 0.01]
     edges = transfer.layer_edges_km(reflector_km, 2.5, extra)

@@ -13,3 +13,7 @@ SECOND_RADIATION_CONSTANT_CM_K = 1.438776877
 CLOUD_ALBEDO = 0.8
 # Ultraviolet albedo of sea and of land without snow.
 DARK_SURFACE_ALBEDO = 0.05
+
+# SO2 is modelled in layers of this thickness, whose centres reach this pressure altitude.
+LAYER_THICKNESS_KM = 1.0
+HIGHEST_LAYER_KM = 30.0

@@ -9,8 +9,11 @@ import socket
 import subprocess
 import sysconfig
 import time
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, suppress
+from email.message import EmailMessage
 from pathlib import Path
+from typing import Any, Self, TypeVar
 
 import httpx
 from aiosmtpd.controller import Controller
@@ -19,23 +22,28 @@ from plumewatch_shared.store.s3 import S3Store
 
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 PATIENCE_S = 180  # only ever used up by a failure
+_T = TypeVar("_T")
 http = httpx.Client(trust_env=False, timeout=PATIENCE_S)
 
 
-def eventually(condition, what="the condition", patience_s=PATIENCE_S):
+def eventually(
+    condition: Callable[[], _T | None], what: str = "the condition", patience_s: float = PATIENCE_S
+) -> _T:
     """The first true value of `condition()`. A server that does not answer yet counts as false."""
-    deadline, last = time.monotonic() + patience_s, None
+    deadline = time.monotonic() + patience_s
+    last: object = None
     while time.monotonic() < deadline:
         try:
-            if last := condition():
-                return last
+            if value := condition():
+                return value
+            last = value
         except (httpx.TransportError, OSError) as error:
             last = error
         time.sleep(0.1)
     raise AssertionError(f"waited {patience_s} s for {what}; last: {last!r}")
 
 
-def free_ports(count=1):
+def free_ports(count: int = 1) -> int:
     """The first of a run of free ports, below those that outgoing connections take."""
     for _ in range(100):
         first = random.SystemRandom().randrange(20000, 32000)
@@ -46,7 +54,7 @@ def free_ports(count=1):
     raise AssertionError("no free ports")
 
 
-def clean_environment():
+def clean_environment() -> dict[str, str]:
     """The environment without the settings of whoever runs the tests."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("PLUMEWATCH")}
     return kept | {"PATH": f"{SCRIPTS}{os.pathsep}{os.environ['PATH']}", "no_proxy": "*"}
@@ -55,12 +63,15 @@ def clean_environment():
 class Program:
     """A process in a group of its own, with its output in a file."""
 
-    def __init__(self, command, log, environment=None):
+    def __init__(
+        self, command: Iterable[object], log: Path, environment: Mapping[str, str] | None = None
+    ) -> None:
         self.command, self.log = [str(part) for part in command], Path(log)
-        self.environment = clean_environment() | (environment or {})
-        self.process = None
+        self.environment = {**clean_environment(), **(environment or {})}
+        self.process: subprocess.Popen[bytes] | None = None
 
-    def start(self):
+    def start(self) -> Self:
+        """Start it, for the first time or again."""
         self.log.parent.mkdir(parents=True, exist_ok=True)
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(
@@ -74,19 +85,21 @@ class Program:
             )
         return self
 
-    def output(self):
+    def output(self) -> str:
+        """All that it has printed."""
         return self.log.read_text(errors="replace")
 
-    def until(self, condition, what):
+    def until(self, condition: Callable[[], _T | None], what: str) -> _T:
         """`eventually`, but failing at once if the process ends."""
 
-        def alive_and_true():
-            assert self.process.poll() is None, f"{self.command} ended:\n{self.output()[-3000:]}"
+        def alive_and_true() -> _T | None:
+            alive = self.process and self.process.poll() is None
+            assert alive, f"{self.command} ended:\n{self.output()[-3000:]}"
             return condition()
 
         return eventually(alive_and_true, what)
 
-    def stop(self, how=signal.SIGTERM):
+    def stop(self, how: int = signal.SIGTERM) -> int | None:
         """Gives the exit status."""
         if self.process is None:
             return None
@@ -98,14 +111,14 @@ class Program:
             os.killpg(process.pid, signal.SIGKILL)
             raise
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         try:
             return self.start()
         except BaseException:
             self.stop()
             raise
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.stop()
 
 
@@ -114,7 +127,7 @@ class SeaweedFs(Program):
 
     ACCESS_KEY, SECRET_KEY = "test-access", "test-secret-key"
 
-    def __init__(self, folder):
+    def __init__(self, folder: Path) -> None:
         first = free_ports(8)
         parts = enumerate(("s3", "master", "volume", "filer"))
         ports = [f"-{p}.port{g}={first + 2 * n + bool(g)}" for n, p in parts for g in ("", ".grpc")]
@@ -127,18 +140,24 @@ class SeaweedFs(Program):
         super().__init__(command, Path(folder) / "weed.log", keys)
         self.url = f"http://127.0.0.1:{first}"
 
-    def start(self):
+    def start(self) -> Self:
+        """Start it, for the first time or again."""
         super().start()
-        self.until(lambda: self.store("first").put("probe", b"x") is None, "SeaweedFS")
+        self.until(self._takes_objects, "SeaweedFS")
         return self
 
-    def __exit__(self, *_):
+    def _takes_objects(self) -> bool:
+        self.store("first").put("probe", b"x")
+        return True
+
+    def __exit__(self, *_: object) -> None:
         self.stop(signal.SIGKILL)  # an orderly end takes it many seconds
 
-    def store(self, bucket="plumewatch"):
+    def store(self, bucket: str = "plumewatch") -> S3Store:
+        """A client of one bucket."""
         return S3Store(self.url, bucket, self.ACCESS_KEY, self.SECRET_KEY)
 
-    def settings(self, bucket="plumewatch"):
+    def settings(self, bucket: str = "plumewatch") -> dict[str, Any]:
         """For `System`."""
         return {
             "service__s3_url": self.url,
@@ -151,30 +170,35 @@ class SeaweedFs(Program):
 class MailServer:
     """An SMTP server. `messages` are `email.message.EmailMessage`s, in order of arrival."""
 
-    def __init__(self):
-        self.port, self.messages, self._controller = free_ports(), [], None
+    def __init__(self) -> None:
+        self.port = free_ports()
+        self.messages: list[EmailMessage] = []
+        self._controller: Controller | None = None
 
-    async def handle_DATA(self, server, session, envelope):
+    async def handle_DATA(self, server: object, session: object, envelope: Any) -> str:
+        """Keep the message; aiosmtpd finds this hook by its name."""
         message = email.message_from_bytes(envelope.content, policy=email.policy.default)
         self.messages.append(message)
         return "250 OK"
 
-    def start(self):
+    def start(self) -> Self:
+        """Start it, for the first time or again."""
         self._controller = Controller(self, "127.0.0.1", self.port, ready_timeout=PATIENCE_S)
         self._controller.start()
         return self
 
-    def stop(self):
+    def stop(self) -> None:
+        """Refuse connections until it is started again."""
         if self._controller:
             self._controller.stop()
             self._controller = None
 
     __enter__ = start
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def settings(self):
+    def settings(self) -> dict[str, Any]:
         """For `System`: one subscriber, who is told of data of any age."""
         return {
             "notify__email_to": "duty@example.org",

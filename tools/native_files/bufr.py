@@ -1,7 +1,10 @@
 """Encode IASI level-1C messages from the WMO tables."""
 
+from collections.abc import Sequence
+
 import eccodes
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 CHANNELS = [2093, 2347, 2907, 2908, 2960, 2961, 3050, 3051, 3053, 3056]
 # Start, end and exponent. The second band differs from real files, so that a mix-up shows.
@@ -9,25 +12,26 @@ SCALE_BANDS = [(1, 2500, 7), (2501, 8461, 8)]
 DETECTOR_BANDS = [(1, 2261), (2262, 5421), (5422, 8461)]
 
 
-def stored_value(channel, field_of_view):
+def stored_value(channel: int, field_of_view: ArrayLike) -> NDArray[np.int64]:
+    """The integer that is written, which differs for every channel and pixel."""
     return channel + 10 * np.asarray(field_of_view)
 
 
-def expected_radiance(field_of_view):
+def expected_radiance(field_of_view: ArrayLike) -> list[NDArray[np.floating]]:
     """In mW m-2 sr-1 (cm-1)-1."""
     return [stored_value(c, field_of_view) * (1e-2 if c <= 2500 else 1e-3) for c in CHANNELS]
 
 
 def encode(
-    views,
+    views: ArrayLike,
     *,
-    sequence=340008,
-    table_version=35,
-    compressed=True,
-    channels=(16, *CHANNELS, 4000),
-    quality=None,
-    **elements,
-):
+    sequence: int = 340008,
+    table_version: int = 35,
+    compressed: bool = True,
+    channels: Sequence[int] = (16, *CHANNELS, 4000),
+    quality: Sequence[ArrayLike] | None = None,
+    **elements: ArrayLike,
+) -> bytes:
     """One message with a subset for each of `views`. `quality` is flag by pixel."""
     views = np.asarray(views)
     subset = sequence == 340008
@@ -42,7 +46,7 @@ def encode(
     eccodes.codes_set(handle, "skipExtraKeyAttributes", 1)
     eccodes.codes_set_array(handle, "unexpandedDescriptors", [sequence])
 
-    def put(key, values, rank=1):
+    def put(key: str, values: ArrayLike, rank: int = 1) -> None:
         values = np.broadcast_to(np.asarray(values, float), views.size)
         values = np.where(np.isnan(values), eccodes.CODES_MISSING_DOUBLE, values)
         if compressed:
@@ -52,7 +56,7 @@ def encode(
         for index, value in enumerate(values):
             eccodes.codes_set_double(handle, f"#{index * per_subset + rank}#{key}", value)
 
-    defaults = {
+    defaults: dict[str, ArrayLike] = {
         "satelliteIdentifier": 3,
         "satelliteInstruments": 221,
         "orbitNumber": 41234,
@@ -90,7 +94,7 @@ def encode(
     return message
 
 
-def weather_report():
+def weather_report() -> bytes:
     """A message that is no satellite data at all."""
     handle = eccodes.codes_bufr_new_from_samples("BUFR4")
     message = eccodes.codes_get_message(handle)
@@ -98,6 +102,6 @@ def weather_report():
     return message
 
 
-def bulletin(message):
+def bulletin(message: bytes) -> bytes:
     """The message as the GTS carries it."""
     return b"\x01\r\r\n123\r\r\nIEQX01 EUMP 292359\r\r\n" + message + b"\r\r\n\x03"

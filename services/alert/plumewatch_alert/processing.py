@@ -1,10 +1,10 @@
-"""Writing what a granule shows, and the alerts of a run."""
+"""From a granule's products to its alerts, in the alert service and in a run."""
 
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from threading import RLock
+from threading import Lock, RLock
 
 import xarray as xr
 
@@ -13,13 +13,47 @@ from plumewatch_alert.index.database import connect
 from plumewatch_alert.index.journal import Journal
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.index.tracker import Tracker
-from plumewatch_alert.model.findings import PLUMES_FILE, examine
+from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
+from plumewatch_alert.detection.findings import findings_of
+from plumewatch_alert.detection.observation import observe
+from plumewatch_alert.detection.plumes import find_plumes
+from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 
 __all__ = ["describe_alert", "report_granule", "write_alerts"]
+_examining = Lock()  # Matplotlib is not thread-safe, and an orbit takes much memory
+
+
+def examine(
+    location: str, products: Mapping[str, xr.Dataset], settings: AlertSettings
+) -> tuple[Findings, dict[str, bytes]]:
+    """What a granule's products show, and the files that go beside them, by name."""
+    from plumewatch_alert.plotting.quicklook import quicklook_png  # matplotlib is slow to import
+
+    observation = observe(products)
+    plumes = find_plumes(observation, settings)
+    findings = findings_of(location, observation, plumes, settings)
+    members = {
+        "granule": findings.granule.model_dump(mode="json", exclude={"location"}),
+        "settings": settings.model_dump(mode="json", exclude={"volcanoes_csv", "industry_csv"}),
+    }
+    return findings, {
+        QUICKLOOK_FILE: quicklook_png(observation, plumes),
+        BOXES_FILE: geojson_bytes(findings.boxes),
+        PLUMES_FILE: geojson_bytes(findings.plumes, **members),  # last: the rest is there
+    }
+
+
+def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset]) -> list[Feature]:
+    """Decide on the products that lie under `location` in the index's store; give their alerts."""
+    with _examining:
+        findings, files = examine(location, products, index.settings)
+    for name, content in files.items():
+        index.store.put(f"{location}/{name}", content)
+    return index.record(findings)
 
 
 def report_granule(

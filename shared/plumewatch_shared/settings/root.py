@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import NoDecode
 
-from plumewatch_shared.physics.forward.axes import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
+from plumewatch_shared.constants import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
 from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.archive import ArchiveSettings

@@ -14,8 +14,7 @@ from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.sources import Candidate
 from plumewatch_shared.geometry import latitude_longitude_deg
 
-Feature = dict[str, Any]
-GEOJSON_FORMAT_VERSION = 1
+from plumewatch_alert.model.alerts import Feature
 
 
 def figures(value: float | None) -> float | None:
@@ -108,12 +107,3 @@ def plume_feature(observation: Observation, plume: Plume) -> Feature:
     return {"type": "Feature", "id": plume_id, "geometry": geometry, "properties": properties}
 
 
-def geojson_bytes(features: Sequence[Feature], **members: Any) -> bytes:
-    """A FeatureCollection as UTF-8, with any further `members`."""
-    collection = {
-        "type": "FeatureCollection",
-        "format_version": GEOJSON_FORMAT_VERSION,
-        **members,
-        "features": list(features),
-    }
-    return (json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n").encode()

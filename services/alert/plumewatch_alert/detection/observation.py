@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
-from plumewatch_alert.geo.swath import Swath, swath_of
+from plumewatch_alert.geo.swath import IASI_SCANLINE_KM, Swath, swath_of
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
@@ -23,8 +23,6 @@ SHARED_ERROR_INFRARED = 0.25
 # clouds reads up to about 1 higher in the residue; clean scenes scatter by 0.4 K in the ash index.
 RAISED_RESIDUE = 1.2
 RAISED_ASH_INDEX_K = 1.5
-
-IASI_SCANLINE_KM = 53.0  # 8 s at a ground speed of 6.6 km/s
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from plumewatch_alert.detection.observation import IASI_SCANLINE_KM
-from plumewatch_alert.geo.swath import CLUSTER_PIXELS, LARGEST_SPACING_KM, Swath, length, swath_of
+from plumewatch_alert.geo.swath import (
+    CLUSTER_PIXELS,
+    IASI_SCANLINE_KM,
+    LARGEST_SPACING_KM,
+    Swath,
+    length,
+    swath_of,
+)
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.geometry import latitude_longitude_deg
 

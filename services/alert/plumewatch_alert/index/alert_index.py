@@ -14,7 +14,7 @@ from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker, entry_of
 from plumewatch_alert.model.events import EventRecord
-from plumewatch_alert.model.findings import Findings, GranuleRecord, examine
+from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 
@@ -37,8 +37,8 @@ class AlertIndex(Queries):
         on_event: Callable[[EventRecord], object] | None = None,
     ) -> None:
         catalogue_of(settings.alert)  # a bad file is refused now, and not at the first eruption
-        self._store, self._settings, self._on_event = store, settings.alert, on_event
-        self._examining, self._writing = threading.Lock(), threading.RLock()
+        self.store, self.settings, self._on_event = store, settings.alert, on_event
+        self._writing = threading.RLock()
         if index_path:
             set_aside_if_damaged(index_path)
         self._writer = connect(index_path)
@@ -53,21 +53,13 @@ class AlertIndex(Queries):
             self.close()
             raise
 
-    def consider(self, location: str, products: Mapping[str, xr.Dataset]) -> list[Feature]:
-        """Decide on the products that lie under `location`, and return the granule's alerts.
+    def record(self, findings: Findings) -> list[Feature]:
+        """Journal and index what a granule shows, tell of it, and return the granule's alerts.
 
         It is safe to repeat, and a later call for the same granule replaces the earlier.
         """
-        with self._examining:  # matplotlib is not thread-safe, and an orbit takes much memory
-            findings, files = examine(location, products, self._settings)
-        for name, content in files.items():
-            self._store.put(f"{location}/{name}", content)
-        return self.record(findings)
-
-    def record(self, findings: Findings) -> list[Feature]:
-        """The second half of `consider`: journal and index what was found, and tell of it."""
         entry = GranuleEntry(**dict(findings), received=datetime.now(UTC).replace(microsecond=0))
-        journal = Journal(self._store)
+        journal = Journal(self.store)
         with self._writing:
             with transaction(self._writer):
                 touched = self._tracker.add(entry)
@@ -91,7 +83,7 @@ class AlertIndex(Queries):
 
         The store may also be the output folder of ``plumewatch run``, which is left as it is.
         """
-        journal = Journal(self._store)
+        journal = Journal(self.store)
         with self._writing, transaction(self._writer):
             changed = self._tracker.rebuild(journal.granules(), journal.events())
             if not journal.is_of_run():

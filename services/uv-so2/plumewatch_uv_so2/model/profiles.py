@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics import climatology
-from plumewatch_shared.physics.forward.axes import LAYER_THICKNESS_KM
 
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
 # factor changes little with height, so it is within 20 % for a plume from 6 km upwards.

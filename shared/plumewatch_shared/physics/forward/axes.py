@@ -13,11 +13,10 @@ from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
 
 Transform = Callable[[Floats], Floats]
 
-LAYER_THICKNESS_KM = 1.0
-HIGHEST_LAYER_KM = 30.0
 PROFILE_LATITUDES_DEG = (15.0, 45.0, 70.0)
 AZIMUTH_NODES_DEG = (0.0, 90.0, 180.0)  # 0 is forward scattering
 BRIGHT_ALBEDO_NODES = (0.3, 0.9)

@@ -12,15 +12,21 @@ from functools import cache
 
 import numpy as np
 
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward import axes
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES, LAYER_POSITION, SO2_AXES, SO2_DEPTH
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
     azimuth_weights,
     state_weights,
 )
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.tables import load_table
 
 _REFERENCES = 5
@@ -75,7 +81,7 @@ def reference_light(terms: Floats, azimuth_cosine: Floats, albedo: Floats) -> Fl
 
 def share_above(height_km: Floats, reflector_km: Floats) -> Floats:
     """How much of a layer centred at `height_km` lies above a reflector."""
-    return np.clip((height_km - reflector_km) / axes.LAYER_THICKNESS_KM + 0.5, 0, 1)
+    return np.clip((height_km - reflector_km) / LAYER_THICKNESS_KM + 0.5, 0, 1)
 
 
 @dataclass(frozen=True)

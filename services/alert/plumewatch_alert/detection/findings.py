@@ -1,0 +1,77 @@
+"""A granule's record, plumes and boxes, as they are stored."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+import xarray as xr
+from pydantic import BaseModel
+
+from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
+from plumewatch_alert.detection.geojson import (
+    figures,
+    geometry_of,
+    plume_feature,
+)
+from plumewatch_alert.detection.observation import Observation, observe
+from plumewatch_alert.detection.plumes import Plume, find_plumes
+from plumewatch_alert.geo.outline import outline_of
+from plumewatch_shared.settings.alert import AlertSettings
+
+from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.findings import Findings, GranuleRecord
+
+
+def _record(observation: Observation, location: str) -> GranuleRecord:
+    start = end = footprint = None
+    if observation.period:
+        start, end = (
+            time.astype("datetime64[s]").item().replace(tzinfo=UTC) for time in observation.period
+        )
+    field = observation.so2 or observation.aerosol
+    if field and field.swath.index.size:
+        footprint = geometry_of(outline_of(field.swath, np.arange(field.swath.index.size)))
+    return GranuleRecord(
+        id=observation.granule,
+        location=location,
+        instrument=observation.instrument,
+        start=start,
+        end=end,
+        products=list(observation.products),
+        simulated=observation.simulated,
+        footprint=footprint,
+    )
+
+
+def _box_feature(granule: GranuleRecord, box: Box) -> Feature:
+    west, south = box.west_deg, box.south_deg
+    properties = {
+        "granule": granule.id,
+        "instrument": granule.instrument,
+        "time": granule.start and f"{granule.start:%Y-%m-%dT%H:%M:%SZ}",
+        "simulated": granule.simulated,
+        "south": south,
+        "west": west,
+        "pixels": box.pixels,
+        "so2_peak_du": figures(box.peak_du),
+        "so2_mass_kt": figures(box.mass_kt),
+    }
+    geometry = geometry_of(shapely.box(west, south, west + BOX_DEG, south + BOX_DEG))
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def findings_of(
+    location: str, observation: Observation, plumes: Sequence[Plume], settings: AlertSettings
+) -> Findings:
+    """A granule's plumes as GeoJSON, with its record and its boxes."""
+    granule = _record(observation, location)
+    boxes = alerted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
+    return Findings(
+        granule=granule,
+        plumes=[plume_feature(observation, plume) for plume in plumes],
+        boxes=[_box_feature(granule, box) for box in boxes],
+    )
+
+

@@ -1,0 +1,19 @@
+"""Alerts and plumes as GeoJSON (RFC 7946)."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+Feature = dict[str, Any]
+GEOJSON_FORMAT_VERSION = 1
+
+
+def geojson_bytes(features: Sequence[Feature], **members: Any) -> bytes:
+    """A FeatureCollection as UTF-8, with any further `members`."""
+    collection = {
+        "type": "FeatureCollection",
+        "format_version": GEOJSON_FORMAT_VERSION,
+        **members,
+        "features": list(features),
+    }
+    return (json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n").encode()
