@@ -1,6 +1,7 @@
 """Build the clear-sky and SO2 reflectance tables. Takes about 20 minutes on two cores.
 
-``docs/forward-model.md`` explains the design; ``plumewatch_shared.physics.forward.axes`` has the nodes.
+``docs/forward-model.md`` explains the design;
+``plumewatch_shared.physics.forward.axes`` has the nodes.
 """
 
 import argparse
@@ -11,7 +12,6 @@ from importlib.metadata import version
 
 import numpy as np
 
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward import axes

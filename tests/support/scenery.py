@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from plumewatch_alert.detection.findings import findings_of
 from plumewatch_alert.detection.geojson import plume_feature
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
-from plumewatch_alert.model.findings import findings_of
 from plumewatch_shared.formats.products import (
     PIXEL,
     field,

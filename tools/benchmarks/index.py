@@ -17,10 +17,12 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from plumewatch_alert.detection.geojson import Feature, digest, geometry_of
+from plumewatch_alert.detection.geojson import digest, geometry_of
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.journal import GranuleEntry, Journal
-from plumewatch_alert.model.findings import Findings, examine
+from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.findings import Findings
+from plumewatch_alert.processing import examine
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore

@@ -11,7 +11,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from plumewatch.batch.workers import ULTRAVIOLET, needed_ranges_nm
-from plumewatch_alert.model.findings import examine
+from plumewatch_alert.processing import examine
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.formats.block_file import read_block

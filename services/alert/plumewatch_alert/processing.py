@@ -8,16 +8,16 @@ from threading import Lock, RLock
 
 import xarray as xr
 
-from plumewatch_alert.detection.geojson import Feature, geojson_bytes
-from plumewatch_alert.index.database import connect
-from plumewatch_alert.index.journal import Journal
-from plumewatch_alert.index.queries import Queries
-from plumewatch_alert.index.tracker import Tracker
-from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
 from plumewatch_alert.detection.findings import findings_of
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_alert.index.alert_index import AlertIndex
+from plumewatch_alert.index.database import connect
+from plumewatch_alert.index.journal import Journal
+from plumewatch_alert.index.queries import Queries
+from plumewatch_alert.index.tracker import Tracker
+from plumewatch_alert.model.alerts import Feature, geojson_bytes
+from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings

@@ -9,6 +9,7 @@ import pytest
 
 from plumewatch_alert.export.bremen import swath_file
 from plumewatch_alert.export.csv_files import pixels_csv
+from plumewatch_alert.processing import consider
 from tests.alert.archive.holdings import put_products, so2_of
 from tests.support import scenery
 
@@ -200,7 +201,7 @@ def test_fall3d_s_own_arithmetic_recovers_the_mass(run, command, tmp_path):
 
 def test_a_cloud_at_the_edge_of_the_data_is_marked_as_cut(run, archive, command, tmp_path):
     put_products(archive.store, f"products/{A}/v1", run.granules[A])
-    archive.alert_index.consider(f"products/{A}/v1", run.granules[A])
+    consider(archive.alert_index, f"products/{A}/v1", run.granules[A])
     assert "may be more" in command("export", "fall3d", "--data", tmp_path, "-o", tmp_path / "f")
     with netCDF4.Dataset(tmp_path / "f/cloud.nc") as file:
         file.set_auto_mask(False)

@@ -6,6 +6,7 @@ import pytest
 from plumewatch_alert.archive.archive import Choice
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.index.alert_index import AlertIndex
+from plumewatch_alert.processing import consider
 from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.pipeline.job_store import JobStore, input_key
 from plumewatch_shared.pipeline.records import BlockPlan, Manifest, Outcome, Ticket
@@ -106,7 +107,7 @@ def test_alerts_pictures_and_maps_survive_the_harshest_settings(archive_with, ru
     archive, granule = archive_with(keep_products_days=1), "a" * 16
     store, location, day = archive.store, f"products/{granule}/v1", Period.parse("2008-08-08")
     put_products(store, location, run.granules[granule])
-    alerts = archive.alert_index.consider(location, run.granules[granule])
+    alerts = consider(archive.alert_index, location, run.granules[granule])
     processed(store, granule, 99)
     store.put("outbox/anything.json", b"{}")
     assert alerts

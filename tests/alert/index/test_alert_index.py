@@ -7,7 +7,7 @@ import pytest
 
 from plumewatch.cli import main
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
-from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
+from plumewatch_alert.processing import consider, describe_alert, report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.support.overpasses import (
@@ -43,9 +43,9 @@ def everything(alert_index):
 def test_a_late_aerosol_index_replaces_the_alert_within_its_event(tmp_path):
     told = []
     alert_index = alert_index_with(tmp_path, [], told.append)
-    (first,) = alert_index.consider("products/a/1", {"so2": SO2})
-    (second,) = alert_index.consider(
-        "products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))}
+    (first,) = consider(alert_index, "products/a/1", {"so2": SO2})
+    (second,) = consider(
+        alert_index, "products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))}
     )
     assert (first["properties"]["ash"], second["properties"]["ash"]) == (None, True)
     assert (alert_index.alerts(), first["id"], told[0].id) == ([second], second["id"], told[1].id)
@@ -166,7 +166,7 @@ def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_
     }
     service, found = alert_index_with(tmp_path, []), []
     for name, products in granules.items():
-        service.consider(name, products)
+        consider(service, name, products)
         found += report_granule(products, out / name, Settings())
     written = write_alerts(found + found, out / "alerts.geojson")
     assert json.loads((out / "alerts.geojson").read_text())["features"] == service.alerts()

@@ -8,7 +8,7 @@ from lxml import etree
 
 import plumewatch
 from plumewatch_alert.index.alert_index import AlertIndex
-from plumewatch_alert.model.findings import examine
+from plumewatch_alert.processing import examine
 from plumewatch_shared.settings.root import Settings
 
 SCENES = "gome2_eruption", "iasi_eruption", "gome2_short"

@@ -8,9 +8,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
-from plumewatch_alert.detection.geojson import GEOJSON_FORMAT_VERSION, geojson_bytes
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.queries import BoxDeg
+from plumewatch_alert.model.alerts import GEOJSON_FORMAT_VERSION, geojson_bytes
 from plumewatch_alert.model.events import EventRecord, EventSummary
 
 LARGEST_PAGE = 1000

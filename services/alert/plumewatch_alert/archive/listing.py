@@ -7,8 +7,8 @@ from pydantic import BaseModel
 from shapely.geometry import shape
 
 from plumewatch_alert.archive.periods import Period
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.index.queries import AlertFilter, Queries
+from plumewatch_alert.model.alerts import Feature
 
 
 class ListedGranule(BaseModel):

@@ -8,12 +8,12 @@ from plumewatch_alert.detection.observation import AerosolField, So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
 from plumewatch_alert.geo.neighbours import label_touching, members, thinned
 from plumewatch_alert.geo.swath import search_tree
+from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 
-SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
 SO2_PART_MARGIN = 1.2  # for the errors of the column and of the layer's temperature
 SURROUNDINGS_KM = 400.0
 FEWEST_BACKGROUND_PIXELS = 20

@@ -1,13 +1,10 @@
 """A granule's record, plumes and boxes, as they are stored."""
 
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
-from typing import Any, Literal
+from collections.abc import Sequence
+from datetime import UTC
 
 import numpy as np
 import shapely
-import xarray as xr
-from pydantic import BaseModel
 
 from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
 from plumewatch_alert.detection.geojson import (
@@ -15,13 +12,12 @@ from plumewatch_alert.detection.geojson import (
     geometry_of,
     plume_feature,
 )
-from plumewatch_alert.detection.observation import Observation, observe
-from plumewatch_alert.detection.plumes import Plume, find_plumes
+from plumewatch_alert.detection.observation import Observation
+from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.geo.outline import outline_of
-from plumewatch_shared.settings.alert import AlertSettings
-
 from plumewatch_alert.model.alerts import Feature
 from plumewatch_alert.model.findings import Findings, GranuleRecord
+from plumewatch_shared.settings.alert import AlertSettings
 
 
 def _record(observation: Observation, location: str) -> GranuleRecord:
@@ -73,5 +69,3 @@ def findings_of(
         plumes=[plume_feature(observation, plume) for plume in plumes],
         boxes=[_box_feature(granule, box) for box in boxes],
     )
-
-

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.sources import Candidate
-from plumewatch_shared.geometry import latitude_longitude_deg
-
 from plumewatch_alert.model.alerts import Feature
+from plumewatch_shared.geometry import latitude_longitude_deg
 
 
 def figures(value: float | None) -> float | None:
@@ -105,5 +104,3 @@ def plume_feature(observation: Observation, plume: Plume) -> Feature:
         properties["event"] = founded_event_id(properties)
     geometry = geometry_of(plume.outline)
     return {"type": "Feature", "id": plume_id, "geometry": geometry, "properties": properties}
-
-

@@ -8,10 +8,10 @@ from typing import Any
 
 import shapely
 
-from plumewatch_alert.detection.aerosol import SO2_COULD_EXPLAIN
 from plumewatch_alert.detection.geojson import figures, geometry_of
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.sighting import Sighting
+from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
 from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import QUICKLOOK_FILE
 

@@ -11,10 +11,10 @@ import xarray as xr
 from scipy.ndimage import binary_dilation
 
 from plumewatch_alert.archive.gridding import flat, pixels_near
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.geo.footprints import footprints
 from plumewatch_alert.geo.grid import Grid, Window, overlaps
 from plumewatch_alert.geo.outline import longitude_span_deg
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.errors import InputError

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.export.pixels import chosen_pixels, main_product, pixel_columns
 from plumewatch_alert.geo.footprints import footprints
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.settings.archive import Bounds
 

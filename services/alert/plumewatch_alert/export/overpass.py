@@ -3,9 +3,9 @@
 import xarray as xr
 
 from plumewatch_alert.archive.sum_store import read_products
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.export.cloud import NEEDED_VARIABLES
 from plumewatch_alert.index.queries import AlertFilter, Queries
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.store.base import Store
 

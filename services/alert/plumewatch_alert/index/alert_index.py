@@ -1,24 +1,22 @@
 """Where finished products become alerts and events."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
-import xarray as xr
-
 from plumewatch_alert.catalogue.known_sources import catalogue_of
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.index.database import connect, is_current, set_aside_if_damaged, transaction
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker, entry_of
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 
-__all__ = ["AlertIndex", "AlertFilter", "GranuleRecord"]
+__all__ = ["AlertFilter", "AlertIndex", "GranuleRecord"]
 
 
 class AlertIndex(Queries):

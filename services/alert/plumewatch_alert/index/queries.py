@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import shapely
 
-from plumewatch_alert.detection.geojson import Feature
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_alert.model.events import EventRecord, EventSummary
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.text.wording import search_key

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 import shapely
 
-from plumewatch_alert.detection.geojson import Feature, founded_event_id
+from plumewatch_alert.detection.geojson import founded_event_id
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level, recent_level
 from plumewatch_alert.events.links import (
     DRIFT_KM_PER_HOUR,
@@ -29,6 +29,7 @@ from plumewatch_alert.events.sighting import (
 )
 from plumewatch_alert.geo.outline import bounding_box_deg
 from plumewatch_alert.index.database import as_json, insert
+from plumewatch_alert.model.alerts import Feature
 from plumewatch_alert.model.findings import Findings
 from plumewatch_shared.settings.alert import AlertSettings
 

@@ -6,6 +6,7 @@ from typing import Any
 
 Feature = dict[str, Any]
 GEOJSON_FORMAT_VERSION = 1
+SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
 
 
 def geojson_bytes(features: Sequence[Feature], **members: Any) -> bytes:

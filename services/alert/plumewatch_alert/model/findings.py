@@ -1,26 +1,11 @@
 """All that one granule shows by itself. The index is made from these and nothing else."""
 
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, Literal
 
-import numpy as np
-import shapely
-import xarray as xr
-from plumewatch_alert.model.alerts import Feature
 from pydantic import BaseModel
 
-from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
-from plumewatch_alert.detection.geojson import (
-    figures,
-    geojson_bytes,
-    geometry_of,
-    plume_feature,
-)
-from plumewatch_alert.detection.observation import Observation, observe
-from plumewatch_alert.detection.plumes import Plume, find_plumes
-from plumewatch_alert.geo.outline import outline_of
-from plumewatch_shared.settings.alert import AlertSettings
+from plumewatch_alert.model.alerts import Feature
 
 PLUMES_FILE, BOXES_FILE, QUICKLOOK_FILE = "plumes.geojson", "boxes.geojson", "quicklook.png"
 
@@ -49,5 +34,3 @@ class Findings(BaseModel):
     granule: GranuleRecord
     plumes: list[Feature]
     boxes: list[Feature]
-
-

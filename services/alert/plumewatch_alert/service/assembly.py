@@ -10,8 +10,9 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
-from plumewatch_alert.detection.geojson import Feature
 from plumewatch_alert.index.alert_index import AlertIndex
+from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.processing import consider
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
@@ -149,7 +150,7 @@ class Assembler:
         if standing and "so2" in standing.products and "so2" not in products:
             return Outcome()  # a reprocessing that failed must not withdraw an alert
         with metrics.STAGE_SECONDS.labels("decide").time():
-            alerts = self._alert_index.consider(location, products)
+            alerts = consider(self._alert_index, location, products)
         summaries = tuple(map(_summary, alerts))
         for alert, summary in zip(alerts, summaries, strict=True):
             _log.log(NOTICE, "%s", summary.text)

@@ -3,7 +3,7 @@
 import unicodedata
 from typing import Any
 
-from plumewatch_alert.detection.aerosol import SO2_COULD_EXPLAIN
+from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
 
 ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}
 HEIGHT_WORDS = {

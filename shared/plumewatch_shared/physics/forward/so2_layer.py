@@ -12,21 +12,16 @@ from functools import cache
 
 import numpy as np
 
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward import axes
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES, LAYER_POSITION, SO2_AXES, SO2_DEPTH
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
     azimuth_weights,
     state_weights,
 )
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.forward.scene import Scene
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics.tables import load_table
 
 _REFERENCES = 5
