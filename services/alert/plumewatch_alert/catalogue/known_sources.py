@@ -111,7 +111,8 @@ def _with_industry(packaged: Table, path: Path) -> Table:
         kt = row.number("kt_per_year", 0, 10_000)
         entry = _place(row) | {"source_name": row.cells["name"], "emission_kt_per_year": kt}
         entries = [other for other in entries if not _same(entry, other, "source_name")]
-        entries += [entry] * (kt > 0)
+        if kt > 0:
+            entries.append(entry)
     return _table(packaged, entries)
 
 

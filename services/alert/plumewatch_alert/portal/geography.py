@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from plumewatch_alert.catalogue.known_sources import Table
-from plumewatch_alert.text.wording import search_key, spoken_name
+from plumewatch_alert.catalogue.names import Volcano
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.tables import load_table
 
@@ -46,32 +45,14 @@ def basemap() -> dict[str, Any]:
     }
 
 
-def volcano_list(table: Table) -> list[dict[str, Any]]:
-    """Those that erupted last come first."""
-    years = table["last_eruption_year"]
-    return [
-        {
-            "number": int(table["number"][row]),
-            "name": spoken_name(str(table["volcano_name"][row])),
-            "country": str(table["country"][row]),
-            "latitude": float(table["latitude_deg"][row]),
-            "longitude": float(table["longitude_deg"][row]),
-            "elevation_m": int(table["elevation_m"][row]),
-            "last_eruption": int(years[row]) if np.isfinite(years[row]) else None,
-        }
-        for row in np.argsort(-years, kind="stable")
-    ]
-
-
-def matching(volcanoes: list[dict[str, Any]], text: str) -> list[dict[str, Any]]:
-    """By number, name or country, with or without accents. The closest matches come first."""
-    key = search_key(text)
-
-    def rank(volcano: dict[str, Any]) -> int:
-        name = search_key(volcano["name"])
-        exact = key in (name, str(volcano["number"]))
-        in_country = search_key(volcano["country"]).startswith(key)
-        return [exact, name.startswith(key), key in name, in_country, True].index(True)
-
-    ranked = sorted((rank(volcano), number) for number, volcano in enumerate(volcanoes))
-    return [volcanoes[number] for place, number in ranked if key and place < 4]
+def volcano_entry(volcano: Volcano) -> dict[str, Any]:
+    """With short keys, since the page fetches the whole catalogue."""
+    return {
+        "number": volcano.number,
+        "name": volcano.name,
+        "country": volcano.country,
+        "latitude": volcano.latitude_deg,
+        "longitude": volcano.longitude_deg,
+        "elevation_m": volcano.elevation_m,
+        "last_eruption": volcano.last_eruption_year,
+    }

@@ -12,6 +12,7 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.catalogue.names import all_volcanoes, search_volcanoes
 from plumewatch_alert.export.csv_files import alerts_csv
 from plumewatch_alert.index.queries import AlertFilter
 from plumewatch_alert.portal import geography, pages
@@ -144,8 +145,11 @@ def router(
         archive.alert_index,
         _Maps(renderer),
     )
-    volcanoes = geography.volcano_list(catalogue_of(settings.alert).volcanoes)
-    tables = {"basemap.json": geography.basemap, "volcanoes.json": lambda: volcanoes}
+    volcanoes = all_volcanoes(catalogue_of(settings.alert).volcanoes)
+    tables = {
+        "basemap.json": geography.basemap,
+        "volcanoes.json": lambda: [*map(geography.volcano_entry, volcanoes)],
+    }
     routes.include_router(pages.router(tables))
     routes.get("/portal/scene")(maps.scene)
     routes.get("/portal/tiles/{layer}/{zoom}/{column}/{row}.png")(maps.tile)
@@ -180,7 +184,7 @@ def router(
 
     @routes.get("/portal/volcanoes")
     def search(text: Annotated[str, Query(max_length=200)]) -> list[dict[str, Any]]:
-        return geography.matching(volcanoes, text)[:MOST_MATCHES]
+        return [*map(geography.volcano_entry, search_volcanoes(volcanoes, text)[:MOST_MATCHES])]
 
     @routes.get("/portal/alerts.csv")
     def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:
