@@ -27,7 +27,7 @@ class Scale:
 
 def _scale(steps: tuple[float, ...], colours: str) -> Scale:
     ramp = tuple(f"#{colour}" for colour in colours.split())
-    return Scale(steps, (_CLEAN,) * (len(ramp) == len(steps)) + ramp)
+    return Scale(steps, (_CLEAN, *ramp) if len(ramp) == len(steps) else ramp)
 
 
 # The first two are the quicklook's.
@@ -118,9 +118,7 @@ LAYERS = {
             marked_colour="#2f7fc1",
         ),
         Layer("cloud", "Cloud fraction", "", "so2", "cloud_fraction", _FRACTION),
-        Layer(
-            "reflectivity", "MapContent reflectivity", "", "so2", "scene_reflectivity", _FRACTION
-        ),
+        Layer("reflectivity", "Scene reflectivity", "", "so2", "scene_reflectivity", _FRACTION),
         Layer(
             "iasi", "IASI SO₂ column", "DU", "iasi", "so2_column", _SO2, "so2_column", _NO_COLUMN
         ),

@@ -1,11 +1,11 @@
 """Laying footprints on a picture. Positions are Web Mercator, from 0 to 1, east and south."""
 
-import struct
-import zlib
+import io
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from plumewatch_alert.portal.layers import MARKED, NOTHING
 from plumewatch_shared.arrays import Floats, Integers, Mask, ranges
@@ -92,16 +92,7 @@ def coarser(field: Floats, factor: int) -> Floats:
 
 def png(classes: Integers, palette: Sequence[str]) -> bytes:
     """A picture of bytes as a PNG. Colours are ``#rrggbb`` or ``#rrggbbaa``."""
-    colours = [bytes.fromhex(f"{colour[1:]}ff"[:8]) for colour in palette]
-    lines = np.pad(classes.astype(np.uint8), ((0, 0), (1, 0)))  # each begins with its filter: none
-    chunks = (
-        b"IHDR" + struct.pack(">2I5B", *classes.shape[::-1], 8, 3, 0, 0, 0),
-        b"PLTE" + b"".join(colour[:3] for colour in colours),
-        b"tRNS" + bytes(colour[3] for colour in colours),
-        b"IDAT" + zlib.compress(lines.tobytes(), 2),
-        b"IEND",
-    )
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )
+    picture, content = Image.fromarray(classes.astype(np.uint8)), io.BytesIO()
+    picture.putpalette(b"".join(bytes.fromhex(f"{colour[1:]}ff"[:8]) for colour in palette), "RGBA")
+    picture.save(content, "PNG", compress_level=2, bits=8)
+    return content.getvalue()

@@ -24,7 +24,7 @@ _ROWS = {
         ("slant", "Slant column", "DU", "so2_slant_column", "so2_slant_column_precision"),
         ("height", "Layer height", "km", "so2_layer_height", "so2_layer_height_precision"),
         ("cloud", "Cloud fraction", "", "cloud_fraction", ""),
-        ("reflectivity", "MapContent reflectivity", "", "scene_reflectivity", ""),
+        ("reflectivity", "Scene reflectivity", "", "scene_reflectivity", ""),
         ("", "Solar zenith angle", "°", "solar_zenith_angle", ""),
     ),
     "aai": (("aerosol", "Aerosol index", "", "residue", ""),),
