@@ -1,4 +1,5 @@
-# Needs only Python 3.11 or later, and make. Each target sets up what it uses in .venv.
+# Needs only Python 3.11 or later, and make; `lint` also needs npm.
+# Each target sets up what it uses in .venv.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
@@ -8,7 +9,7 @@ BENCH_INPUTS ?= build/bench
 TEST_PROCESSES ?= 3
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: snapshot data-folder demo up down test test-systems drill soak fuzz bench lint check-image wheel tables constraints clean
+.PHONY: snapshot data-folder demo up down test test-systems drill soak fuzz bench lint lint-javascript check-image wheel tables constraints clean
 
 demo: $(VENV)/.base  ## simulate an eruption and process it
 	$(BIN)/plumewatch demo
@@ -48,12 +49,16 @@ snapshot: $(VENV)/.test  ## add what is newly public to the snapshot; see docs/c
 data-folder: $(VENV)/.test  ## keep a data folder of this version, before it is released
 	$(BIN)/python -m tests.compatibility.folder
 
-lint: $(VENV)/.test  ## style, types and the boundaries between services
+lint: $(VENV)/.test lint-javascript  ## style, types and the boundaries between services
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
+
+lint-javascript: node_modules/.installed  ## every JavaScript file that biome.json does not exempt
+	node_modules/.bin/biome ci --error-on-warnings
+	$(PYTHON) -m tools.check_javascript_types
 
 check-image:  ## the Dockerfile's steps in a clean folder, without a container engine
 	$(PYTHON) -m tools.check_image
@@ -74,7 +79,12 @@ constraints:  ## pin the newest versions of everything
 	build/pins/bin/python -m pip list --format freeze --exclude plumewatch --exclude pip --exclude setuptools > constraints.txt
 
 clean:
-	rm -rf $(VENV) build dist plumewatch-demo
+	rm -rf $(VENV) node_modules build dist plumewatch-demo
+
+# package.json pins every package, so there is no lock file.
+node_modules/.installed: package.json
+	npm install --no-package-lock --no-audit --no-fund --ignore-scripts --loglevel error
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
