@@ -11,7 +11,7 @@ from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
 from plumewatch_shared.version import __version__
 
 if TYPE_CHECKING:
-    from plumewatch.api import open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
+    from plumewatch.api import find_plumes, open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
     from plumewatch_uv_so2.fitting.slant_columns import fit_slant_columns
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "PlumewatchError",
     "SettingsError",
     "__version__",
+    "find_plumes",
     "fit_slant_columns",
     "open_granule",
     "retrieve_aai",

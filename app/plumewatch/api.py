@@ -1,6 +1,7 @@
 """The functions of the Python interface. ``plumewatch`` itself is where to import them from."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from plumewatch.sources import Source, products_in
 from plumewatch_aai import retrieval as aai
+from plumewatch_alert.detection import plumes
+from plumewatch_alert.detection.findings import findings_of
+from plumewatch_alert.detection.observation import observe
+from plumewatch_alert.model.alerts import geojson_bytes
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset, granule_to_dataset
 from plumewatch_ingest.pairing import pair
@@ -20,8 +26,6 @@ from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
-
-Source = xr.Dataset | str | PathLike[str]
 
 
 def open_granule(
@@ -93,3 +97,22 @@ def retrieve_iasi(
 ) -> xr.Dataset:
     """Infrared SO2 and ash, as in ``iasi.nc``. `options` are keys of the ``[iasi]`` settings."""
     return iasi.retrieve(_granule(granule, infrared=True), _settings(heights=heights, iasi=options))
+
+
+def find_plumes(
+    source: Source, *, companions: Sequence[Source] = (), **options: Any
+) -> dict[str, Any]:
+    """The plumes of one overpass: the collection that ``run`` writes to ``plumes.geojson``.
+
+    `source` is a map or what `retrieve_so2` or `retrieve_iasi` gives, as a dataset or a path; or
+    the path of any file that ``run`` reads. `companions` are further files of the overpass, or
+    what `retrieve_aai` gives. `options` are keys of the ``[alert]`` settings. A plume is an alert
+    if its property ``alert`` is true.
+    """
+    settings = _settings(alert=options)
+    observation = observe(products_in(source, settings, companions))
+    found = plumes.find_plumes(observation, settings.alert)
+    findings = findings_of("", observation, found, settings.alert)
+    granule = findings.granule.model_dump(mode="json", exclude={"location"})
+    collection: dict[str, Any] = json.loads(geojson_bytes(findings.plumes, granule=granule))
+    return collection

@@ -11,9 +11,10 @@ from plumewatch_shared.arrays import Times
 
 
 class Role(StrEnum):
-    """A radiance file is a granule. The others are companions, which add to one."""
+    """A file of radiances or SO2 columns is a granule. The others are companions to one."""
 
     RADIANCE = "radiance"
+    COLUMNS = "columns"
     IRRADIANCE = "irradiance"
     CLOUD = "cloud"
     VISIBLE = "visible"
@@ -42,6 +43,11 @@ class Description(BaseModel):
     wavelengths_nm: tuple[float, float] | None = None
     lacks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    @property
+    def is_granule(self) -> bool:
+        """Whether it gives products by itself, as a companion does not."""
+        return self.role in (Role.RADIANCE, Role.COLUMNS)
 
     def why_no_granule(self) -> str:
         """What to tell someone who gives a companion by itself."""

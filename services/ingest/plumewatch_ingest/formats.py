@@ -1,6 +1,7 @@
 """Which reader a file is for, by its content."""
 
 from pathlib import Path
+from typing import Any
 
 from plumewatch_ingest.readers import (
     gome2,
@@ -16,12 +17,14 @@ from plumewatch_ingest.readers import (
 from plumewatch_ingest.readers.core import netcdf
 from plumewatch_ingest.readers.core.base import HEAD_BYTES, Reader
 from plumewatch_ingest.readers.core.eps import MAIN_HEADER_BYTES, SIGNATURE
+from plumewatch_ingest.readers.level2 import map_file, nasa
+from plumewatch_ingest.readers.level2.columns import ColumnReader
 from plumewatch_shared.errors import InputError
 
 # Each has `recognises(head)`, which is given the first bytes of a file.
 _BINARY = (gome2, iasi_native, sciamachy, iasi_bufr)
 # Each has `claims(root)`, which is given an open netCDF file. The order matters.
-_NETCDF = (omi, tropomi, tropomi_cloud, harp, granule_file)
+_NETCDF = (nasa, omi, tropomi, tropomi_cloud, map_file, harp, granule_file)
 _HDF4 = b"\x0e\x03\x13\x01"
 
 
@@ -31,7 +34,7 @@ def is_known(head: bytes) -> bool:
     return other or any(reader.recognises(head) for reader in _BINARY)
 
 
-def may_be_companion(reader: Reader) -> bool:
+def may_be_companion(reader: Reader | ColumnReader) -> bool:
     """Whether some files of this format are no granules."""
     return reader in _NETCDF
 
@@ -50,15 +53,16 @@ def _refusal(head: bytes) -> str:
         return "not a format that Plumewatch reads: it is a web page, so the download failed"
     return (
         "not a format that Plumewatch reads; those are level 1 of TROPOMI, OMI, GOME-2, "
-        "SCIAMACHY and IASI, HARP netCDF, and the granule file"
+        "SCIAMACHY and IASI, level-2 SO2 of TROPOMI, OMI, OMPS and GOME-2, HARP netCDF, "
+        "the granule file and the map file"
     )
 
 
-def reader_for(path: Path) -> Reader:
-    """The reader of a file that is not packed, or an `InputError`."""
+def reader_for(path: Path) -> Any:
+    """The `Reader` or `ColumnReader` of a file that is not packed, or an `InputError`."""
     with path.open("rb") as stream:
         head = stream.read(HEAD_BYTES)
-    found: list[Reader] = [reader for reader in _BINARY if reader.recognises(head)]
+    found: list[Any] = [reader for reader in _BINARY if reader.recognises(head)]
     if netcdf.recognises(head):
         with netcdf.opened(path) as root:
             found = [reader for reader in _NETCDF if reader.claims(root)]

@@ -1,5 +1,7 @@
 """Bounds on what a file may declare, checked before any array is made. All exceed real use."""
 
+import math
+
 from plumewatch_shared.errors import InputError
 
 MOST_SCANLINES = 100_000  # a TROPOMI orbit has 4,172
@@ -30,6 +32,14 @@ def check_shape(scanlines: int, rows: int, channels: int) -> None:
     ):
         if count > most:
             raise InputError(f"it is too large: {count:,} {what}, and the limit is {most:,}")
+
+
+def check_map_shape(shape: tuple[int, ...]) -> None:
+    """Raise `InputError` if the pixels of a level-2 file are too many, or none."""
+    if not (count := math.prod(shape)):
+        raise InputError("it holds no pixels")
+    if count > MOST_PIXELS:
+        raise InputError(f"it is too large: {count:,} pixels, and the limit is {MOST_PIXELS:,}")
 
 
 def check_declared(name: str, declared_bytes: int, file_bytes: int) -> None:

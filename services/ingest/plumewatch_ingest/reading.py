@@ -1,4 +1,4 @@
-"""Say what a level-1 file is, and read it into the granule model, packed or not."""
+"""Say what a file is, packed or not. Read level 1 into a granule, and level 2 into products."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -6,11 +6,14 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import xarray as xr
+
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.companions import completed
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, pair
 from plumewatch_ingest.readers.core.base import Request, text_name
+from plumewatch_ingest.readers.level2.columns import ColumnReader, products_of
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.granule import Granule, join_scanlines
 from plumewatch_shared.settings.ingest import IngestSettings
@@ -65,7 +68,7 @@ def _bundle(
 ) -> tuple[Path, Description, Companions[Path]]:
     """The main file of an archive, what that is, and its companions within the archive."""
     known = {path: formats.reader_for(path).describe(path) for path in members}
-    granules = [path for path in members if known[path].role == Role.RADIANCE]
+    granules = [path for path in members if known[path].is_granule]
     if len(granules) > 1:
         raise InputError(f"the archive holds {len(granules)} granules; unpack it first")
     main = (granules or members)[0]
@@ -96,24 +99,39 @@ def _of_bundle(request: Request, members: Sequence[Path]) -> Request:
     return replace(request, path=main, companions=companions, names=names)
 
 
-def read_slabs(request: Request, *, for_blocks: bool = False) -> Iterator[Granule]:
-    """The granule in runs of scanlines, with its companions. An `InputError` names the file.
-
-    `for_blocks` leaves the noise in the compact form that a file may have.
-    """
+@contextmanager
+def _unpacked(request: Request) -> Iterator[Request]:
+    """The request for the plain file, in which every `InputError` gets the file's name."""
     largest_gb = request.settings.largest_unpacked_gb
     with (
         _naming(request.path, request.file_name),
         packing.unpacked(request.path, formats.is_known, largest_gb, request.scratch) as members,
     ):
-        plain = _of_bundle(request, members) if members[1:] else replace(request, path=members[0])
+        yield _of_bundle(request, members) if members[1:] else replace(request, path=members[0])
+
+
+def read_slabs(request: Request, *, for_blocks: bool = False) -> Iterator[Granule]:
+    """The granule in runs of scanlines, with its companions. An `InputError` names the file.
+
+    `for_blocks` leaves the noise in the compact form that a file may have.
+    """
+    with _unpacked(request) as plain:
         reader = formats.reader_for(plain.path)
         if formats.may_be_companion(reader):
             found = reader.describe(plain.path)
-            if found.role != Role.RADIANCE:
+            if found.role == Role.COLUMNS:
+                raise InputError("it holds SO2 columns, not spectra; give it to run or find_plumes")
+            if not found.is_granule:
                 raise InputError(found.why_no_granule())
         with closing(completed(reader, plain)) as slabs:
             yield from slabs if for_blocks else map(Granule.with_noise, slabs)
+
+
+def read_products(request: Request) -> dict[str, xr.Dataset]:
+    """The products of a file whose role is `Role.COLUMNS`. An `InputError` names the file."""
+    with _unpacked(request) as plain:
+        reader: ColumnReader = formats.reader_for(plain.path)
+        return products_of(reader.read_columns(plain))
 
 
 def read_granule(request: Request) -> Granule:

@@ -1,11 +1,9 @@
 """Plumewatch's own level-1 layout, in netCDF-4 or netCDF-3. See ``docs/input.md``."""
 
 from collections.abc import Generator, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 from plumewatch_ingest import granule_layout as layout
 from plumewatch_ingest import limits
@@ -26,16 +24,9 @@ def claims(root: netcdf.Group) -> bool:
     return True
 
 
-@contextmanager
-def _lazy_dataset(path: Path) -> Iterator[xr.Dataset]:
-    with netcdf.opened(path) as root:
-        store = xr.backends.NetCDF4DataStore(root)
-        yield xr.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
-
-
 def describe(path: Path) -> Description:
     """A file with irradiance and no radiance is a companion."""
-    with _lazy_dataset(path) as dataset:
+    with netcdf.lazy_dataset(path) as dataset:
         identity = layout.identity_of(dataset, "", "")
         described = Description(
             format_name=FORMAT_NAME,
@@ -63,7 +54,7 @@ def describe(path: Path) -> Description:
 
 def read_solar(path: Path) -> dict[str, Solar]:
     """The solar spectrum of a granule file, or of a file with only that part of the layout."""
-    with _lazy_dataset(path) as dataset:
+    with netcdf.lazy_dataset(path) as dataset:
         if "irradiance" not in dataset:
             raise InputError("it lacks irradiance")
         parts = {MAIN_BAND: dataset} | layout.further_bands(dataset)
@@ -71,7 +62,7 @@ def read_solar(path: Path) -> dict[str, Solar]:
 
 
 def _slabs(request: Request) -> Generator[Granule, None, None]:
-    with _lazy_dataset(request.path) as dataset:
+    with netcdf.lazy_dataset(request.path) as dataset:
         supplied = request.irradiance or request.companions.irradiance
         layout.check_layout(dataset, with_irradiance=not supplied)
         radiance, scanlines = dataset.variables["radiance"], dataset.sizes["scanline"]

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import netCDF4
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
@@ -85,6 +86,14 @@ def opened(path: Path) -> Iterator[Group]:
     except (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError) as error:
         detail = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise InputError(f"the netCDF file is damaged or cut short ({detail})") from error
+
+
+@contextmanager
+def lazy_dataset(path: Path) -> Iterator[xr.Dataset]:
+    """The root group of `opened` as a dataset, with its times left as numbers."""
+    with opened(path) as root:
+        store = xr.backends.NetCDF4DataStore(root)
+        yield xr.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
 
 
 def in_turns(items: Generator[Item, None, None]) -> Iterator[Item]:
