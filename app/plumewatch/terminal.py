@@ -5,10 +5,10 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from plumewatch.batch.pipeline import Outcome, run_files
 from plumewatch.wording import counted, printable
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import describe_alert
 from plumewatch_shared.settings.root import Settings
 
@@ -56,9 +56,7 @@ class ProgressLine:
             print(f"\r\x1b[K{text[:width]}", end="", file=sys.stderr, flush=True)
 
 
-def _print_summary(
-    outcomes: Sequence[Outcome], alerts: Sequence[dict[str, Any]], out: Path
-) -> None:
+def _print_summary(outcomes: Sequence[Outcome], alerts: Sequence[Alert], out: Path) -> None:
     """Where each file's products are, the alerts, and then one line for each problem."""
     for outcome in outcomes:
         if outcome.folder:
@@ -69,7 +67,7 @@ def _print_summary(
             print(printable(f"note: {outcome.path}: {remark}"))
     for alert in alerts:
         print(f"\n{describe_alert(alert)}")
-        print(f"  Map: {out / alert['properties']['granule'] / 'quicklook.png'}")
+        print(f"  Map: {out / alert.granule / 'quicklook.png'}")
     failed = [outcome for outcome in outcomes if outcome.problems]
     done = counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
     failures = f", {counted(len(failed), 'file')} failed" if failed else ""

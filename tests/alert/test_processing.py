@@ -42,12 +42,11 @@ def test_an_alert_has_the_contract_and_is_among_the_plumes(eruption):
     folder, (alert,) = eruption
     (plume,) = read_features(folder / "plumes.geojson")
     (written,) = write_alerts([alert], folder.parent / "alerts.geojson")
-    assert read_features(folder.parent / "alerts.geojson") == [written]
-    assert set(written["properties"]) == CONTRACT | {"routine", "continuation"}
-    assert set(plume["properties"]) == CONTRACT | {"kind", "alert"}
-    assert all(plume["properties"][name] == written["properties"][name] for name in CONTRACT)
-    assert alert["properties"]["time"] == "2021-03-04T10:20:30Z"
-    assert alert["properties"]["granule"] == "granule-a"
+    assert read_features(folder.parent / "alerts.geojson") == [written.model_dump(mode="json")]
+    assert set(plume["properties"]) >= CONTRACT | {"routine", "continuation", "kind", "alert"}
+    assert plume["properties"] == written.properties()
+    assert plume["properties"]["time"] == "2021-03-04T10:20:30Z"
+    assert alert.granule == "granule-a"
     assert {path.name for path in folder.iterdir()} == {
         "plumes.geojson",
         "boxes.geojson",
@@ -103,8 +102,8 @@ def test_scant_products_give_valid_files_and_no_alert(products, tmp_path):
 def test_a_single_scanline_through_a_plume_alerts(tmp_path):
     scene = grid(ETNA, 1)
     (alert,) = report_granule({"so2": scene.so2(scene.fan(40, 400))}, tmp_path, Settings())
-    assert alert["properties"]["volcano"] == "Etna"
-    assert "along the track is a guess" in alert["properties"]["reason"]
+    assert alert.volcano == "Etna"
+    assert "along the track is a guess" in alert.reason
 
 
 def test_no_product_is_refused(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.detection.findings import findings_of
-from plumewatch_alert.detection.geojson import plume_feature
+from plumewatch_alert.detection.geojson import alert_of
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_shared.formats.products import (
@@ -158,7 +158,7 @@ def clusters(place, lines=30, views=30):
 def features_in(settings=None, **products):
     observation = observe(products)
     plumes = find_plumes(observation, settings or AlertSettings())
-    return [plume_feature(observation, plume) for plume in plumes]
+    return [alert_of(observation, plume).model_dump(mode="json") for plume in plumes]
 
 
 def findings_in(settings=None, **products):

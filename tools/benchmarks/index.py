@@ -20,7 +20,7 @@ from shapely.affinity import translate
 from plumewatch_alert.detection.geojson import digest, geometry_of
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.journal import GranuleEntry, Journal
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import Findings
 from plumewatch_alert.processing import examine
 from plumewatch_shared.physics.tables import load_table
@@ -35,23 +35,23 @@ INSTRUMENT_HOURS = {"GOME-2": 0, "OMI": 4}
 ERUPTIONS_PER_DAY = 0.4
 
 
-def _moved(plume: Feature, row: int, mass_kt: float, **properties: str) -> Feature:
-    table, found = load_table("volcanoes"), plume["properties"]
+def _moved(plume: Alert, row: int, mass_kt: float, **fields: object) -> Alert:
+    table = load_table("volcanoes")
     place = {side: float(table[f"{side}_deg"][row]) for side in ("longitude", "latitude")}
     source = {
         "volcano": str(table["volcano_name"][row]),
         "volcano_number": int(table["number"][row]),
     }
-    shape = shapely.geometry.shape(plume["geometry"])
-    moved = translate(shape, *(place[side] - found[side] for side in place))
+    shape = shapely.geometry.shape(plume.geometry)
+    moved = translate(shape, *(place[side] - getattr(plume, side) for side in place))
     changes = {
-        "id": digest(properties["granule"], row),
+        "id": digest(fields["granule"], row),
+        "geometry": geometry_of(moved),
         "so2_mass_kt": mass_kt,
         "height_source": "assumed",
-        "candidates": [found["candidates"][0] | source | place],
+        "candidates": [plume.candidates[0].model_copy(update=source | place)],
     }
-    told = found | source | place | changes | properties
-    return plume | {"id": told["id"], "geometry": geometry_of(moved), "properties": told}
+    return plume.model_copy(update=source | place | changes | fields)
 
 
 def days_of_findings(days: int) -> Iterator[Findings]:
@@ -70,14 +70,14 @@ def days_of_findings(days: int) -> Iterator[Findings]:
             for orbit in range(ORBITS):
                 start = START + timedelta(days=day, hours=hours + 24 * orbit / ORBITS)
                 name = digest(instrument, start)
-                said = {"granule": name, "instrument": instrument, "time": f"{start:%FT%TZ}"}
+                fields = {"granule": name, "instrument": instrument, "time": start}
                 changes = {"id": name, "location": name, "instrument": instrument}
                 yield Findings(
                     granule=template.granule.model_copy(
                         update=changes | {"start": start, "end": start}
                     ),
                     plumes=[
-                        _moved(template.plumes[0], rows[n], float(masses_kt[n]), **said)
+                        _moved(template.plumes[0], rows[n], float(masses_kt[n]), **fields)
                         for n in np.flatnonzero(orbit_of == orbit)
                     ],
                     boxes=template.boxes,

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_ingest.readers.core.base import Request
 from plumewatch_shared.files import replacing
 from plumewatch_shared.settings.root import Settings
@@ -28,7 +29,7 @@ class Finished(BaseModel):
     sizes: dict[str, int]
     state: list[str]
     products: list[str]
-    alerts: list[dict[str, Any]]
+    alerts: list[Alert]
     remarks: list[str]
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import xarray as xr
 
@@ -16,6 +15,7 @@ from plumewatch.batch.scratch import move_into_place, working_folder
 from plumewatch.batch.survey import Survey, survey
 from plumewatch.batch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
 from plumewatch.wording import cause_of
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.pairing import Companions
@@ -48,7 +48,7 @@ class Outcome:
     path: Path
     folder: Path | None = None
     products: list[str] = field(default_factory=list)
-    alerts: list[dict[str, Any]] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     resumed: bool = False
@@ -202,7 +202,7 @@ class _Run:
 
 def run_files(
     paths: Sequence[Path], out: Path, settings: Settings, progress: Progress
-) -> tuple[list[Outcome], list[dict[str, Any]]]:
+) -> tuple[list[Outcome], list[Alert]]:
     """Process each granule into `out`, and write ``alerts.geojson``. No file stops the others."""
     outcomes = {path: Outcome(path) for path in paths}
     with working_folder(out) as scratch, Workers(settings) as workers:

@@ -16,8 +16,9 @@ from plumewatch_alert.index.database import connect
 from plumewatch_alert.index.journal import Journal
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.index.tracker import Tracker
-from plumewatch_alert.model.alerts import Feature, geojson_bytes
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
+from plumewatch_alert.model.geojson import geojson_bytes
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
@@ -47,7 +48,7 @@ def examine(
     }
 
 
-def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset]) -> list[Feature]:
+def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset]) -> list[Alert]:
     """Decide on the products that lie under `location` in the index's store; give their alerts."""
     with _examining:
         findings, files = examine(location, products, index.settings)
@@ -58,7 +59,7 @@ def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset
 
 def report_granule(
     products: Mapping[str, xr.Dataset], folder: Path, settings: Settings
-) -> list[Feature]:
+) -> list[Alert]:
     """Write a granule's plumes, boxes and quicklook into `folder`, and return its alerts.
 
     `products` holds a granule's whole products under the keys "so2", "aai" and "iasi". The alerts
@@ -67,17 +68,17 @@ def report_granule(
     findings, files = examine(folder.name, products, settings.alert)
     for name, content in files.items():
         FolderStore(folder).put(name, content)
-    return [plume for plume in findings.plumes if plume["properties"]["alert"]]
+    return [plume for plume in findings.plumes if plume.alert]
 
 
-def _settings_used(store: FolderStore, alerts: Sequence[Feature]) -> AlertSettings:
+def _settings_used(store: FolderStore, alerts: Sequence[Alert]) -> AlertSettings:
     for alert in alerts:
-        if store.exists(key := f"{alert['properties']['granule']}/{PLUMES_FILE}"):
+        if store.exists(key := f"{alert.granule}/{PLUMES_FILE}"):
             return AlertSettings(**json.loads(store.get(key))["settings"])
     return AlertSettings()
 
 
-def write_alerts(alerts: Sequence[Feature], path: Path) -> list[Feature]:
+def write_alerts(alerts: Sequence[Alert], path: Path) -> list[Alert]:
     """Write the alerts that `report_granule` gave to `path`, and return them as written.
 
     Their events are made, as in the alert service, from all the granule folders beside `path`.
@@ -86,16 +87,15 @@ def write_alerts(alerts: Sequence[Feature], path: Path) -> list[Feature]:
     store = FolderStore(path.parent)
     with closing(connect(None)) as database:
         Tracker(database, _settings_used(store, alerts)).rebuild(Journal(store).run_granules(), ())
-        told = Queries(database, RLock()).alerts()
-    given = {alert["id"]: alert for alert in alerts}
-    events = {alert["properties"]["event"] for alert in told if alert["id"] in given}
+        published = Queries(database, RLock()).alerts()
+    given = {alert.id: alert for alert in alerts}
+    events = {alert.event for alert in published if alert.id in given}
     wanted = {
-        alert["id"]: alert
-        for alert in told
-        if alert["id"] in given
-        or (alert["properties"]["continuation"] and alert["properties"]["event"] in events)
+        alert.id: alert
+        for alert in published
+        if alert.id in given or (alert.continuation and alert.event in events)
     }
-    # An alert whose folder has gone is still told, as it was found.
+    # An alert whose folder has gone is still written, as it was found.
     features = [*wanted.values(), *(alert for key, alert in given.items() if key not in wanted)]
     store.put(path.name, geojson_bytes(features))
     return features

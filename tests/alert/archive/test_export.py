@@ -22,8 +22,8 @@ def rows_of(text):
 
 
 def alerted_kt(run):
-    assert {alert["properties"]["granule"] for alert in run.alerts} == {A, "b" * 16}
-    return sum(alert["properties"]["so2_mass_kt"] for alert in run.alerts)
+    assert {alert.granule for alert in run.alerts} == {A, "b" * 16}
+    return sum(alert.so2_mass_kt for alert in run.alerts)
 
 
 def read_swath(content):

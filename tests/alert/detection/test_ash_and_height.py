@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from plumewatch_alert.detection.amount import flight_level
-from plumewatch_alert.processing import describe_alert
 from plumewatch_shared.model.quality import Quality
 from tests.support.scenery import ETNA, alerts_in, clusters, grid, plumes_in
 
@@ -92,7 +91,7 @@ def test_the_infrared_ash_index_says_when_so2_could_explain_it():
     (doubtful,) = alerts_in(iasi=scene.iasi(column, ash_from_so2_k=index_k))
     assert (clean["ash"], firm["ash"], doubtful["ash"]) == (False, True, True)
     assert "without ash" in doubtful["reason"]
-    assert "ash possible" in describe_alert({"properties": doubtful})
+    assert (firm["ash_status"], doubtful["ash_status"]) == ("indicated", "possible")
     assert "without ash" not in firm["reason"]
 
 

@@ -11,7 +11,7 @@ def boxes_with(pixels, place=(12.5, 22.5), solar_zenith_deg=40.0, chi_square=1.0
     column[10, 10 : 10 + pixels] = 10.0
     product = scene.so2(column)
     product["chi_square"] = 0 * product.so2_column + chi_square
-    found = (box["properties"] for box in findings_in(so2=product).boxes)
+    found = (box.properties() for box in findings_in(so2=product).boxes)
     return [(box["south"], box["west"], box["pixels"]) for box in found]
 
 

@@ -63,7 +63,7 @@ def test_a_drifting_cloud_takes_its_source_from_the_events_history(tmp_path):
     drifted = cloud(24, LIBYAN_COAST)
     assert sources(events_of(tmp_path / "alone", [drifted])) == [(None, 1)]
     alert_index = alert_index_with(tmp_path, [drifted, eruption(0)])
-    first, second = (alert["properties"] for alert in alert_index.alerts())
+    first, second = (alert.properties() for alert in alert_index.alerts())
     assert (second["event"], second["volcano"]) == (first["event"], "Etna")
     assert second["candidates"][0]["volcano"] == "Etna"
     assert "other overpasses point to Etna" in second["reason"]
@@ -148,7 +148,7 @@ def test_aerosol_alone_alerts_only_where_it_continues_an_events_ash(tmp_path):
     (event,) = events_of(tmp_path, [ash, *elsewhere, eruption(0, ash=True)])
     _, last = event.overpasses
     assert (last.granules, last.ash, last.so2_mass_kt) == ([ash.granule.id], True, None)
-    assert (last.confidence, "no alert" in last.reason) == ("low", False)
+    assert (last.confidence, "ash can have drifted" in last.reason) == ("low", True)
 
 
 def test_dust_that_was_there_already_does_not_continue_an_event(tmp_path):

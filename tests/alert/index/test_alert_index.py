@@ -1,4 +1,3 @@
-import json
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import date, timedelta
@@ -7,6 +6,7 @@ import pytest
 
 from plumewatch.cli import main
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
+from plumewatch_alert.model.geojson import geojson_bytes
 from plumewatch_alert.processing import consider, describe_alert, report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
@@ -47,8 +47,8 @@ def test_a_late_aerosol_index_replaces_the_alert_within_its_event(tmp_path):
     (second,) = consider(
         alert_index, "products/a/1", {"so2": SO2, "aai": SCENE.aai(SCENE.fan(3, 300))}
     )
-    assert (first["properties"]["ash"], second["properties"]["ash"]) == (None, True)
-    assert (alert_index.alerts(), first["id"], told[0].id) == ([second], second["id"], told[1].id)
+    assert (first.ash, second.ash) == (None, True)
+    assert (alert_index.alerts(), first.id, told[0].id) == ([second], second.id, told[1].id)
     assert (tmp_path / "store" / told[1].overpasses[0].quicklook_key).is_file()
     assert [granule.products for granule in alert_index.granules()] == [["aai", "so2"]]
 
@@ -169,7 +169,7 @@ def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_
         consider(service, name, products)
         found += report_granule(products, out / name, Settings())
     written = write_alerts(found + found, out / "alerts.geojson")
-    assert json.loads((out / "alerts.geojson").read_text())["features"] == service.alerts()
+    assert (out / "alerts.geojson").read_bytes() == geojson_bytes(service.alerts())
     assert "aerosol without SO2" in describe_alert(written[1])
     files = sorted(out.rglob("*"))
     assert everything(AlertIndex(FolderStore(out), None, Settings())) == everything(service)
@@ -182,4 +182,4 @@ def test_a_run_makes_its_events_with_its_own_settings(tmp_path):
         products = {"so2": scene.so2(scene.fan(40, 300))}
         found += report_granule(products, tmp_path / scene.granule, settings)
     written = write_alerts(found, tmp_path / "alerts.geojson")
-    assert len({alert["properties"]["event"] for alert in written}) == 2
+    assert len({alert.event for alert in written}) == 2

@@ -14,6 +14,7 @@ import shapely
 from aiosmtpd.controller import Controller
 from shapely.geometry import mapping
 
+from plumewatch_alert.model.alerts import SourceCandidate
 from plumewatch_alert.model.events import EventRecord, Overpass
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_shared.settings.loading import checked_settings
@@ -43,6 +44,11 @@ def overpass(hour=0.0, at=(153.3, 48.3), **changes):
         "quicklook_key": None,
     }
     return Overpass(**values | changes)
+
+
+def candidate(name, number, **changes):
+    values = {"distance_km": 200, "latitude": 48.0, "longitude": 153.0, "score": 0.0}
+    return SourceCandidate(volcano=name, volcano_number=number, **values | changes)
 
 
 def event(*overpasses, **changes):

@@ -13,7 +13,7 @@ from plumewatch_alert.notify.cap import cap_document
 from plumewatch_alert.notify.email_format import letter
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import situation_of
-from tests.alert.notify.stage import START, event, overpass
+from tests.alert.notify.stage import START, candidate, event, overpass
 
 
 def client_of(office):
@@ -116,7 +116,7 @@ def test_polygons_are_latitude_first_closed_and_simple(office, read_feed, plume,
 )
 def test_any_event_gives_a_valid_document(cap_schema, text, mass_kt, height_km, ash):
     seen = overpass(instrument=text, reason=text, so2_mass_kt=mass_kt, height_km=height_km, ash=ash)
-    nearby = [{"volcano": text, "volcano_number": 1, "distance_km": 5}]
+    nearby = [candidate(text, 1)]
     message = Message(
         id="one",
         sender="a@example.org",

@@ -10,7 +10,7 @@ from plumewatch_alert.notify.situation import situation_of
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.settings.notify import Subscription
-from tests.alert.notify.stage import SECRET, event, overpass
+from tests.alert.notify.stage import SECRET, candidate, event, overpass
 
 CENTRES = centre_areas()
 
@@ -83,7 +83,7 @@ def test_conditions(conditions, wanted):
         overpass(at=(-93.23, 17.36)),
         volcano="Chichon, El",
         volcano_number=341120,
-        candidates=[{"volcano": "Tacana", "volcano_number": 341130, "distance_km": 200}],
+        candidates=[candidate("Tacana", 341130)],
     )
     assert matches(Subscription(**conditions), situation_of(record, CENTRES)) is wanted
 

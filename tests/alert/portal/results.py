@@ -7,7 +7,7 @@ import numpy as np
 from plumewatch_alert.detection.findings import findings_of
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
-from plumewatch_alert.model.alerts import geojson_bytes
+from plumewatch_alert.model.geojson import geojson_bytes
 from plumewatch_shared.formats.products import field, write_product
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.store.folder import FolderStore

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.queries import BoxDeg
-from plumewatch_alert.model.alerts import GEOJSON_FORMAT_VERSION, geojson_bytes
 from plumewatch_alert.model.events import EventRecord, EventSummary
+from plumewatch_alert.model.geojson import GEOJSON_FORMAT_VERSION, geojson_bytes
 
 LARGEST_PAGE = 1000
 _Limit = Annotated[int, Query(ge=1, le=LARGEST_PAGE)]

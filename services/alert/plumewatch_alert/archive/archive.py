@@ -147,8 +147,8 @@ class Archive:
     def box_alerts(self, period: Period, choice: Choice) -> Counter[Box]:
         """How many granules alerted each 5 degree box. A granule counts on the day it starts."""
         ids = {granule.id for granule in self.granules(period, choice)}
-        said = (box["properties"] for box in self.alert_index.boxes(*period.span))
-        return Counter((each["west"], each["south"]) for each in said if each["granule"] in ids)
+        boxes = self.alert_index.boxes(*period.span)
+        return Counter((box.west, box.south) for box in boxes if box.granule in ids)
 
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
         if box not in self.box_alerts(Period(day, day), choice):

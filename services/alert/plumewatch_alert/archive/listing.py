@@ -8,7 +8,7 @@ from shapely.geometry import shape
 
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.index.queries import AlertFilter, Queries
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert, AlertedBox
 
 
 class ListedGranule(BaseModel):
@@ -49,14 +49,14 @@ def archive_day(
     alerts = index.alerts(AlertFilter(*span, volcano=volcano, instrument=instrument))
     granules, boxes = index.granules(*span, instrument), index.boxes(*span, instrument)
     if volcano:
-        ids = {alert["properties"]["granule"] for alert in alerts}
+        ids = {alert.granule for alert in alerts}
         granules = [granule for granule in granules if granule.id in ids]
         boxes = [box for box in boxes if any(_touch(box, alert) for alert in alerts)]
     return ArchiveDay(
         day=day,
         granules=[ListedGranule(**granule.model_dump()) for granule in granules],
-        alerts=[alert["properties"] for alert in alerts],
-        boxes=[box["properties"] for box in boxes],
+        alerts=[alert.properties() for alert in alerts],
+        boxes=[box.properties() for box in boxes],
     )
 
 
@@ -65,15 +65,15 @@ def day_lines(listed: ArchiveDay) -> list[str]:
     lines = [f"{listed.day} (UTC)"]
     for granule in listed.granules:
         start = f"{granule.start:%H:%M}" if granule.start else "--:--"
-        marked = "  simulated" * granule.simulated
+        marked = "  simulated" if granule.simulated else ""
         lines.append(f"  {start}  {granule.instrument:<9}  granule {granule.id}{marked}")
-        for said in (said for said in listed.alerts if said["granule"] == granule.id):
-            mass = "no SO2 mass" if said["so2_mass_kt"] is None else f"{said['so2_mass_kt']:g} kt"
-            source = said["volcano"] or "Source unknown"
-            lines.append(f"         {source}, {mass}: alert {said['id']} of {said['event']}")
+        for alert in (alert for alert in listed.alerts if alert["granule"] == granule.id):
+            mass = "no SO2 mass" if alert["so2_mass_kt"] is None else f"{alert['so2_mass_kt']:g} kt"
+            source = alert["volcano"] or "Source unknown"
+            lines.append(f"         {source}, {mass}: alert {alert['id']} of {alert['event']}")
     return ["".join(letter if letter.isprintable() else "?" for letter in line) for line in lines]
 
 
-def _touch(box: Feature, alert: Feature) -> bool:
-    same = box["properties"]["granule"] == alert["properties"]["granule"]
-    return same and shape(box["geometry"]).intersects(shape(alert["geometry"]))
+def _touch(box: AlertedBox, alert: Alert) -> bool:
+    same = box.granule == alert.granule
+    return same and shape(box.geometry).intersects(shape(alert.geometry))

@@ -8,7 +8,6 @@ from plumewatch_alert.detection.observation import AerosolField, So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA
 from plumewatch_alert.geo.neighbours import label_touching, members, thinned
 from plumewatch_alert.geo.swath import search_tree
-from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.physics.tables import load_table
@@ -193,7 +192,7 @@ def judge_ash(
         ):
             most_from_so2 = SO2_PART_MARGIN * aerosol.from_so2[inside[raised]]
             firm = bool((excess[raised] - most_from_so2 >= threshold).sum() >= needed)
-            doubt = f"; {SO2_COULD_EXPLAIN} (up to {most_from_so2.max():.1f}{aerosol.unit})"
+            doubt = f"; the SO2 could add {most_from_so2.max():.1f}{aerosol.unit} without ash"
             doubt = "" if firm else doubt
             return AshVerdict(True, f"{numbers}{doubt}.", firm)
         return AshVerdict(None, f"{numbers}, but no less so nearby, as with dust or a stripe.")

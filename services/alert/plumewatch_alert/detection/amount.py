@@ -6,7 +6,7 @@ import numpy as np
 
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
-from plumewatch_alert.model.events import HeightSource
+from plumewatch_alert.model.alerts import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
 from plumewatch_shared.physics.height_bound import lower_bound_km

@@ -1,14 +1,11 @@
 """Whether the evidence on a patch of SO2 raises an alert, and why."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from plumewatch_alert.detection.amount import Amount
 from plumewatch_alert.detection.sources import Candidate, Industry
-from plumewatch_alert.model.events import Confidence
+from plumewatch_alert.model.alerts import Confidence, Kind
 from plumewatch_shared.settings.alert import AlertSettings
-
-Kind = Literal["volcanic", "industrial", "aerosol"]
 
 # With a volcano beneath a patch, its being active and ash each lower the significance needed.
 # Ash counts for more: noise seldom has a small cloud of aerosol just where it is raised itself.
@@ -21,7 +18,7 @@ INDUSTRY_DAYS_BESIDE_VOLCANO = 2.0
 INDUSTRY_CEILING_KM = 5.0  # which a height must exceed by twice its precision
 CLEARLY_BETTER_FIT = 1.5
 UNMISTAKABLE_PEAK_SIGMA = 20.0
-NO_ALERT = "No alert:"
+NO_ALERT = "By itself it raises no alert:"
 
 
 @dataclass(frozen=True)

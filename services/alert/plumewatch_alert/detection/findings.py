@@ -7,15 +7,11 @@ import numpy as np
 import shapely
 
 from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
-from plumewatch_alert.detection.geojson import (
-    figures,
-    geometry_of,
-    plume_feature,
-)
+from plumewatch_alert.detection.geojson import alert_of, figures, geometry_of
 from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.geo.outline import outline_of
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import AlertedBox
 from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.settings.alert import AlertSettings
 
@@ -41,21 +37,20 @@ def _record(observation: Observation, location: str) -> GranuleRecord:
     )
 
 
-def _box_feature(granule: GranuleRecord, box: Box) -> Feature:
+def _alerted_box(granule: GranuleRecord, box: Box) -> AlertedBox:
     west, south = box.west_deg, box.south_deg
-    properties = {
-        "granule": granule.id,
-        "instrument": granule.instrument,
-        "time": granule.start and f"{granule.start:%Y-%m-%dT%H:%M:%SZ}",
-        "simulated": granule.simulated,
-        "south": south,
-        "west": west,
-        "pixels": box.pixels,
-        "so2_peak_du": figures(box.peak_du),
-        "so2_mass_kt": figures(box.mass_kt),
-    }
-    geometry = geometry_of(shapely.box(west, south, west + BOX_DEG, south + BOX_DEG))
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
+    return AlertedBox(
+        geometry=geometry_of(shapely.box(west, south, west + BOX_DEG, south + BOX_DEG)),
+        granule=granule.id,
+        instrument=granule.instrument,
+        time=granule.start,
+        simulated=granule.simulated,
+        south=south,
+        west=west,
+        pixels=box.pixels,
+        so2_peak_du=figures(box.peak_du),
+        so2_mass_kt=figures(box.mass_kt),
+    )
 
 
 def findings_of(
@@ -66,6 +61,6 @@ def findings_of(
     boxes = alerted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
     return Findings(
         granule=granule,
-        plumes=[plume_feature(observation, plume) for plume in plumes],
-        boxes=[_box_feature(granule, box) for box in boxes],
+        plumes=[alert_of(observation, plume) for plume in plumes],
+        boxes=[_alerted_box(granule, box) for box in boxes],
     )

@@ -1,18 +1,17 @@
-"""Plumes as GeoJSON (RFC 7946)."""
+"""From a plume's pixels and evidence to its `Alert`."""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from datetime import UTC
 from typing import Any
 
-import numpy as np
 import shapely
 
 from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.sources import Candidate
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert, AshStatus, DetectionEvidence, SourceCandidate
 from plumewatch_shared.geometry import latitude_longitude_deg
 
 
@@ -31,76 +30,81 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()[:16]
 
 
-def founded_event_id(properties: Mapping[str, Any]) -> str:
+def founded_event_id(alert: Alert) -> str:
     """The id of an event that starts with this alert.
 
     It comes from the volcano and the day, and so is the same whichever instrument reports first.
     """
-    if properties["volcano_number"] is None or properties["time"] is None:
-        return f"event-{properties['id']}"
-    day = properties["time"][:10]
-    return f"event-{digest(properties['volcano_number'], day, properties['simulated'])}"
+    if alert.volcano_number is None or alert.time is None:
+        return f"event-{alert.id}"
+    return f"event-{digest(alert.volcano_number, alert.time.date(), alert.simulated)}"
 
 
-def _candidate(candidate: Candidate) -> dict[str, Any]:
-    return {
-        "volcano": candidate.name,
-        "volcano_number": candidate.number,
-        "distance_km": round(candidate.distance_km),
-        "latitude": candidate.latitude_deg,
-        "longitude": candidate.longitude_deg,
-        "score": round(candidate.score, 1),
-    }
+def _candidate(candidate: Candidate) -> SourceCandidate:
+    return SourceCandidate(
+        volcano=candidate.name,
+        volcano_number=candidate.number,
+        distance_km=round(candidate.distance_km),
+        latitude=candidate.latitude_deg,
+        longitude=candidate.longitude_deg,
+        score=round(candidate.score, 1),
+    )
 
 
-def _evidence(plume: Plume) -> dict[str, Any] | None:
+def _evidence(plume: Plume) -> DetectionEvidence | None:
     if not (evidence := plume.evidence):
         return None
-    return {
-        "significance_sigma": round(evidence.significance, 1),
-        "needed_sigma": plume.decision.needed_sigma,
-        "peak_sigma": round(evidence.peak_sigma, 1),
-        "pixels": len(plume.pixels),
-        "height_precision_km": figures(evidence.amount.height_precision_km),
-        "cut_off": plume.cut_off,
-        "firm_ash": evidence.ash,
-        "firm_source": bool(plume.volcano and plume.volcano.firm),
-        "vent_km": plume.volcano.elevation_km if plume.volcano else None,
-    }
+    return DetectionEvidence(
+        significance_sigma=round(evidence.significance, 1),
+        needed_sigma=plume.decision.needed_sigma,
+        peak_sigma=round(evidence.peak_sigma, 1),
+        pixels=len(plume.pixels),
+        height_precision_km=figures(evidence.amount.height_precision_km),
+        cut_off=plume.cut_off,
+        firm_ash=evidence.ash,
+        firm_source=bool(plume.volcano and plume.volcano.firm),
+        vent_km=plume.volcano.elevation_km if plume.volcano else None,
+    )
 
 
-def plume_feature(observation: Observation, plume: Plume) -> Feature:
+def _ash_status(plume: Plume) -> AshStatus:
+    if plume.ash:
+        return "indicated" if plume.evidence and plume.evidence.ash else "possible"
+    return "unknown" if plume.ash is None else "none"
+
+
+def alert_of(observation: Observation, plume: Plume) -> Alert:
     """A plume as its granule alone shows it. Its id comes from the granule and its pixels."""
     pixels = hashlib.sha256(plume.pixels.astype("<i8").tobytes()).hexdigest()
-    plume_id = digest(observation.granule, plume.decision.kind, pixels)
     amount, volcano = plume.amount, plume.volcano
     latitude, longitude = latitude_longitude_deg(plume.peak_km)
-    properties = {
-        "id": plume_id,
-        "event": None,
-        "time": None if plume.time is None else f"{np.datetime_as_string(plume.time, 's')}Z",
-        "instrument": observation.instrument,
-        "granule": observation.granule,
-        "volcano": volcano.name if volcano else None,
-        "volcano_number": volcano.number if volcano else None,
-        "candidates": [_candidate(candidate) for candidate in plume.candidates],
-        "latitude": round(float(latitude), 3),
-        "longitude": round(float(longitude), 3),
-        "so2_mass_kt": figures(amount.mass_kt) if amount else None,
-        "so2_peak_du": figures(amount.peak_du) if amount else None,
-        "area_km2": figures(plume.area_km2),
-        "height_km": round(amount.height_km, 1) if amount else None,
-        "height_source": amount.height_source if amount else None,
-        "flight_level": flight_level(amount.height_km) if amount else None,
-        "ash": plume.ash,
-        "confidence": plume.decision.confidence,
-        "simulated": observation.simulated,
-        "reason": plume.reason,
-        "evidence": _evidence(plume),
-        "kind": plume.decision.kind,
-        "alert": plume.decision.alert,
-    }
-    if plume.decision.alert:
-        properties["event"] = founded_event_id(properties)
-    geometry = geometry_of(plume.outline)
-    return {"type": "Feature", "id": plume_id, "geometry": geometry, "properties": properties}
+    time = None if plume.time is None else plume.time.astype("datetime64[s]").item()
+    alert = Alert(
+        id=digest(observation.granule, plume.decision.kind, pixels),
+        geometry=geometry_of(plume.outline),
+        time=time and time.replace(tzinfo=UTC),
+        instrument=observation.instrument,
+        granule=observation.granule,
+        volcano=volcano.name if volcano else None,
+        volcano_number=volcano.number if volcano else None,
+        candidates=[_candidate(candidate) for candidate in plume.candidates],
+        latitude=round(float(latitude), 3),
+        longitude=round(float(longitude), 3),
+        so2_mass_kt=figures(amount.mass_kt) if amount else None,
+        so2_peak_du=figures(amount.peak_du) if amount else None,
+        area_km2=figures(plume.area_km2) or 0.0,
+        height_km=round(amount.height_km, 1) if amount else None,
+        height_source=amount.height_source if amount else None,
+        flight_level=flight_level(amount.height_km) if amount else None,
+        ash=plume.ash,
+        ash_status=_ash_status(plume),
+        confidence=plume.decision.confidence,
+        simulated=observation.simulated,
+        reason=plume.reason,
+        evidence=_evidence(plume),
+        kind=plume.decision.kind,
+        alert=plume.decision.alert,
+    )
+    if alert.alert:
+        alert.event = founded_event_id(alert)
+    return alert

@@ -41,7 +41,7 @@ SMALLEST_LISTED_CLOUD_KM2 = 10_000.0
 FEWEST_LISTED_CLOUD_PIXELS = 6
 MOST_LISTED_CLOUDS = 10
 SATURATING_DU = 30.0
-AEROSOL_ALONE = "Aerosol alone raises no alert."
+AEROSOL_ALONE = "Aerosol by itself raises no alert."
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ class _Group:
 
 def _beyond_degassing(link: Link, later: Sighting, level: Level | None) -> bool:
     """Whether a link would put a heavy cloud down to a volcano's everyday output."""
-    loose = link.bond in (LinkKind.NEAR, LinkKind.DRIFT)
+    loose = link.kind in (LinkKind.NEAR, LinkKind.DRIFT)
     return loose and level is not None and level.routine and later.mass_kt > level.limit_kt
 
 
@@ -63,16 +63,16 @@ def group_sightings(
         for key, s in sightings.items()
     }
     explained: set[str] = set()
-    for link in sorted(links, key=lambda link: (link.bond, link.cost, link.earlier, link.later)):
+    for link in sorted(links, key=lambda link: (link.kind, link.cost, link.earlier, link.later)):
         first, second = group_of[link.earlier], group_of[link.later]
-        if link.bond >= LinkKind.DRIFT and link.later in explained:
+        if link.kind >= LinkKind.DRIFT and link.later in explained:
             continue
-        if link.bond != LinkKind.SAME_CLOUD and (
+        if link.kind != LinkKind.SAME_CLOUD and (
             first.rivals(second)
             or _beyond_degassing(link, sightings[link.later], levels[link.earlier])
         ):
             continue
-        if link.bond >= LinkKind.DRIFT or link.bond == LinkKind.SAME_SOURCE:
+        if link.kind >= LinkKind.DRIFT or link.kind == LinkKind.SAME_SOURCE:
             explained.add(link.later)
         if first is not second:
             larger, smaller = sorted((first, second), key=lambda group: -len(group.members))

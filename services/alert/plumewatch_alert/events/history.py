@@ -2,22 +2,23 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
 
-from plumewatch_alert.detection.decision import NO_ALERT
-from plumewatch_alert.detection.plumes import AEROSOL_ALONE
 from plumewatch_alert.detection.sources import MOST_CANDIDATES
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
 from plumewatch_alert.events.links import SAME_MOMENT_S
-from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting
+from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting, score_gaps
+from plumewatch_alert.geo.swath import length, positions_km
+from plumewatch_alert.model import first_release
+from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.text.wording import spoken_name
 
-Properties = dict[str, Any]
+_CONTINUES_SO2 = "It counts as a piece of a plume in another granule."
+_CONTINUES_ASH = "It has no SO2, and lies where this event's ash can have drifted."
 
 
 def event_candidates(
-    members: Sequence[Sighting], found: Mapping[str, Properties]
-) -> list[Properties]:
+    members: Sequence[Sighting], found: Mapping[str, Alert]
+) -> list[SourceCandidate]:
     """The volcanoes that best explain an event, likeliest first; empty if none is ever named.
 
     The plumes that are firmly rooted vote with their scores. Without any, those of the first
@@ -28,12 +29,12 @@ def event_candidates(
         member for member in named if member.time_s <= members[0].time_s + SAME_MOMENT_S
     ]
     support: dict[int, float] = {}
-    first_seen: dict[int, Properties] = {}
+    first_seen: dict[int, SourceCandidate] = {}
     for voter in voters:
-        candidates = found[voter.id]["candidates"]
-        for candidate in candidates:
-            number = candidate["volcano_number"]
-            behind = max(candidates[0]["score"] - candidate["score"], 0.0)
+        gaps = score_gaps(found[voter.id])
+        for candidate in found[voter.id].candidates:
+            number = candidate.volcano_number
+            behind = gaps[number]
             support[number] = support.get(number, 0.0) + max(2 * PLAUSIBLE_SCORE_GAP - behind, 0.0)
             first_seen.setdefault(number, candidate)
     votes = Counter(voter.volcano for voter in voters)
@@ -49,41 +50,38 @@ def _level_sentence(level: Level) -> str:
     return usual if level.routine else f"{usual} This one exceeds that in mass, height or ash."
 
 
-def _with_source(told: Properties, source: Properties, distance_km: float) -> None:
-    number = source["volcano_number"]
-    own = [c for c in told["candidates"] if c["volcano_number"] == number]
-    others = [c for c in told["candidates"] if c["volcano_number"] != number]
-    first = own or [source | {"distance_km": round(distance_km), "score": None}]
-    told["candidates"] = (first + others)[:MOST_CANDIDATES]
-    told["volcano"], told["volcano_number"] = source["volcano"], number
-    told["reason"] += f" The event's other overpasses point to {spoken_name(source['volcano'])}."
+def _name_source(alert: Alert, source: SourceCandidate) -> None:
+    number = source.volcano_number
+    own = [each for each in alert.candidates if each.volcano_number == number]
+    others = [each for each in alert.candidates if each.volcano_number != number]
+    vent_km = positions_km(source.latitude, source.longitude)
+    distance_km = round(float(length(positions_km(alert.latitude, alert.longitude) - vent_km)))
+    first = own or [source.model_copy(update={"distance_km": distance_km, "score": None})]
+    alert.candidates = (first + others)[:MOST_CANDIDATES]
+    alert.volcano, alert.volcano_number = source.volcano, number
 
 
-def told_properties(
-    found: Properties,
-    event: str,
-    source: Properties | None,
-    distance_km: float,
-    level: Level | None,
-) -> Properties:
-    """An alert's properties, from those `found` in its granule and from its event.
+def published_alert(
+    found: Alert, event: str, source: SourceCandidate | None, level: Level | None
+) -> Alert:
+    """A plume as it was `found` in its granule, with what its event adds.
 
-    `source` is the event's volcano, as a candidate, and `distance_km` its distance to the plume.
+    `source` is the event's volcano, and `level` what that has lately been giving off.
     """
-    told = {name: value for name, value in found.items() if name not in ("kind", "alert")}
-    told |= {"event": event, "routine": bool(level and level.routine)}
-    told["continuation"] = not found["alert"]
-    if found["kind"] == "volcanic" and not found["alert"]:
-        piece = "It counts as a piece of a plume in another granule, although"
-        told["reason"] = found["reason"].replace(NO_ALERT, piece)
-    if found["kind"] == "aerosol":
-        continues = "It has no SO2, and lies where this event's ash can have drifted."
-        told |= {"ash": True, "reason": found["reason"].replace(AEROSOL_ALONE, continues)}
-    if source and source["volcano_number"] != found["volcano_number"]:
-        _with_source(told, source, distance_km)
-    elif not source and found["volcano"]:
-        told |= {"volcano": None, "volcano_number": None}
-        told["reason"] += " It continues a cloud of unknown source."
+    alert = found.model_copy()
+    alert.event, alert.routine = event, bool(level and level.routine)
+    alert.alert, alert.continuation = True, not found.alert
+    if alert.continuation:
+        continues = _CONTINUES_SO2
+        if found.kind == "aerosol":
+            alert.ash, alert.ash_status, continues = True, "indicated", _CONTINUES_ASH
+        alert.reason = first_release.continued_reason(found.reason) or f"{found.reason} {continues}"
+    if source and source.volcano_number != found.volcano_number:
+        _name_source(alert, source)
+        alert.reason += f" The event's other overpasses point to {spoken_name(source.volcano)}."
+    elif not source and found.volcano:
+        alert.volcano = alert.volcano_number = None
+        alert.reason += " It continues a cloud of unknown source."
     if level:
-        told["reason"] += f" {_level_sentence(level)}"
-    return told
+        alert.reason += f" {_level_sentence(level)}"
+    return alert

@@ -40,9 +40,9 @@ class LinkKind(IntEnum):
 
 @dataclass(frozen=True, order=True)
 class Link:
-    """A possible relation between two sightings. Of those with one bond, low cost is likelier."""
+    """A possible relation between two sightings. Of those with one kind, low cost is likelier."""
 
-    bond: LinkKind
+    kind: LinkKind
     cost: float
     earlier: str
     later: str
@@ -85,21 +85,21 @@ def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Li
     at_once = elapsed_s <= SAME_MOMENT_S
     overlap = old.overlap(new) if at_once and gap_km == 0 else 0.0
     if _same_cloud(earlier, later, gap_km, overlap):
-        bond = LinkKind.SAME_CLOUD
+        kind = LinkKind.SAME_CLOUD
     elif not (earlier.alerting and later.alerting):
         return None
     elif _same_source(earlier, later):
-        bond = LinkKind.SAME_SOURCE
+        kind = LinkKind.SAME_SOURCE
     elif at_once and gap_km <= NEAR_KM and None in (earlier.volcano, later.volcano):
-        bond = LinkKind.NEAR
+        kind = LinkKind.NEAR
     elif _drifted(earlier, later, gap_km):
-        bond = LinkKind.DRIFT
+        kind = LinkKind.DRIFT
     elif earlier.volcano is None and later.volcano in earlier.sources and gap_km <= NEAR_KM:
-        bond = LinkKind.NEAR  # the first view was too poor to name the volcano that it suggested
+        kind = LinkKind.NEAR  # the first view was too poor to name the volcano that it suggested
     else:
         return None
     hours = elapsed_s / HOUR_S
-    return Link(bond, gap_km / DRIFT_KM_PER_HOUR + hours / 4 - overlap, earlier.id, later.id)
+    return Link(kind, gap_km / DRIFT_KM_PER_HOUR + hours / 4 - overlap, earlier.id, later.id)
 
 
 def ash_link(

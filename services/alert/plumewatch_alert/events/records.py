@@ -1,7 +1,7 @@
 """An event's overpasses, and its summary."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -11,7 +11,7 @@ import shapely
 from plumewatch_alert.detection.geojson import figures, geometry_of
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.sighting import Sighting
-from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import QUICKLOOK_FILE
 
@@ -23,12 +23,11 @@ RECENT = timedelta(hours=24)
 
 @dataclass(frozen=True)
 class Piece:
-    """An alert as it is told, with its geometry as text and its granule's place in the store."""
+    """An alert as it is published, with its granule's place in the store."""
 
     sighting: Sighting
     level: Level | None
-    told: Mapping[str, Any]
-    geometry: str
+    alert: Alert
     location: str
 
 
@@ -61,37 +60,38 @@ def _new_shares(outlines: Sequence[Any]) -> tuple[list[float], Any]:
 
 def _overpass(pieces: Sequence[Piece], limit_kt: float | None) -> Overpass:
     pieces = sorted(pieces, key=lambda piece: (-piece.sighting.mass_kt, piece.sighting.id))
-    told = [piece.told for piece in pieces]
-    shares, outline = _new_shares([shapely.from_geojson(piece.geometry) for piece in pieces])
+    alerts = [piece.alert for piece in pieces]
+    shares, outline = _new_shares([shapely.geometry.shape(each.geometry) for each in alerts])
 
     def total(name: str) -> float | None:
-        known = [s * t[name] for s, t in zip(shares, told, strict=True) if t[name] is not None]
+        values = (getattr(alert, name) for alert in alerts)
+        known = [s * value for s, value in zip(shares, values, strict=True) if value is not None]
         return figures(sum(known)) if known else None
 
     mass_kt = total("so2_mass_kt")
-    thickest = max(told, key=lambda t: t["so2_peak_du"] or 0.0)
-    highest = next((p.told for p in pieces if p.sighting.measured_height_km), told[0])
-    ashy = [t for t in told if t["ash"]]
-    reason = told[0]["reason"]
-    if len(told) > 1:
-        reason = f"The mass is the sum of {len(told)} pieces. Of the heaviest: {reason}"
+    thickest = max(alerts, key=lambda each: each.so2_peak_du or 0.0)
+    highest = next((p.alert for p in pieces if p.sighting.measured_height_km), alerts[0])
+    ashy = [each for each in alerts if each.ash]
+    reason = alerts[0].reason
+    if len(alerts) > 1:
+        reason = f"The mass is the sum of {len(alerts)} pieces. Of the heaviest: {reason}"
     return Overpass(
         time=datetime.fromtimestamp(pieces[0].sighting.time_s, UTC),
-        instrument=told[0]["instrument"],
-        alerts=[t["id"] for t in told],
-        granules=list(dict.fromkeys(t["granule"] for t in told)),
+        instrument=alerts[0].instrument,
+        alerts=[each.id for each in alerts],
+        granules=list(dict.fromkeys(each.granule for each in alerts)),
         so2_mass_kt=mass_kt,
-        so2_peak_du=thickest["so2_peak_du"],
+        so2_peak_du=thickest.so2_peak_du,
         area_km2=total("area_km2") or 0.0,
-        height_km=highest["height_km"],
-        height_source=highest["height_source"],
-        flight_level=highest["flight_level"],
-        ash=True if ashy else told[0]["ash"],
-        ash_doubtful=bool(ashy) and all(SO2_COULD_EXPLAIN in t["reason"] for t in ashy),
-        confidence=max((t["confidence"] for t in told), key=CONFIDENCES.index),
+        height_km=highest.height_km,
+        height_source=highest.height_source,
+        flight_level=highest.flight_level,
+        ash=True if ashy else alerts[0].ash,
+        ash_doubtful=bool(ashy) and all(each.ash_status == "possible" for each in ashy),
+        confidence=max((each.confidence for each in alerts), key=CONFIDENCES.index),
         reason=reason,
-        latitude=thickest["latitude"],
-        longitude=thickest["longitude"],
+        latitude=thickest.latitude,
+        longitude=thickest.longitude,
         outline=geometry_of(outline),
         quicklook_key=f"{pieces[0].location}/{QUICKLOOK_FILE}",
         routine=limit_kt is not None and (mass_kt or 0.0) <= limit_kt,

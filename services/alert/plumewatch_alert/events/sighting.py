@@ -1,14 +1,13 @@
 """One plume in one granule, reduced to what is needed to place it in an event."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 from typing import Any
 
 import shapely
 
 from plumewatch_alert.geo.swath import length, positions_km, search_tree
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.arrays import Floats
 
 HOUR_S = 3600
@@ -49,36 +48,41 @@ class Sighting:
         return self.time_s, self.id
 
 
-def is_tracked(properties: Mapping[str, Any]) -> bool:
+def is_tracked(plume: Alert) -> bool:
     """Whether a plume alerts, or could as part of an event: aerosol, or SO2 at a granule's edge."""
-    if properties["kind"] == "volcanic":
-        return bool(properties["alert"] or properties["evidence"]["cut_off"])
-    return bool(properties["kind"] == "aerosol")
+    if plume.kind == "volcanic":
+        return plume.alert or bool(plume.evidence and plume.evidence.cut_off)
+    return plume.kind == "aerosol"
 
 
-def sighting_of(properties: Mapping[str, Any], fallback_time_s: float) -> Sighting:
-    """The sighting in a plume's GeoJSON properties. An unknown mass counts as none."""
-    evidence, candidates = properties["evidence"] or {}, properties["candidates"]
-    least_score = candidates[0]["score"] - PLAUSIBLE_SCORE_GAP if candidates else 0.0
-    time = properties["time"]
-    measured = properties["height_source"] in ("retrieved", "lower_bound")
+def score_gaps(plume: Alert) -> dict[int, float]:
+    """How far each candidate volcano's score lies behind the first one's."""
+    scores = {each.volcano_number: each.score or 0.0 for each in plume.candidates}
+    best = next(iter(scores.values()), 0.0)
+    return {number: max(best - score, 0.0) for number, score in scores.items()}
+
+
+def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
+    """The sighting of a plume. An unknown mass counts as none."""
+    evidence, gaps = plume.evidence, score_gaps(plume)
+    measured = plume.height_source in ("retrieved", "lower_bound")
     return Sighting(
-        id=properties["id"],
-        granule=properties["granule"],
-        instrument=properties["instrument"],
-        time_s=datetime.fromisoformat(time).timestamp() if time else fallback_time_s,
-        alerting=properties["alert"],
-        aerosol=properties["kind"] == "aerosol",
-        mass_kt=properties["so2_mass_kt"] or 0.0,
-        peak_du=properties["so2_peak_du"] or 0.0,
-        area_km2=properties["area_km2"],
-        measured_height_km=properties["height_km"] if measured else None,
-        ash=evidence.get("firm_ash", False),
-        cut_off=evidence.get("cut_off", False),
-        volcano=properties["volcano_number"],
-        vent_km=evidence.get("vent_km"),
-        firm=evidence.get("firm_source", False),
-        sources=tuple(c["volcano_number"] for c in candidates if c["score"] >= least_score),
+        id=plume.id,
+        granule=plume.granule,
+        instrument=plume.instrument,
+        time_s=plume.time.timestamp() if plume.time else fallback_time_s,
+        alerting=plume.alert,
+        aerosol=plume.kind == "aerosol",
+        mass_kt=plume.so2_mass_kt or 0.0,
+        peak_du=plume.so2_peak_du or 0.0,
+        area_km2=plume.area_km2,
+        measured_height_km=plume.height_km if measured else None,
+        ash=bool(evidence and evidence.firm_ash),
+        cut_off=bool(evidence and evidence.cut_off),
+        volcano=plume.volcano_number,
+        vent_km=evidence.vent_km if evidence else None,
+        firm=bool(evidence and evidence.firm_source),
+        sources=tuple(number for number, gap in gaps.items() if gap <= PLAUSIBLE_SCORE_GAP),
     )
 
 

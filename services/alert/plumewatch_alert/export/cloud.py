@@ -14,7 +14,7 @@ from plumewatch_alert.archive.gridding import flat, pixels_near
 from plumewatch_alert.geo.footprints import footprints
 from plumewatch_alert.geo.grid import Grid, Window, overlaps
 from plumewatch_alert.geo.outline import longitude_span_deg
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.errors import InputError
@@ -45,16 +45,16 @@ class Cloud:
 
     def summary(self) -> list[str]:
         """What a modeller should know before using it, in lines."""
-        said = self.facts
+        facts = self.facts
         lines = [
-            f"{'SIMULATED ' * said['simulated']}{said['volcano'] or 'Source unknown'}, "
-            f"{self.time:%Y-%m-%d %H:%M} UTC, {said['instrument']}: {said['so2_mass_kt']:g} kt of "
-            f"SO2 in {np.count_nonzero(self.mass_kt)} cells, at {said['height_km']:g} km "
-            f"({said['height_source'].replace('_', ' ')}), {said['thickness_km']:g} km thick"
+            f"{'SIMULATED ' * facts['simulated']}{facts['volcano'] or 'Source unknown'}, "
+            f"{self.time:%Y-%m-%d %H:%M} UTC, {facts['instrument']}: {facts['so2_mass_kt']:g} kt "
+            f"of SO2 in {np.count_nonzero(self.mass_kt)} cells, at {facts['height_km']:g} km "
+            f"({facts['height_source'].replace('_', ' ')}), {facts['thickness_km']:g} km thick"
         ]
-        if said["borders_unobserved_cells"]:
+        if facts["borders_unobserved_cells"]:
             lines.append("The cloud borders cells that were not observed, so there may be more.")
-        if area_km2 := said["unquantified_area_km2"]:
+        if area_km2 := facts["unquantified_area_km2"]:
             lines.append(f"{area_km2:,} km2 of it have no column, and their mass is left out.")
         return lines
 
@@ -81,33 +81,32 @@ def _at_height(product: xr.Dataset, name: str, height_km: float) -> Floats:
 
 
 def _pixel_values(
-    product: xr.Dataset, said: dict[str, Any], height_km: float | None
+    product: xr.Dataset, alert: Alert, height_km: float | None
 ) -> tuple[Floats, Floats, Floats]:
     """Column, its precision and height at every pixel."""
-    precision_du = _at_height(
-        product, "so2_vertical_column_precision", height_km or said["height_km"]
-    )
-    heights_km = np.full(len(precision_du), height_km or said["height_km"], float)
+    layer_km = height_km or alert.height_km or 0.0
+    precision_du = _at_height(product, "so2_vertical_column_precision", layer_km)
+    heights_km = np.full(len(precision_du), layer_km, float)
     if height_km is not None:
         lowest, highest = product["plume_height"].values[[0, -1]]
         if not lowest <= height_km <= highest:
             raise InputError(
-                f"granule {said['granule']} has columns for {lowest:g} to {highest:g} km only; "
+                f"granule {alert.granule} has columns for {lowest:g} to {highest:g} km only; "
                 f"process it again with --heights {height_km:g}"
             )
         return _at_height(product, "so2_vertical_column", height_km), precision_du, heights_km
-    if said["height_source"] == "retrieved" and "so2_layer_height" in product:
+    if alert.height_source == "retrieved" and "so2_layer_height" in product:
         own_km = flat(product["so2_layer_height"])
         heights_km = np.where(np.isfinite(own_km), own_km, heights_km)
     return flat(product["so2_column"]), precision_du, heights_km
 
 
 def _plume_sums(
-    alert: Feature, outline: Any, product: xr.Dataset, window: Window, height_km: float | None
+    alert: Alert, outline: Any, product: xr.Dataset, window: Window, height_km: float | None
 ) -> Floats:
     """By cell: mass, mass times height, error, area with a column, and plume area without one."""
-    said, size = alert["properties"], window.shape[0] * window.shape[1]
-    column_du, precision_du, heights_km = _pixel_values(product, said, height_km)
+    size = window.shape[0] * window.shape[1]
+    column_du, precision_du, heights_km = _pixel_values(product, alert, height_km)
     near = pixels_near(product, window)
     inside = np.zeros_like(near)
     longitude = wrap_longitude_deg(flat(product["longitude"])[near])
@@ -126,24 +125,24 @@ def _plume_sums(
         sums += [np.bincount(place[kept], area_km2 * each[index], size) for each in fields]
         net_kt += float(kt_per_km2[pixels.index] @ pixels.area_km2)
     # A model takes no negative mass, and dropping the negative noise alone would add some.
-    total_kt = max(net_kt, 0.0) if height_km else said["so2_mass_kt"] or 0.0
+    total_kt = max(net_kt, 0.0) if height_km else alert.so2_mass_kt or 0.0
     sums[:2] *= total_kt / sums[0].sum() if sums[0].any() else 0.0
     return sums
 
 
-def _facts(alerts: Sequence[Feature], height_km: float | None) -> dict[str, Any]:
-    heaviest = max((each["properties"] for each in alerts), key=lambda p: p["so2_mass_kt"] or 0)
-    facts = {name: heaviest[name] for name in ("event", "volcano", "instrument", "simulated")}
-    return facts | {
-        "time": heaviest["time"],
-        "alerts": [alert["properties"]["id"] for alert in alerts],
-        "height_km": height_km or heaviest["height_km"],
-        "height_source": "given" if height_km else heaviest["height_source"],
+def _facts(alerts: Sequence[Alert], height_km: float | None) -> dict[str, Any]:
+    heaviest = max(alerts, key=lambda alert: alert.so2_mass_kt or 0)
+    properties = heaviest.properties()
+    names = "event", "volcano", "instrument", "simulated", "time"
+    return {name: properties[name] for name in names} | {
+        "alerts": [alert.id for alert in alerts],
+        "height_km": height_km or heaviest.height_km,
+        "height_source": "given" if height_km else heaviest.height_source,
     }
 
 
 def observed_cloud(
-    pieces: Sequence[tuple[Feature, xr.Dataset]],
+    pieces: Sequence[tuple[Alert, xr.Dataset]],
     grid: Grid,
     thickness_km: float,
     height_km: float | None = None,
@@ -153,7 +152,7 @@ def observed_cloud(
     The mass is that of the alerts, laid out as the pixels' columns are. With `height_km` it is
     worked out anew for a layer at that height. Each pixel is divided among the cells by area.
     """
-    outlines = [shapely.geometry.shape(alert["geometry"]) for alert, _ in pieces]
+    outlines = [shapely.geometry.shape(alert.geometry) for alert, _ in pieces]
     shapely.prepare(outlines)
     window = _window(outlines, grid)
     sums = np.zeros((5, *window.shape))

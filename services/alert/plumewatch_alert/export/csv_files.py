@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 
 from plumewatch_alert.export.pixels import chosen_pixels, main_product, pixel_columns
 from plumewatch_alert.geo.footprints import footprints
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.settings.archive import Bounds
 
@@ -42,14 +41,9 @@ def table_csv(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     return _lines([names, *([row.get(name) for name in names] for row in rows)]).encode()
 
 
-def alerts_csv(alerts: Iterable[Feature]) -> bytes:
-    """One line for each alert, with a position inside the largest part of its outline."""
-    rows = []
-    for alert in alerts:
-        parts = shapely.get_parts(shapely.geometry.shape(alert["geometry"]))
-        inside = parts[shapely.area(parts).argmax()].representative_point()
-        position = {"latitude": round(inside.y, 2), "longitude": round(inside.x, 2)}
-        rows.append(alert["properties"] | position)
+def alerts_csv(alerts: Iterable[Alert]) -> bytes:
+    """One line for each alert. Its position is that of the plume's thickest part."""
+    rows = (alert.properties() for alert in alerts)
     return table_csv((*_ALERT_COLUMNS[:-1], "latitude", "longitude", _ALERT_COLUMNS[-1]), rows)
 
 
@@ -61,8 +55,16 @@ def pixels_csv(
     chosen = chosen_pixels(columns, bounds, only_detected)
     time = columns.pop("time").astype("datetime64[ms]")
     yield _lines([("granule", "instrument", "simulated", "time", "area_km2", *columns)]).encode()
-    said = main.attrs
-    same = _lines([(str(said["granule_id"]), str(said["instrument"]), bool(said["simulated"]))])
+    attributes = main.attrs
+    same = _lines(
+        [
+            (
+                str(attributes["granule_id"]),
+                str(attributes["instrument"]),
+                bool(attributes["simulated"]),
+            )
+        ]
+    )
     same = same.removesuffix("\r\n")
     formats = ["%.6g" if values.dtype.kind == "f" else "%d" for values in columns.values()]
     for name in ("latitude", "longitude"):

@@ -5,22 +5,22 @@ import xarray as xr
 from plumewatch_alert.archive.sum_store import read_products
 from plumewatch_alert.export.cloud import NEEDED_VARIABLES
 from plumewatch_alert.index.queries import AlertFilter, Queries
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.store.base import Store
 
 _MOST_NAMED = 8
 
 
-def _latest_alert(index: Queries, wanted: AlertFilter, alert_id: str | None) -> Feature:
+def _latest_alert(index: Queries, wanted: AlertFilter, alert_id: str | None) -> Alert:
     alerts = [
         alert
         for alert in index.alerts(wanted)
-        if alert["properties"]["so2_mass_kt"] and alert_id in (None, alert["id"])
+        if alert.so2_mass_kt and alert_id in (None, alert.id)
     ]
     if not alerts:
         raise InputError("no alert with an SO2 mass matches; `plumewatch archive` lists them")
-    events = {alert["properties"]["event"]: alert["properties"]["volcano"] for alert in alerts}
+    events = {alert.event: alert.volcano for alert in alerts}
     if len(events) > 1:
         newest = list(events.items())[-_MOST_NAMED:]
         names = ", ".join(f"{event} ({volcano or 'source unknown'})" for event, volcano in newest)
@@ -30,24 +30,19 @@ def _latest_alert(index: Queries, wanted: AlertFilter, alert_id: str | None) -> 
 
 def overpass_pieces(
     store: Store, index: Queries, wanted: AlertFilter, alert_id: str | None
-) -> list[tuple[Feature, xr.Dataset]]:
+) -> list[tuple[Alert, xr.Dataset]]:
     """The alerts of the latest overpass that matches, each with its granule's SO2 product.
 
     They include the pieces of the same cloud in neighbouring granules.
     """
     latest = _latest_alert(index, wanted, alert_id)
-    event = index.event(latest["properties"]["event"])
+    event = index.event(latest.event) if latest.event else None
     overpasses = event.overpasses if event else []
-    ids = next((each.alerts for each in overpasses if latest["id"] in each.alerts), [latest["id"]])
+    ids = next((each.alerts for each in overpasses if latest.id in each.alerts), [latest.id])
     products: dict[str, xr.Dataset] = {}
     pieces = []
-    for alert in index.alerts(AlertFilter(event=latest["properties"]["event"])):
-        said = alert["properties"]
-        if (
-            alert["id"] in ids
-            and said["so2_mass_kt"]
-            and (record := index.granule(said["granule"]))
-        ):
+    for alert in index.alerts(AlertFilter(event=latest.event)):
+        if alert.id in ids and alert.so2_mass_kt and (record := index.granule(alert.granule)):
             if record.id not in products:
                 kind = "iasi" if "iasi" in record.products else "so2"
                 only = record.model_copy(update={"products": [kind]})

@@ -10,7 +10,7 @@ from plumewatch_alert.index.database import connect, is_current, set_aside_if_da
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker, entry_of
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.settings.root import Settings
@@ -51,7 +51,7 @@ class AlertIndex(Queries):
             self.close()
             raise
 
-    def record(self, findings: Findings) -> list[Feature]:
+    def record(self, findings: Findings) -> list[Alert]:
         """Journal and index what a granule shows, tell of it, and return the granule's alerts.
 
         It is safe to repeat, and a later call for the same granule replaces the earlier.
@@ -64,17 +64,17 @@ class AlertIndex(Queries):
                 journal.write_granule(entry)
                 for record in touched:
                     journal.write_event(entry_of(record))
-            self._tell()
+            self._announce()
             return self.alerts(AlertFilter(granule=findings.granule.id))
 
-    def _tell(self) -> None:
+    def _announce(self) -> None:
         """Hand on each changed event, those of a call that failed half-way included."""
-        query = "SELECT id, record FROM events WHERE untold ORDER BY importance DESC"
+        query = "SELECT id, record FROM events WHERE unannounced ORDER BY importance DESC"
         for event_id, text in self._writer.execute(query).fetchall():
             if self._on_event:
                 self._on_event(EventRecord.model_validate_json(text))
             with transaction(self._writer):
-                self._writer.execute("UPDATE events SET untold = 0 WHERE id = ?", (event_id,))
+                self._writer.execute("UPDATE events SET unannounced = 0 WHERE id = ?", (event_id,))
 
     def rebuild(self) -> list[str]:
         """Remake the index from the store, and tell nobody. Returns the keys that were unreadable.

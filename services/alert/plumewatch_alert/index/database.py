@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-INDEX_FORMAT_VERSION = 1
+INDEX_FORMAT_VERSION = 2
 BUSY_TIMEOUT_S = 300.0  # another process may be rebuilding
 
 # Times are seconds since 1970. Across the antimeridian, `east` exceeds 180. Long texts come last
@@ -31,15 +31,15 @@ CREATE INDEX sightings_by_granule ON sightings (granule);
 CREATE INDEX sightings_by_event ON sightings (event);
 CREATE INDEX sightings_by_founds ON sightings (founds);
 CREATE INDEX sightings_by_own_volcano ON sightings (own_volcano, time_s);
-CREATE TABLE features (id TEXT PRIMARY KEY, told TEXT, found TEXT, geometry TEXT);
-CREATE TABLE links (earlier TEXT, later TEXT, bond INT, cost REAL, PRIMARY KEY (earlier, later))
+CREATE TABLE features (id TEXT PRIMARY KEY, published TEXT, found TEXT, geometry TEXT);
+CREATE TABLE links (earlier TEXT, later TEXT, kind INT, cost REAL, PRIMARY KEY (earlier, later))
     WITHOUT ROWID;
-CREATE INDEX links_by_later ON links (later, bond, cost);
+CREATE INDEX links_by_later ON links (later, kind, cost);
 CREATE TABLE events (
     id TEXT PRIMARY KEY, state TEXT, simulated INT, start_s REAL, end_s REAL, volcano INT,
-    volcano_key TEXT, importance REAL, untold INT, summary TEXT, record TEXT);
+    volcano_key TEXT, importance REAL, unannounced INT, summary TEXT, record TEXT);
 CREATE INDEX events_by_state ON events (state, end_s);
-CREATE INDEX events_untold ON events (untold) WHERE untold;
+CREATE INDEX events_unannounced ON events (unannounced) WHERE unannounced;
 CREATE TABLE aliases (alias TEXT PRIMARY KEY, event TEXT);
 CREATE INDEX aliases_by_event ON aliases (event);
 """

@@ -1,21 +1,18 @@
 """Writing an event, and what it adds to its alerts, into the index."""
 
-import json
 import sqlite3
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from plumewatch_alert.events.history import event_candidates, told_properties
+from plumewatch_alert.events.history import event_candidates, published_alert
 from plumewatch_alert.events.records import Piece, overpasses_of, summary_of
 from plumewatch_alert.events.sighting import Sighting
-from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.index.database import as_json, insert
-from plumewatch_alert.index.sightings import parse_level
+from plumewatch_alert.index.sightings import parse_alert, parse_level
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.text.wording import search_key, spoken_name
 
 _PIECES = """
-SELECT sightings.id, level, told, found, geometry, location
+SELECT sightings.id, level, published, found, geometry, location
 FROM sightings JOIN features USING (id) JOIN granules ON granules.id = granule WHERE event = ?
 """
 
@@ -25,11 +22,6 @@ def _volcano_key(name: str | None) -> str | None:
     return name and f"{search_key(spoken_name(name))} {search_key(name)}"
 
 
-def _distance_km(first: Mapping[str, Any], second: Mapping[str, Any]) -> float:
-    start_km, end_km = (positions_km(at["latitude"], at["longitude"]) for at in (first, second))
-    return float(length(end_km - start_km))
-
-
 def read_event(database: sqlite3.Connection, event_id: str) -> EventRecord | None:
     """The event that has this id now."""
     row = database.execute("SELECT record FROM events WHERE id = ?", (event_id,)).fetchone()
@@ -37,7 +29,7 @@ def read_event(database: sqlite3.Connection, event_id: str) -> EventRecord | Non
 
 
 def save_event(database: sqlite3.Connection, record: EventRecord) -> None:
-    """Write an event's row, marked as not yet told, and let its aliases lead to it."""
+    """Write an event's row, marked as not yet announced, and let its aliases lead to it."""
     summary = summary_of(record)
     insert(
         database,
@@ -47,7 +39,7 @@ def save_event(database: sqlite3.Connection, record: EventRecord) -> None:
         end_s=summary.end.timestamp(),
         volcano=record.volcano_number,
         volcano_key=_volcano_key(record.volcano),
-        untold=True,
+        unannounced=True,
         summary=summary.model_dump_json(),
         record=record.model_dump_json(),
     )
@@ -56,36 +48,38 @@ def save_event(database: sqlite3.Connection, record: EventRecord) -> None:
         database.execute("DELETE FROM events WHERE id = ?", (alias,))
 
 
-def tell_alerts(
+def publish_alerts(
     database: sqlite3.Connection, event_id: str, aliases: list[str], members: Sequence[Sighting]
 ) -> EventRecord:
     """Make `members` the alerts of an event, and give its record, as an active one."""
     marks = [(event_id, member.id) for member in members]
     database.executemany("UPDATE sightings SET event = ? WHERE id = ?", marks)
     rows = {row["id"]: row for row in database.execute(_PIECES, (event_id,))}
-    found = {member.id: json.loads(rows[member.id]["found"]) for member in members}
+    found = {key: parse_alert(row["found"], row["geometry"]) for key, row in rows.items()}
     candidates = event_candidates(members, found)
     source = candidates[0] if candidates else None
     pieces = []
     for member in members:
-        row, own = rows[member.id], found[member.id]
-        level, distance_km = parse_level(row["level"]), _distance_km(own, source or own)
-        told = told_properties(own, event_id, source, distance_km, level)
-        if (text := as_json(told)) != row["told"]:
-            database.execute("UPDATE features SET told = ? WHERE id = ?", (text, member.id))
+        row = rows[member.id]
+        level = parse_level(row["level"])
+        alert = published_alert(found[member.id], event_id, source, level)
+        if (text := as_json(alert.properties())) != row["published"]:
+            database.execute("UPDATE features SET published = ? WHERE id = ?", (text, member.id))
             database.execute(
                 "UPDATE sightings SET volcano = ?, volcano_key = ?, routine = ? WHERE id = ?",
-                (told["volcano_number"], _volcano_key(told["volcano"]), told["routine"], member.id),
+                (alert.volcano_number, _volcano_key(alert.volcano), alert.routine, member.id),
             )
-        pieces.append(Piece(member, level, told, row["geometry"], row["location"]))
+        pieces.append(Piece(member, level, alert, row["location"]))
     first = found[members[0].id]
-    names = ("volcano", "volcano_number", "latitude", "longitude")
     return EventRecord(
-        **{name: source and source[name] for name in names},
         id=event_id,
         aliases=aliases,
         state="active",
-        candidates=candidates or first["candidates"],
-        simulated=first["simulated"],
+        volcano=source.volcano if source else None,
+        volcano_number=source.volcano_number if source else None,
+        latitude=source.latitude if source else None,
+        longitude=source.longitude if source else None,
+        candidates=candidates or first.candidates,
+        simulated=first.simulated,
         overpasses=overpasses_of(pieces),
     )

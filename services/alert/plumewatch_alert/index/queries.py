@@ -1,6 +1,5 @@
 """Reading the index: by time, place, instrument and volcano."""
 
-import json
 import sqlite3
 import threading
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import Any, Literal
 
 import shapely
 
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert, AlertedBox
 from plumewatch_alert.model.events import EventRecord, EventSummary
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.text.wording import search_key
@@ -152,11 +151,11 @@ class Queries:
         start: datetime | None = None,
         end: datetime | None = None,
         instrument: str | None = None,
-    ) -> list[Feature]:
+    ) -> list[AlertedBox]:
         """The alerted 5 degree boxes of the granules that start in this period."""
         where = _Where().during(start, end, "time_s", "time_s").instrument(instrument)
         query = f"SELECT feature FROM boxes WHERE {where.sql} ORDER BY time_s, granule, rowid"
-        return [json.loads(row[0]) for row in self._rows(query, *where.values)]
+        return [AlertedBox.model_validate_json(row[0]) for row in self._rows(query, *where.values)]
 
     def _alerts_where(self, wanted: AlertFilter | None) -> _Where:
         wanted = wanted or AlertFilter()
@@ -176,7 +175,7 @@ class Queries:
         where = self._alerts_where(wanted).add("(time_s, id) < (?, ?)", *after or [None])
         geometry = "geometry" if outlines else "'null'"
         query = (
-            f"SELECT time_s, id, {geometry}, told FROM (SELECT time_s, id FROM sightings "
+            f"SELECT time_s, id, {geometry}, published FROM (SELECT time_s, id FROM sightings "
             f"WHERE {where.sql} ORDER BY time_s DESC, id DESC LIMIT ?) JOIN features USING (id)"
         )
         rows = self._rows(query, *where.values, limit or _NO_LIMIT)
@@ -184,14 +183,14 @@ class Queries:
         return [
             (
                 (time_s, key),
-                f'{{"type":"Feature","id":"{key}","geometry":{shape},"properties":{told}}}',
+                f'{{"type":"Feature","id":"{key}","geometry":{shape},"properties":{properties}}}',
             )
-            for time_s, key, shape, told in rows
+            for time_s, key, shape, properties in rows
         ]
 
-    def alerts(self, wanted: AlertFilter | None = None) -> list[Feature]:
+    def alerts(self, wanted: AlertFilter | None = None) -> list[Alert]:
         """Alerts, oldest first."""
-        return [json.loads(text) for _, text in reversed(self.alert_texts(wanted))]
+        return [Alert.model_validate_json(text) for _, text in reversed(self.alert_texts(wanted))]
 
     def alert_count(self, wanted: AlertFilter | None = None) -> int:
         """How many alerts there are."""

@@ -29,7 +29,7 @@ from plumewatch_alert.events.sighting import (
 )
 from plumewatch_alert.geo.outline import bounding_box_deg
 from plumewatch_alert.index.database import as_json, insert
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import Findings
 from plumewatch_shared.settings.alert import AlertSettings
 
@@ -55,6 +55,11 @@ def parse_sighting(text: str) -> Sighting:
     return Sighting(**values | {"sources": tuple(values["sources"])})
 
 
+def parse_alert(properties: str, geometry: str) -> Alert:
+    """An alert from its columns."""
+    return Alert.model_validate_json(f'{{"geometry":{geometry},"properties":{properties}}}')
+
+
 def parse_level(text: str | None) -> Level | None:
     """A level from its column."""
     return Level(**json.loads(text)) if text else None
@@ -78,7 +83,7 @@ class Sightings:
 
     def links(self, sighting_id: str) -> list[sqlite3.Row]:
         """A sighting's links, forwards and backwards in time."""
-        columns = "SELECT bond, cost, earlier, later FROM links"
+        columns = "SELECT kind, cost, earlier, later FROM links"
         query = f"{columns} WHERE earlier = :id UNION ALL {columns} WHERE later = :id"
         return self._database.execute(query, {"id": sighting_id}).fetchall()
 
@@ -108,20 +113,21 @@ class Sightings:
             end_s=end_s,
             record=granule.model_dump_json(),
         )
-        rows = [(granule.id, granule.instrument, start_s, as_json(box)) for box in findings.boxes]
+        rows = [
+            (granule.id, granule.instrument, start_s, box.model_dump_json())
+            for box in findings.boxes
+        ]
         self._database.executemany("INSERT INTO boxes VALUES (?, ?, ?, ?)", rows)
         tracked = [
-            self._add_sighting(plume, start_s)
-            for plume in findings.plumes
-            if is_tracked(plume["properties"])
+            self._add_sighting(plume, start_s) for plume in findings.plumes if is_tracked(plume)
         ]
         for sighting in tracked:
             for link in self._links_of(sighting, granule.simulated):
                 insert(self._database, "links", **vars(link))
 
-    def _add_sighting(self, plume: Feature, start_s: float) -> Sighting:
-        found, geometry = plume["properties"], as_json(plume["geometry"])
-        sighting, ground = sighting_of(found, start_s), ground_of(geometry)
+    def _add_sighting(self, plume: Alert, start_s: float) -> Sighting:
+        found, geometry = plume.properties(), as_json(plume.geometry)
+        sighting, ground = sighting_of(plume, start_s), ground_of(geometry)
         centre_km, radius_km = ground.sphere_km()
         insert(self._database, "features", id=sighting.id, found=as_json(found), geometry=geometry)
         insert(
@@ -133,7 +139,7 @@ class Sightings:
             radius=radius_km,
             time_s=sighting.time_s,
             own_volcano=sighting.volcano if sighting.alerting else None,
-            founds=founded_event_id(found),
+            founds=founded_event_id(plume),
             sighting=as_json(asdict(sighting)),
         )
         return sighting

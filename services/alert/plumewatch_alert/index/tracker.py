@@ -10,7 +10,7 @@ from plumewatch_alert.events.grouping import group_sightings, spell_of
 from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
 from plumewatch_alert.index.database import make_empty
-from plumewatch_alert.index.event_rows import read_event, save_event, tell_alerts
+from plumewatch_alert.index.event_rows import publish_alerts, read_event, save_event
 from plumewatch_alert.index.journal import EventEntry, GranuleEntry
 from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sighting
 from plumewatch_alert.model.events import EventRecord
@@ -79,7 +79,7 @@ class Tracker:
         self._sightings.update_levels(everything)
         aliases = {entry.id: entry.aliases for entry in entries.values()}
         records = self._regroup({row["id"] for row in everything}, set(), aliases, None)
-        self._database.execute("UPDATE events SET untold = 0")
+        self._database.execute("UPDATE events SET unannounced = 0")
         return [record for record in records if entry_of(record) != entries.get(record.id)]
 
     def _reachable(self, seeds: Iterable[str]) -> tuple[dict[str, sqlite3.Row], list[Link]]:
@@ -103,10 +103,11 @@ class Tracker:
             if row["event"] not in events:
                 events.add(row["event"])
                 ahead += self._members(row["event"])
-            for bond, cost, earlier, later in self._sightings.links(key):
-                if bond == LinkKind.SAME_CLOUD or len({spell(earlier), spell(later)} - {None}) < 2:
+            for kind, cost, earlier, later in self._sightings.links(key):
+                if kind == LinkKind.SAME_CLOUD or len({spell(earlier), spell(later)} - {None}) < 2:
                     ahead += earlier, later
-                    links += [Link(LinkKind(bond), cost, earlier, later)] * (key == later)
+                    if key == later:
+                        links.append(Link(LinkKind(kind), cost, earlier, later))
             waiting.update(other for other in ahead if other not in rows)
         return rows, links
 
@@ -150,7 +151,7 @@ class Tracker:
         for members in groups:
             ids = inherited.get(members[0].id) or [self._new_id(rows[members[0].id], reserved)]
             names = sorted({*ids[1:], *(alias for key in ids for alias in aliases.get(key, ()))})
-            record = tell_alerts(self._database, ids[0], names, members)
+            record = publish_alerts(self._database, ids[0], names, members)
             if record.overpasses[-1].time.timestamp() < quiet_before[record.simulated]:
                 record.state = "closed"
             if record != before.get(record.id) or any(m.granule == granule_id for m in members):

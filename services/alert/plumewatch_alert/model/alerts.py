@@ -1,20 +1,124 @@
-"""Alerts and plumes as GeoJSON (RFC 7946)."""
+"""The alert: one plume in one granule, from its detection to the mail that tells of it."""
 
-import json
-from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from typing import Any, Literal
 
-Feature = dict[str, Any]
-GEOJSON_FORMAT_VERSION = 1
-SO2_COULD_EXPLAIN = "so much SO2 could also cause that without ash"
+from pydantic import BaseModel, Field
+
+from plumewatch_alert.model import first_release
+from plumewatch_alert.model.geojson import Feature, Geometry
+from plumewatch_alert.model.winds import Drift
+
+Kind = Literal["volcanic", "industrial", "aerosol"]
+Confidence = Literal["high", "medium", "low"]
+HeightSource = Literal["retrieved", "lower_bound", "assumed"]
+AshStatus = Literal["indicated", "possible", "none", "unknown"]
+Caveat = Literal[
+    "ash_shielding",
+    "in_cloud",
+    "height_assumed",
+    "no_background",
+    "low_sun",
+    "cut_off",
+    "saturated",
+    "in_veil",
+    "area_guessed",
+]
+Range = tuple[float, float | None]  # low and high; a high of None is open
 
 
-def geojson_bytes(features: Sequence[Feature], **members: Any) -> bytes:
-    """A FeatureCollection as UTF-8, with any further `members`."""
-    collection = {
-        "type": "FeatureCollection",
-        "format_version": GEOJSON_FORMAT_VERSION,
-        **members,
-        "features": list(features),
-    }
-    return (json.dumps(collection, ensure_ascii=False, allow_nan=False) + "\n").encode()
+class SourceCandidate(BaseModel):
+    """A volcano that may be the source. `score` is a log-likelihood; None if it was not weighed."""
+
+    volcano: str
+    volcano_number: int
+    distance_km: int
+    latitude: float
+    longitude: float
+    score: float | None
+    probability: float | None = None
+    attached: bool | None = None  # whether the plume starts at its vent
+
+
+class DetectionEvidence(BaseModel):
+    """The figures on which a plume of SO2 was judged."""
+
+    significance_sigma: float
+    needed_sigma: float | None
+    peak_sigma: float
+    pixels: int
+    height_precision_km: float | None
+    cut_off: bool
+    firm_ash: bool
+    firm_source: bool
+    vent_km: float | None
+
+
+class Alert(Feature):
+    """A plume, which is an alert if `alert` is true. In JSON it is a GeoJSON Feature.
+
+    Detection gives it as its granule alone shows it, and the index publishes a copy with what its
+    event adds. docs/alerts.md explains each field.
+    """
+
+    id: str
+    event: str | None = None
+    time: datetime | None
+    instrument: str
+    granule: str
+    volcano: str | None
+    volcano_number: int | None
+    candidates: list[SourceCandidate]
+    latitude: float  # of the thickest part
+    longitude: float
+    so2_mass_kt: float | None
+    so2_peak_du: float | None
+    area_km2: float
+    height_km: float | None
+    height_source: HeightSource | None
+    flight_level: int | None
+    ash: bool | None
+    confidence: Confidence  # that the plume is real and volcanic
+    simulated: bool
+    reason: str
+    evidence: DetectionEvidence | None
+    kind: Kind = "volcanic"
+    alert: bool = True
+
+    # What is in doubt.
+    so2_mass_range_kt: Range | None = None
+    height_range_km: Range | None = None
+    so2_mass_by_height: list[tuple[float, float]] = Field(default=[])  # (km, kt), lowest first
+    caveats: list[Caveat] = Field(default=[])
+    ash_status: AshStatus = "unknown"
+    ash_outline: Geometry | None = None
+    source_confidence: Confidence | None = None
+
+    columns_from: str | None = None  # whose columns they are; None for Plumewatch's own
+
+    winds: Drift | None = None  # None if no winds were used
+    onset_range: tuple[datetime, datetime] | None = None
+    so2_flux_t_per_day: float | None = None
+    so2_flux_range_t_per_day: Range | None = None
+
+    # From its event.
+    routine: bool = False  # degassing at the volcano's own recent level
+    continuation: bool = False  # it alerts only because it continues an event
+
+    @classmethod
+    def _upgraded(cls, properties: dict[str, Any]) -> dict[str, Any]:
+        return first_release.with_ash_status(properties)
+
+
+class AlertedBox(Feature):
+    """A box of 5 degrees in which a granule has SO2, named by its south-west corner."""
+
+    granule: str
+    instrument: str
+    time: datetime | None
+    simulated: bool
+    south: int
+    west: int
+    pixels: int
+    so2_peak_du: float | None
+    so2_mass_kt: float | None

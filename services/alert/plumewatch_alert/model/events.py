@@ -5,8 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-Confidence = Literal["high", "medium", "low"]
-HeightSource = Literal["retrieved", "lower_bound", "assumed"]
+from plumewatch_alert.model.alerts import Confidence, HeightSource, SourceCandidate
 
 
 class Overpass(BaseModel):
@@ -41,7 +40,7 @@ class EventRecord(BaseModel):
     state: Literal["active", "closed"]
     volcano: str | None
     volcano_number: int | None
-    candidates: list[dict[str, object]]
+    candidates: list[SourceCandidate]
     simulated: bool
     overpasses: list[Overpass]
     latitude: float | None = None  # of the volcano

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert, AlertedBox
 
 PLUMES_FILE, BOXES_FILE, QUICKLOOK_FILE = "plumes.geojson", "boxes.geojson", "quicklook.png"
 
@@ -32,5 +32,5 @@ class Findings(BaseModel):
 
     format_version: Literal[1] = 1
     granule: GranuleRecord
-    plumes: list[Feature]
-    boxes: list[Feature]
+    plumes: list[Alert]
+    boxes: list[AlertedBox]

@@ -56,7 +56,7 @@ def facts(message: Message) -> list[tuple[str, str]]:
     several = len(now.sightings) > 1
     greatest = ", the greatest of the recent overpasses" * several
     peak = "" if now.so2_peak_du is None else f"peak {now.so2_peak_du:,.4g} DU, "
-    candidates = wording.candidate_words(now.model_dump(include=_PUBLIC))
+    candidates = wording.candidate_words(now.candidates, now.volcano_number)
     label, _, names = candidates.partition(": ")
     rows = [
         (

@@ -37,7 +37,9 @@ def height(seen: Situation | Sighting) -> str:
 
 def ash(seen: Situation | Sighting) -> str:
     """The verdict on ash."""
-    return "ash possible" if seen.ash and seen.ash_doubtful else wording.ASH_WORDS[seen.ash]
+    if seen.ash:
+        return "ash possible" if seen.ash_doubtful else "ash indicated"
+    return wording.ASH_WORDS["unknown" if seen.ash is None else "none"]
 
 
 def time(moment: datetime) -> str:

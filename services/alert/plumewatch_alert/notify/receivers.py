@@ -32,7 +32,7 @@ def matches(wish: Subscription, now: Situation) -> bool:
     """Whether a situation meets all of a subscription's conditions. An unknown mass does."""
     sources: list[object] = [now.volcano, now.volcano_number]
     if wish.include_candidates:
-        sources += [one.get(key) for one in now.candidates for key in ("volcano", "volcano_number")]
+        sources += [key for one in now.candidates for key in (one.volcano, one.volcano_number)]
     named = (wish.volcanoes, filter(None, sources)), (wish.centres, now.centres)
     return (
         all(not asked or {*map(folded, asked)} & {*map(folded, found)} for asked, found in named)

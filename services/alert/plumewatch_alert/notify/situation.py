@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from shapely.geometry import mapping
 
 from plumewatch_alert.geo.shapes import compact, united
-from plumewatch_alert.model.events import Confidence, EventRecord, HeightSource, Overpass
+from plumewatch_alert.model.alerts import Confidence, HeightSource, SourceCandidate
+from plumewatch_alert.model.events import EventRecord, Overpass
 
 WINDOW = timedelta(hours=12)  # before the latest overpass
 QUIET = timedelta(hours=48)  # with nothing above routine, after which a new spell begins
@@ -42,7 +43,7 @@ class Situation(BaseModel):
     aliases: list[str]
     volcano: str | None
     volcano_number: int | None
-    candidates: list[dict[str, Any]]
+    candidates: list[SourceCandidate]
     vent: tuple[float, float] | None  # longitude, latitude
     simulated: bool
     withdrawn: bool

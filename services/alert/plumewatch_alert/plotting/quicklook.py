@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from plumewatch_alert.detection.geojson import plume_feature
+from plumewatch_alert.detection.geojson import alert_of
 from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.geo.neighbours import thinned
@@ -132,12 +132,12 @@ def _alert_row(observation: Observation, field: So2Field, plume: Plume) -> tuple
     if volcano := plume.volcano:
         vent_km = positions_km(volcano.latitude_deg, volcano.longitude_deg)
         position_km = np.vstack([position_km, vent_km])
-    said = plume_feature(observation, plume)["properties"]
+    alert = alert_of(observation, plume)
     caption = (
-        f"{wording.source_words(said)}, {wording.time_words(said['time'])}: "
-        f"{wording.amount_words(said)}\n{wording.height_words(said)}; "
-        f"{wording.ash_words(said)}; confidence {said['confidence']}\n"
-        f"{wording.candidate_words(said)}"
+        f"{wording.source_words(alert)}, {wording.time_words(alert.time)}: "
+        f"{wording.amount_words(alert)}\n{wording.height_words(alert)}; "
+        f"{wording.ash_words(alert)}; confidence {alert.confidence}\n"
+        f"{wording.candidate_words(alert.candidates, alert.volcano_number)}"
     )
     return view_of(position_km, margin=1.45), caption.strip()
 

@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +10,7 @@ from tempfile import TemporaryDirectory
 import xarray as xr
 
 from plumewatch_alert.index.alert_index import AlertIndex
-from plumewatch_alert.model.alerts import Feature
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import consider
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.wording import describe_alert
@@ -34,9 +33,8 @@ from plumewatch_shared.store.folder import readable_file
 _log = logging.getLogger(__name__)
 
 
-def _summary(alert: Feature) -> AlertSummary:
-    said = alert["properties"]
-    return AlertSummary(id=said["id"], event=said["event"], text=describe_alert(alert))
+def _summary(alert: Alert) -> AlertSummary:
+    return AlertSummary(id=alert.id, event=alert.event, text=describe_alert(alert))
 
 
 class Assembler:
@@ -154,7 +152,7 @@ class Assembler:
         summaries = tuple(map(_summary, alerts))
         for alert, summary in zip(alerts, summaries, strict=True):
             _log.log(NOTICE, "%s", summary.text)
-            if standing is None and (observed := alert["properties"]["time"]):
-                delay = now() - datetime.fromisoformat(observed)
+            if standing is None and alert.time:
+                delay = now() - alert.time
                 OBSERVATION_TO_ALERT.observe(max(delay.total_seconds(), 0))
         return Outcome(location=location, products=tuple(names), alerts=summaries)

@@ -1,11 +1,16 @@
 """An alert in plain words."""
 
 import unicodedata
-from typing import Any
+from datetime import datetime
 
-from plumewatch_alert.model.alerts import SO2_COULD_EXPLAIN
+from plumewatch_alert.model.alerts import Alert, SourceCandidate
 
-ASH_WORDS = {True: "ash indicated", False: "no sign of ash", None: "ash unknown"}
+ASH_WORDS = {
+    "indicated": "ash indicated",
+    "possible": "ash possible (SO2 alone could give the same signal)",
+    "none": "no sign of ash",
+    "unknown": "ash unknown",
+}
 HEIGHT_WORDS = {
     "retrieved": "height {}, retrieved",
     "lower_bound": "height at least {}, a lower bound",
@@ -14,7 +19,7 @@ HEIGHT_WORDS = {
 
 
 def spoken_name(catalogue_name: str) -> str:
-    """A volcano's name as it is properties: the catalogue files El Chichon as "Chichon, El"."""
+    """A volcano's name as it is said: the catalogue files El Chichon as "Chichon, El"."""
     name, _, prefix = catalogue_name.partition(", ")
     return f"{prefix} {name}".strip()
 
@@ -26,60 +31,59 @@ def search_key(name: str) -> str:
     return "".join(letter for letter in letters if letter.isalnum())
 
 
-def source_words(properties: dict[str, Any]) -> str:
+def source_words(alert: Alert) -> str:
     """The volcano, or that it is unknown."""
-    return spoken_name(properties["volcano"]) if properties["volcano"] else "Source unknown"
+    return spoken_name(alert.volcano) if alert.volcano else "Source unknown"
 
 
-def time_words(time: str | None) -> str:
-    """An ISO 8601 time in UTC, to the minute."""
-    return f"{time[:10]} {time[11:16]} UTC" if time else "time unknown"
+def time_words(time: datetime | None) -> str:
+    """A time in UTC, to the minute."""
+    return f"{time:%Y-%m-%d %H:%M} UTC" if time else "time unknown"
 
 
-def amount_words(properties: dict[str, Any]) -> str:
+def amount_words(alert: Alert) -> str:
     """Mass and peak column."""
-    if properties["height_km"] is None:
+    if alert.height_km is None:
         return "aerosol without SO2"
-    if properties["so2_mass_kt"] is None:
+    if alert.so2_mass_kt is None:
         return "SO2 detected, amount unknown"
-    return f"{properties['so2_mass_kt']:,g} kt of SO2, peak {properties['so2_peak_du']:,g} DU"
+    return f"{alert.so2_mass_kt:,g} kt of SO2, peak {alert.so2_peak_du:,g} DU"
 
 
-def height_words(properties: dict[str, Any]) -> str:
+def height_words(alert: Alert) -> str:
     """Height, flight level, and how they are known."""
-    if properties["height_km"] is None:
+    if alert.height_km is None or alert.height_source is None:
         return "height unknown"
-    height = f"{properties['height_km']:g} km (FL{properties['flight_level']:03d})"
-    return HEIGHT_WORDS[properties["height_source"]].format(height)
+    height = f"{alert.height_km:g} km (FL{alert.flight_level:03d})"
+    return HEIGHT_WORDS[alert.height_source].format(height)
 
 
-def ash_words(properties: dict[str, Any]) -> str:
+def ash_words(alert: Alert) -> str:
     """The verdict on ash, with the one doubt that a reader of "ash" must know of."""
-    if SO2_COULD_EXPLAIN in properties["reason"]:
-        return "ash possible (SO2 alone could give the same signal)"
-    return ASH_WORDS[properties["ash"]]
+    return ASH_WORDS[alert.ash_status]
 
 
-def candidate_words(properties: dict[str, Any]) -> str:
-    """The likeliest volcanoes after the one named; empty when there are none."""
+def candidate_words(candidates: list[SourceCandidate], named: int | None) -> str:
+    """The likeliest volcanoes after the one `named`; empty when there are none."""
     others = [
-        f"{spoken_name(candidate['volcano'])} ({candidate['distance_km']} km)"
-        for candidate in properties["candidates"]
-        if candidate["volcano_number"] != properties["volcano_number"]
+        f"{spoken_name(candidate.volcano)} ({candidate.distance_km} km)"
+        for candidate in candidates
+        if candidate.volcano_number != named
     ]
-    label = "other candidates" if properties["volcano"] else "volcanoes near the plume"
+    label = "other candidates" if named else "volcanoes near the plume"
     return f"{label}: {', '.join(others)}" if others else ""
 
 
-def describe_alert(feature: dict[str, Any]) -> str:
+def describe_alert(alert: Alert) -> str:
     """A few plain lines on an alert, for a terminal."""
-    properties = feature["properties"]
-    heading = "ROUTINE DEGASSING" if properties.get("routine") else "ALERT"
+    heading = "ROUTINE DEGASSING" if alert.routine else "ALERT"
     lines = [
-        f"{'SIMULATED ' if properties['simulated'] else ''}{heading}  {source_words(properties)}, "
-        f"{time_words(properties['time'])}, {properties['instrument']}",
-        f"{amount_words(properties)}, over {properties['area_km2']:,.0f} km2",
-        height_words(properties),
-        f"{ash_words(properties)}; confidence {properties['confidence']}",
+        f"{'SIMULATED ' if alert.simulated else ''}{heading}  {source_words(alert)}, "
+        f"{time_words(alert.time)}, {alert.instrument}",
+        f"{amount_words(alert)}, over {alert.area_km2:,.0f} km2",
+        height_words(alert),
+        f"{ash_words(alert)}; confidence {alert.confidence}",
     ]
-    return "\n  ".join(filter(None, [*lines, candidate_words(properties)]))
+    return "\n  ".join(
+        filter(None, [*lines, candidate_words(alert.candidates, alert.volcano_number)])
+    )
