@@ -5,7 +5,7 @@
 ``granules/<granule>/<attempt>/``     ``ticket.json``, ``manifest.json`` and ``outcome.json``
 ``work/<granule>-<attempt>/``         blocks and their results, until there is an outcome
 ``unfinished/<granule>-<attempt>``    the ticket again, until there is an outcome
-``failed/<granule>``                  there while the latest attempt is a failed one
+``failed/<granule>``                  there while the latest attempt has failed, until cleared
 ====================================  =======================================================
 """
 
@@ -158,6 +158,14 @@ class JobStore:
     def failed(self) -> list[str]:
         """The granules that wait for a person."""
         return [key.rpartition("/")[2] for key in self.store.keys("failed/")]
+
+    def awaits_a_person(self, granule: str) -> bool:
+        """Whether it is among the `failed`."""
+        return self.store.exists(f"failed/{granule}")
+
+    def clear_failure(self, granule: str) -> None:
+        """A person has seen the failure, and wants nothing done. Its outcome stays."""
+        self.store.delete(f"failed/{granule}")
 
     def start(self, attempt: Attempt) -> None:
         """Note that the file is being read."""

@@ -23,15 +23,20 @@ def router(relay: Relay) -> APIRouter:
 
     @routes.get("")
     async def granules(
-        request: Request, state: Literal["failed", "unfinished"] = "failed"
+        request: Request, state: Literal["failed", "unfinished", "done"] = "failed"
     ) -> Response:
-        """The granules that have failed, or those that are unfinished."""
+        """The granules that have failed, are unfinished, or were done last."""
         return await relay.forward(request, "ingest", "/v1/granules")
 
     @routes.get("/{id}")
     async def status(request: Request, granule: _Id) -> Response:
         """The state of a granule."""
         return await relay.forward(request, "ingest", f"/v1/granules/{granule}")
+
+    @routes.post("/{id}/clear")
+    async def clear(request: Request, granule: _Id) -> Response:
+        """Take a failed granule off the list of failures."""
+        return await relay.forward(request, "ingest", f"/v1/granules/{granule}/clear")
 
     @routes.post("/{id}/{action}", status_code=202)
     async def again(

@@ -30,7 +30,8 @@ class Retention:
     """One pass over the store of a running system.
 
     Age counts from the end of a granule's processing, not from its measurement, so an old
-    eruption that is replayed today is new. Nothing of a failed or unfinished granule expires.
+    eruption that is replayed today is new. Nothing of an unfinished granule expires, nor of a
+    failed one until it is cleared.
     """
 
     def __init__(self, store: Store, index: Queries, settings: ArchiveSettings, now: datetime):
@@ -46,7 +47,7 @@ class Retention:
         except ValueError:
             _log.warning("granule %s is kept, because its records cannot be read", granule_id)
             return False
-        if outcome is None or outcome.error is not None:
+        if outcome is None or (outcome.error and self._job_store.awaits_a_person(granule_id)):
             return False
         return self._now - outcome.time > timedelta(days=days)
 

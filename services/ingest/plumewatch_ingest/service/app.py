@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from fastapi import FastAPI, Request, Response
 
-from plumewatch_ingest.service import routes
+from plumewatch_ingest.service import retrieval_health, routes
 from plumewatch_ingest.service.blocks import NeededRanges
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.splitter import Splitter
@@ -47,6 +47,7 @@ def ingest_service(
     add_workers(runtime, Splitter(runtime, needed), runtime.settings.workers or 1)
     app = service_app(runtime, "Send level-1 files here, and follow what becomes of them.")
     app.include_router(routes.router(runtime, intake))
+    app.include_router(retrieval_health.router(runtime.settings.service))
     relay = Relay(runtime.settings.service)
     for retrieval in retrievals:
         _pass_on(app, relay, retrieval)

@@ -9,6 +9,7 @@ from prometheus_client import Gauge
 
 from plumewatch_ingest.packing import is_packed
 from plumewatch_ingest.service.blocks import unpacked_id
+from plumewatch_ingest.service.recent import forget_arrivals, note_arrival, trim_arrivals
 from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.pipeline.job_store import input_key
 from plumewatch_shared.pipeline.records import (
@@ -105,6 +106,7 @@ class Intake:
                 await self._begin(Ticket(granule=file.id, attempt=1, file_name=file.file_name))
                 return file.id
         if not (reprocess and await self.again(file.id, reprocess=True)):
+            await asyncio.to_thread(note_arrival, store, file.id)
             metrics.GRANULES.labels("duplicate").inc()
             _log.info("%s has been received before", file.file_name)
         return file.id
@@ -126,7 +128,18 @@ class Intake:
             )
         return True
 
+    async def clear(self, granule: str) -> bool:
+        """Take a granule off the list of failures. False if it has not failed."""
+        async with self._deciding:
+            _, outcome = await asyncio.to_thread(self._standing, granule)
+            if not (outcome and outcome.error):
+                return False
+            await asyncio.to_thread(forget_arrivals, self._runtime.store, granule)
+            await asyncio.to_thread(self._job_store.clear_failure, granule)
+        return True
+
     async def _begin(self, ticket: Ticket) -> None:
+        await asyncio.to_thread(note_arrival, self._runtime.store, ticket.granule)
         await asyncio.to_thread(self._job_store.open, ticket)
         metrics.GRANULES.labels("accepted").inc()
         _log.info("accepted %s, attempt %d", ticket.file_name, ticket.attempt)
@@ -140,6 +153,7 @@ class Intake:
             removed := await asyncio.to_thread(store.sweep, _ABANDONED_AFTER_S)
         ):
             _log.info("removed %d half-written files from the store", removed)
+        await asyncio.to_thread(trim_arrivals, store)
         if reopened := await asyncio.to_thread(self._job_store.reopen_forgotten):
             _log.info("took up %d unfinished granules again", reopened)
             self._recover_now.set()

@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from plumewatch_ingest.service.intake import Intake
+from plumewatch_ingest.service.recent import recent_ids
 from plumewatch_ingest.service.status import GranuleStatus, granule_status
 from plumewatch_shared.pipeline.job_store import input_key
 from plumewatch_shared.pipeline.records import GRANULE_ID_PATTERN
@@ -18,6 +19,7 @@ from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.uploads import FILE_FORM, MULTIPART, receive_file
 
 _Id = Annotated[str, Path(alias="id")]
+_Listed = Literal["failed", "unfinished", "done"]
 _Wait = Annotated[bool, Query(description="answer when the granule is `done` or `failed`")]
 _Reprocess = Annotated[bool, Query(description="process known content again, as a new version")]
 _ACCEPTING: dict[str, Any] = {
@@ -28,7 +30,7 @@ _ACCEPTING: dict[str, Any] = {
 
 
 class GranulePage(BaseModel):
-    """Granules in the order of their ids."""
+    """Granules in the order of their ids; those that are `done`, newest first."""
 
     granules: list[GranuleStatus]
     total: int
@@ -102,21 +104,35 @@ class _Granules:
         """Make a new version of the products, with today's settings and background."""
         return await self._again(granule, wait, response, reprocess=True)
 
+    async def clear(self, granule: _Id) -> GranuleStatus:
+        """Take a failed granule off the list of failures. It can still be retried."""
+        await self.status(granule)
+        if not await self._intake.clear(granule):
+            raise HTTPException(409, "the granule has not failed")
+        return await self.status(granule)
+
+    def _ids(self, state: _Listed, after: str) -> tuple[list[str], list[str]]:
+        """All in that state, and those of them that come after a granule."""
+        job_store = self._runtime.job_store
+        if state == "done":
+            others = {*job_store.failed(), *job_store.unfinished_ids()}
+            ids = [granule for granule in recent_ids(job_store.store) if granule not in others]
+            return ids, ids[ids.index(after) + 1 :] if after in ids else ids
+        ids = job_store.failed() if state == "failed" else job_store.unfinished_ids()
+        return ids, [granule for granule in ids if granule > after]
+
     async def granules(
         self,
-        state: Literal["failed", "unfinished"] = "failed",
+        state: _Listed = "failed",
         limit: Annotated[int, Query(ge=1, le=200)] = 50,
         after: Annotated[str, Query(max_length=16)] = "",
     ) -> GranulePage:
-        """The granules that have failed, or those that are `queued` or `processing`."""
+        """The granules that have failed, are `queued` or `processing`, or were `done` last."""
         job_store = self._runtime.job_store
-        ids = await asyncio.to_thread(
-            job_store.failed if state == "failed" else job_store.unfinished_ids
-        )
-        rest, page = [granule for granule in ids if granule > after], []
+        (ids, rest), page = await asyncio.to_thread(self._ids, state, after), []
         for granule in rest[:limit]:
             status = await asyncio.to_thread(granule_status, job_store, granule, self._alert_url)
-            if status and (status.state == "failed" if state == "failed" else not status.finished):
+            if status and state == (status.state if status.finished else "unfinished"):
                 page.append(status)
         following = rest[limit - 1] if len(rest) > limit else None
         return GranulePage(granules=page, total=len(ids), next=following)
@@ -134,4 +150,5 @@ def router(runtime: Runtime, intake: Intake) -> APIRouter:
     routes.get("/{id}")(granules.status)
     routes.post("/{id}/retry", **_ACCEPTING)(granules.retry)
     routes.post("/{id}/reprocess", **_ACCEPTING)(granules.reprocess)
+    routes.post("/{id}/clear")(granules.clear)
     return routes

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.pipeline.records import AlertSummary, Manifest, Outcome
+from plumewatch_shared.store.base import Store
 
 State = Literal["queued", "processing", "done", "failed"]
 
@@ -17,6 +18,7 @@ class GranuleStatus(BaseModel):
     id: str
     state: State
     error: str | None = Field(description="the cause, if the state is `failed`")
+    cleared: bool = Field(False, description="it failed, and was taken off the list of failures")
     remarks: list[str]
     file_name: str
     attempt: int
@@ -30,11 +32,13 @@ class GranuleStatus(BaseModel):
     alerts: list[AlertSummary]
 
 
-def _links(outcome: Outcome | None, base: str) -> dict[str, str]:
+def _links(store: Store, outcome: Outcome | None, base: str) -> dict[str, str]:
+    """Of the files that retention has left."""
     if outcome is None or not outcome.products:
         return {}
     names = [*(f"{name}.nc" for name in outcome.products), "quicklook.png", "plumes.geojson"]
-    return {name: f"{base}/{name}" for name in names}
+    kept = set(store.keys(f"{outcome.location}/"))
+    return {name: f"{base}/{name}" for name in names if f"{outcome.location}/{name}" in kept}
 
 
 def granule_status(job_store: JobStore, granule: str, alert_url: str) -> GranuleStatus | None:
@@ -57,6 +61,7 @@ def granule_status(job_store: JobStore, granule: str, alert_url: str) -> Granule
         id=granule,
         state=state,
         error=outcome.error if outcome else None,
+        cleared=state == "failed" and not job_store.awaits_a_person(granule),
         remarks=list(published.remarks if published else ()),
         file_name=ticket.file_name,
         attempt=ticket.attempt,
@@ -66,6 +71,6 @@ def granule_status(job_store: JobStore, granule: str, alert_url: str) -> Granule
         instrument=manifest.instrument if manifest else None,
         simulated=manifest.simulated if manifest else None,
         manifest=manifest.id if manifest else None,
-        products=_links(published, f"{alert_url}/v1/granules/{granule}"),
+        products=_links(job_store.store, published, f"{alert_url}/v1/granules/{granule}"),
         alerts=list(published.alerts if published else ()),
     )
