@@ -6,6 +6,8 @@ from hypothesis import settings
 
 from tools.harness.servers import MailServer
 
+pytest_plugins = ["tests.support.offline"]
+
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -15,9 +15,11 @@ def test_the_demo_runs_from_the_wheel_alone(pytestconfig, tmp_path):
     assert wheel.stat().st_size < 25e6
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
+    guard = str(pytestconfig.rootpath / "tools/harness/offline")
     # -S leaves out the .pth file through which the checkout is installed.
-    path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
-    demo = [sys.executable, "-S", "-m", "plumewatch", "demo"]
+    path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib"), guard])
+    start = "import sitecustomize, runpy; runpy.run_module('plumewatch', run_name='__main__')"
+    demo = [sys.executable, "-S", "-c", start, "demo"]
     subprocess.run(demo, cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}, check=True)
     alerts = json.loads((tmp_path / "plumewatch-demo/alerts.geojson").read_text())["features"]
     assert {alert["properties"]["volcano"] for alert in alerts} == {"Etna"}

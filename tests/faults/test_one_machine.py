@@ -25,6 +25,9 @@ from tools.harness.system import System, child_of, frozen, granule_id, in_mid_bl
 # interpreter's lock, when a certain file is opened.
 TRAP = """
 import ctypes, os, resource, sys
+import loopback_guard
+
+loopback_guard.install()  # this file hides the guard's own sitecustomize
 
 def spring(event, arguments):
     if event == "open" and "/inputs/" in (path := str(arguments[0])):
