@@ -12,6 +12,7 @@ from plumewatch_shared.version import __version__
 
 if TYPE_CHECKING:
     from plumewatch.api import find_plumes, open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
+    from plumewatch.winds import open_winds, trajectories
     from plumewatch_uv_so2.fitting.slant_columns import fit_slant_columns
 
 __all__ = [
@@ -22,21 +23,23 @@ __all__ = [
     "find_plumes",
     "fit_slant_columns",
     "open_granule",
+    "open_winds",
     "retrieve_aai",
     "retrieve_iasi",
     "retrieve_so2",
+    "trajectories",
 ]
+_HOMES = {
+    "fit_slant_columns": "plumewatch_uv_so2.fitting.slant_columns",
+    "open_winds": "plumewatch.winds",
+    "trajectories": "plumewatch.winds",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'plumewatch' has no attribute {name!r}")
-    home = (
-        "plumewatch_uv_so2.fitting.slant_columns"
-        if name == "fit_slant_columns"
-        else "plumewatch.api"
-    )
-    return getattr(import_module(home), name)
+    return getattr(import_module(_HOMES.get(name, "plumewatch.api")), name)
 
 
 def __dir__() -> list[str]:

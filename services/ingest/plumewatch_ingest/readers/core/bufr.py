@@ -4,14 +4,14 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.eccodes_log import silence_eccodes
 
 START, END = b"BUFR", b"7777"
 INDICATOR_BYTES = 8  # START, three bytes of length, and the edition
@@ -78,16 +78,6 @@ def _check_sections(message: bytes, where: str) -> None:
         raise InputError(f"the file is corrupt: the sections of {where} do not add up")
 
 
-@cache
-def _silence_eccodes() -> TextIO:
-    """Send ecCodes' log nowhere; its faults come back as exceptions. The cache keeps it open."""
-    import eccodes
-
-    nowhere = Path(os.devnull).open("w")  # noqa: SIM115
-    eccodes.codes_context_set_logging(nowhere)
-    return nowhere
-
-
 def is_thread_safe() -> bool:
     """Whether this build of ecCodes lets threads decode different messages at once."""
     import eccodes
@@ -137,7 +127,7 @@ def unpacked(message: bytes, number: int) -> Iterator[Message]:
     """Decode the `number`th message of a file. Any fault in ecCodes becomes an `InputError`."""
     import eccodes
 
-    _silence_eccodes()
+    silence_eccodes()
     handle = None
     try:
         handle = eccodes.codes_new_from_message(message)

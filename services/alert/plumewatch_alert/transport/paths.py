@@ -1,0 +1,79 @@
+"""Paths of air at constant pressure."""
+
+import numpy as np
+
+from plumewatch_alert.geo.swath import length
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.physics.winds import WindField
+
+HOUR_S = 3600.0
+KM_PER_HOUR_PER_M_S = 3.6
+FASTEST_KM_PER_HOUR = 400.0  # the core of a strong jet stream
+
+
+def east_and_north(position_km: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors along the ground at Earth-centred positions, each of shape (..., 3)."""
+    latitude, longitude = np.radians(latitude_longitude_deg(position_km))
+    sine, cosine = np.sin(longitude), np.cos(longitude)
+    east = np.stack([-sine, cosine, np.zeros_like(sine)], axis=-1)
+    north = np.stack([-np.sin(latitude) * cosine, -np.sin(latitude) * sine, np.cos(latitude)], -1)
+    return east, north
+
+
+def on_ground(position_km: Floats) -> Floats:
+    """The points on the Earth's surface beneath Earth-centred positions."""
+    return position_km * (EARTH_RADIUS_KM / length(position_km))[..., None]
+
+
+def wind_at(field: WindField, position_km: Floats, time_s: float, pressure_hpa: Floats) -> Floats:
+    """Eastward and northward wind in m/s, by pressure, above one Earth-centred position."""
+    where = (*latitude_longitude_deg(position_km), time_s)
+    latitude, longitude, times_s = (np.full(pressure_hpa.shape, value) for value in where)
+    return field.wind_m_s(latitude, longitude, times_s, pressure_hpa)
+
+
+def carry(
+    field: WindField,
+    position_km: Floats,
+    time_s: Floats | float,
+    pressure_hpa: Floats,
+    step_s: Floats | float,
+    steps: int,
+) -> Floats:
+    """Carry parcels with the wind, at constant pressure.
+
+    dx/dt = u e + v n is integrated by the classical fourth-order Runge-Kutta method, in
+    Earth-centred coordinates, where neither a pole nor the antimeridian is special.
+
+    Parameters
+    ----------
+    position_km
+        Shape (n, 3).
+    time_s, pressure_hpa, step_s
+        Shape (n,), or one value for all. A negative step goes backward.
+
+    Returns
+    -------
+    Positions in km, shape (steps + 1, n, 3). NaN from where a parcel leaves the winds.
+    """
+    time_s, step_s = (np.broadcast_to(value, pressure_hpa.shape) for value in (time_s, step_s))
+
+    def move_km(at_km: Floats, step: float) -> Floats:
+        now_s = time_s + step * step_s
+        wind = field.wind_m_s(*latitude_longitude_deg(at_km), now_s, pressure_hpa)
+        east, north = east_and_north(at_km)
+        return (wind[:, :1] * east + wind[:, 1:] * north) * step_s[:, None] / 1000
+
+    path_km = np.full((steps + 1, *position_km.shape), np.nan)
+    path_km[0] = position_km
+    for step, at_km in enumerate(path_km[:-1]):
+        if np.isnan(at_km).all():
+            break
+        first = move_km(at_km, step)
+        second = move_km(at_km + first / 2, step + 0.5)
+        third = move_km(at_km + second / 2, step + 0.5)
+        fourth = move_km(at_km + third, step + 1)
+        path_km[step + 1] = on_ground(at_km + (first + 2 * second + 2 * third + fourth) / 6)
+    return path_km

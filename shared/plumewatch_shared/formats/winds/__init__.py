@@ -1,0 +1,1 @@
+"""Reading winds on pressure levels, from GRIB and netCDF."""
