@@ -12,10 +12,7 @@ import xarray as xr
 
 from plumewatch.sources import Source, products_in
 from plumewatch_aai import retrieval as aai
-from plumewatch_alert.detection import plumes
-from plumewatch_alert.detection.findings import findings_of
-from plumewatch_alert.detection.observation import observe
-from plumewatch_alert.model.alerts import geojson_bytes
+from plumewatch_alert.processing import detect, plumes_geojson
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset, granule_to_dataset
 from plumewatch_ingest.pairing import pair
@@ -110,9 +107,6 @@ def find_plumes(
     if its property ``alert`` is true.
     """
     settings = _settings(alert=options)
-    observation = observe(products_in(source, settings, companions))
-    found = plumes.find_plumes(observation, settings.alert)
-    findings = findings_of("", observation, found, settings.alert)
-    granule = findings.granule.model_dump(mode="json", exclude={"location"})
-    collection: dict[str, Any] = json.loads(geojson_bytes(findings.plumes, granule=granule))
+    findings, _, _ = detect("", products_in(source, settings, companions), settings.alert)
+    collection: dict[str, Any] = json.loads(plumes_geojson(findings, settings.alert))
     return collection

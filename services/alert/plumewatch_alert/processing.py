@@ -9,8 +9,8 @@ from threading import Lock, RLock
 import xarray as xr
 
 from plumewatch_alert.detection.findings import findings_of
-from plumewatch_alert.detection.observation import observe
-from plumewatch_alert.detection.plumes import find_plumes
+from plumewatch_alert.detection.observation import Observation, observe
+from plumewatch_alert.detection.plumes import Plume, find_plumes
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.index.database import connect
 from plumewatch_alert.index.journal import Journal
@@ -20,6 +20,7 @@ from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
 from plumewatch_alert.model.geojson import geojson_bytes
 from plumewatch_alert.text.wording import describe_alert
+from plumewatch_shared.formats.products import COLUMNS_FROM
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
@@ -28,23 +29,40 @@ __all__ = ["describe_alert", "report_granule", "write_alerts"]
 _examining = Lock()  # Matplotlib is not thread-safe, and an orbit takes much memory
 
 
+def detect(
+    location: str, products: Mapping[str, xr.Dataset], settings: AlertSettings
+) -> tuple[Findings, Observation, list[Plume]]:
+    """What a granule's products show, with the fields and pixels that a picture needs."""
+    observation = observe(products)
+    plumes = find_plumes(observation, settings)
+    findings = findings_of(location, observation, plumes, settings)
+    whose = next(filter(None, (each.attrs.get(COLUMNS_FROM) for each in products.values())), None)
+    findings.granule.columns_from = whose
+    for alert in findings.plumes:
+        alert.columns_from = whose
+    return findings, observation, plumes
+
+
+def plumes_geojson(findings: Findings, settings: AlertSettings) -> bytes:
+    """A granule's plumes, with its record and the settings that found them."""
+    return geojson_bytes(
+        findings.plumes,
+        granule=findings.granule.model_dump(mode="json", exclude={"location"}),
+        settings=settings.model_dump(mode="json", exclude={"volcanoes_csv", "industry_csv"}),
+    )
+
+
 def examine(
     location: str, products: Mapping[str, xr.Dataset], settings: AlertSettings
 ) -> tuple[Findings, dict[str, bytes]]:
     """What a granule's products show, and the files that go beside them, by name."""
     from plumewatch_alert.plotting.quicklook import quicklook_png  # matplotlib is slow to import
 
-    observation = observe(products)
-    plumes = find_plumes(observation, settings)
-    findings = findings_of(location, observation, plumes, settings)
-    members = {
-        "granule": findings.granule.model_dump(mode="json", exclude={"location"}),
-        "settings": settings.model_dump(mode="json", exclude={"volcanoes_csv", "industry_csv"}),
-    }
+    findings, observation, plumes = detect(location, products, settings)
     return findings, {
         QUICKLOOK_FILE: quicklook_png(observation, plumes),
         BOXES_FILE: geojson_bytes(findings.boxes),
-        PLUMES_FILE: geojson_bytes(findings.plumes, **members),  # last: the rest is there
+        PLUMES_FILE: plumes_geojson(findings, settings),  # last: the rest is there
     }
 
 
