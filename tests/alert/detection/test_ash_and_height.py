@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plumewatch_alert.detection.amount import flight_level
+from plumewatch_alert.model.estimates import flight_level
 from plumewatch_shared.model.quality import Quality
 from tests.support.scenery import ETNA, alerts_in, clusters, grid, plumes_in
 

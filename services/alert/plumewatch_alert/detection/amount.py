@@ -6,9 +6,9 @@ import numpy as np
 
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
-from plumewatch_alert.model.alerts import HeightSource
+from plumewatch_alert.model.estimates import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.constants import EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
+from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.physics.height_bound import lower_bound_km
 from plumewatch_shared.physics.joint_height import JointHeight, joint_height
 
@@ -16,7 +16,6 @@ USUAL_HEIGHT_KM = 10.0  # stated when nothing is known and the product assumes n
 FEWEST_PIXELS_FOR_BOUND = 3
 LEAST_RETRIEVED_SHARE = 0.25  # of the signal, for the retrieved heights to speak for the plume
 LOW_LAYER_AIR_MASS_FACTOR = 0.8  # typical of a layer 1 to 2 km above dark ground
-KM_PER_FLIGHT_LEVEL = 0.03048
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,6 @@ class Amount:
     unmeasured_share: float
     mass_by_height_kt: dict[float, float]
     mass_if_low_kt: float
-
-
-def flight_level(height_km: float) -> int:
-    """Pressure altitude in the standard atmosphere, in hundreds of feet, to the nearest ten."""
-    geopotential_km = height_km / (1 + height_km / EARTH_RADIUS_KM)
-    return 10 * round(geopotential_km / KM_PER_FLIGHT_LEVEL / 10)
 
 
 def _column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Floats:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from plumewatch_alert.detection.amount import Amount
 from plumewatch_alert.detection.sources import Candidate, Industry
-from plumewatch_alert.model.alerts import Confidence, Kind
+from plumewatch_alert.model.alerts import Kind
+from plumewatch_alert.model.estimates import Confidence
 from plumewatch_shared.settings.alert import AlertSettings
 
 # With a volcano beneath a patch, its being active and ash each lower the significance needed.

@@ -7,11 +7,11 @@ from typing import Any
 
 import shapely
 
-from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.sources import Candidate
-from plumewatch_alert.model.alerts import Alert, AshStatus, DetectionEvidence, SourceCandidate
+from plumewatch_alert.model.alerts import Alert, DetectionEvidence, SourceCandidate
+from plumewatch_alert.model.estimates import AshStatus, flight_level
 from plumewatch_shared.geometry import latitude_longitude_deg
 
 

@@ -6,32 +6,23 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from plumewatch_alert.model import first_release
+from plumewatch_alert.model.estimates import Assessment, Confidence, Range
 from plumewatch_alert.model.geojson import Feature, Geometry
 from plumewatch_alert.model.winds import Drift
 
 Kind = Literal["volcanic", "industrial", "aerosol"]
-Confidence = Literal["high", "medium", "low"]
-HeightSource = Literal["retrieved", "lower_bound", "assumed"]
-AshStatus = Literal["indicated", "possible", "none", "unknown"]
-Caveat = Literal[
-    "ash_shielding",
-    "in_cloud",
-    "height_assumed",
-    "no_background",
-    "low_sun",
-    "cut_off",
-    "saturated",
-    "in_veil",
-    "area_guessed",
-]
-Range = tuple[float, float | None]  # low and high; a high of None is open
 
 
-class SourceCandidate(BaseModel):
-    """A volcano that may be the source. `score` is a log-likelihood; None if it was not weighed."""
+class NamedVolcano(BaseModel):
+    """A volcano, named as the catalogue files it."""
 
     volcano: str
     volcano_number: int
+
+
+class SourceCandidate(NamedVolcano):
+    """A volcano that may be the source. `score` is a log-likelihood; None if it was not weighed."""
+
     distance_km: int
     latitude: float
     longitude: float
@@ -54,7 +45,7 @@ class DetectionEvidence(BaseModel):
     vent_km: float | None
 
 
-class Alert(Feature):
+class Alert(Feature, Assessment):
     """A plume, which is an alert if `alert` is true. In JSON it is a GeoJSON Feature.
 
     Detection gives it as its granule alone shows it, and the index publishes a copy with what its
@@ -71,13 +62,8 @@ class Alert(Feature):
     candidates: list[SourceCandidate]
     latitude: float  # of the thickest part
     longitude: float
-    so2_mass_kt: float | None
     so2_peak_du: float | None
     area_km2: float
-    height_km: float | None
-    height_source: HeightSource | None
-    flight_level: int | None
-    ash: bool | None
     confidence: Confidence  # that the plume is real and volcanic
     simulated: bool
     reason: str
@@ -85,12 +71,8 @@ class Alert(Feature):
     kind: Kind = "volcanic"
     alert: bool = True
 
-    # What is in doubt.
-    so2_mass_range_kt: Range | None = None
-    height_range_km: Range | None = None
     so2_mass_by_height: list[tuple[float, float]] = Field(default=[])  # (km, kt), lowest first
-    caveats: list[Caveat] = Field(default=[])
-    ash_status: AshStatus = "unknown"
+    ash_reason: str | None = None  # the grounds for `ash_status`, in one plain sentence
     ash_outline: Geometry | None = None
     source_confidence: Confidence | None = None
 
@@ -104,6 +86,11 @@ class Alert(Feature):
     # From its event.
     routine: bool = False  # degassing at the volcano's own recent level
     continuation: bool = False  # it alerts only because it continues an event
+    rivals: list[NamedVolcano] = Field(default=[])  # about as likely as `volcano`
+    source_overridden: bool = False  # `volcano` is the operator's
+    measured_volcano: str | None = None  # the one that the data name, if so
+    dismissed: bool = False
+    withdrawn: bool = False
 
     @classmethod
     def _upgraded(cls, properties: dict[str, Any]) -> dict[str, Any]:

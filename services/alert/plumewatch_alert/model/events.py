@@ -5,7 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from plumewatch_alert.model.alerts import Confidence, HeightSource, SourceCandidate
+from plumewatch_alert.model.alerts import SourceCandidate
+from plumewatch_alert.model.estimates import Confidence, HeightSource
 
 
 class Overpass(BaseModel):

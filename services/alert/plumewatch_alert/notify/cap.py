@@ -4,8 +4,8 @@ from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from plumewatch_alert.detection.amount import flight_level
 from plumewatch_alert.geo.shapes import polygons, united
+from plumewatch_alert.model.estimates import flight_level
 from plumewatch_alert.notify import content, phrases
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import Situation

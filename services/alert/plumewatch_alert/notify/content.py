@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from datetime import UTC
 
-from plumewatch_alert.detection.amount import flight_level
+from plumewatch_alert.model.estimates import flight_level
 from plumewatch_alert.notify import phrases
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import Sighting, Situation

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime
 
-from plumewatch_alert.detection.amount import flight_level
+from plumewatch_alert.model.estimates import flight_level
 from plumewatch_alert.notify.situation import Sighting, Situation
 from plumewatch_alert.text import wording
 

@@ -14,7 +14,8 @@ from pydantic import BaseModel
 from shapely.geometry import mapping
 
 from plumewatch_alert.geo.shapes import compact, united
-from plumewatch_alert.model.alerts import Confidence, HeightSource, SourceCandidate
+from plumewatch_alert.model.alerts import SourceCandidate
+from plumewatch_alert.model.estimates import Confidence, HeightSource
 from plumewatch_alert.model.events import EventRecord, Overpass
 
 WINDOW = timedelta(hours=12)  # before the latest overpass
