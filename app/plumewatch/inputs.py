@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from plumewatch_shared.model.products import PRODUCT_FILES
+
 # What lies beside level-1 files in a download, and is never one itself.
 _OTHER_SUFFIXES = {
     *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
     *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
     *(".crdownload", ".part", ".tmp"),  # downloads that have not finished
 }
-_PRODUCT_NAMES = {"so2.nc", "aai.nc", "iasi.nc"}
 
 
 def _level1_candidates(folder: Path) -> Iterator[Path]:
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        other = path.suffix.lower() in _OTHER_SUFFIXES or path.name in _PRODUCT_NAMES
+        other = path.suffix.lower() in _OTHER_SUFFIXES or path.name in PRODUCT_FILES
         if not (hidden or other or path.is_dir()):
             yield path
 

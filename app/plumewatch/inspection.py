@@ -14,6 +14,7 @@ _WITHOUT = {
     Role.IRRADIANCE: "an irradiance file; without one, SO2 uses an earthshine reference and "
     "there is no aerosol index",
     Role.CLOUD: "the level-2 cloud file (optional); clouds are then derived from the spectra",
+    Role.AEROSOL: "the level-2 aerosol index file (optional); without it, ash is not looked for",
     Role.VISIBLE: "the visible-channel file (optional); the aerosol index then uses a pair "
     "short of 388 nm",
 }
@@ -33,7 +34,7 @@ def _uncovered(file: Description) -> list[str]:
 
 def _rows(file: Description, chosen: Companions[Path]) -> Iterator[tuple[str, str]]:
     yield "format", file.format_name
-    yield "holds", file.role if file.role == Role.RADIANCE else f"{file.role} (a companion file)"
+    yield "holds", file.role if file.is_granule else f"{file.role} (a companion file)"
     sensor = " on ".join(filter(None, (file.instrument or "not stated", file.platform)))
     yield "instrument", sensor + ("" if file.orbit is None else f", orbit {file.orbit}")
     if file.start and file.end:

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from plumewatch_aai import retrieval as aai
-from plumewatch_iasi import retrieval as iasi
+from plumewatch.retrievals import RETRIEVALS
 from plumewatch_ingest.description import Role
 from plumewatch_ingest.pairing import pair
 from plumewatch_ingest.readers.core import netcdf
@@ -17,8 +16,8 @@ from plumewatch_ingest.readers.level2 import map_file
 from plumewatch_ingest.readers.level2.columns import products_of
 from plumewatch_ingest.reading import describe, read_granule, read_products, request_for
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.model.products import PRODUCTS, kind_of, retrieved_from
 from plumewatch_shared.settings.root import Settings
-from plumewatch_uv_so2 import retrieval as so2
 
 Source = xr.Dataset | str | PathLike[str]
 
@@ -27,8 +26,7 @@ def _product_name(dataset: xr.Dataset) -> str | None:
     """Which of Plumewatch's products a dataset is, if it is one."""
     if "granule_id" not in dataset.attrs or "quality_flags" not in dataset:
         return None
-    signals = {"iasi": "so2_index_anomaly", "so2": "so2_slant_column", "aai": "residue"}
-    return next((name for name, signal in signals.items() if signal in dataset), None)
+    return kind.name if (kind := kind_of(dataset)) else None
 
 
 def _of_dataset(dataset: xr.Dataset) -> dict[str, xr.Dataset]:
@@ -86,6 +84,10 @@ def products_in(
     if found.role == Role.COLUMNS:
         return given | read_products(request)
     granule = read_granule(request)
-    if granule.infrared:
-        return given | {"iasi": iasi.retrieve(granule, settings)}
-    return given | {"so2": so2.retrieve(granule, settings), "aai": aai.retrieve(granule, settings)}
+    for name in retrieved_from(infrared=granule.infrared):
+        try:
+            given[name] = RETRIEVALS[name].retrieve(granule, settings, ())[0]
+        except InputError:
+            if PRODUCTS[name].has_so2:
+                raise
+    return given

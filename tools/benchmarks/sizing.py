@@ -10,13 +10,14 @@ from typing import TypeVar
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from plumewatch.batch.workers import ULTRAVIOLET, needed_ranges_nm
+from plumewatch.retrievals import RETRIEVALS, needed_ranges_nm
 from plumewatch_alert.processing import examine
 from plumewatch_ingest.reading import read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
 from plumewatch_shared.formats.block_file import read_block
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.model.products import Product, retrieved_from
 from plumewatch_shared.settings.root import Settings
 from tools.benchmarks.measuring import markdown, size_bytes
 from tools.benchmarks.runs import Runs
@@ -53,9 +54,11 @@ def _ingest(folder: Path, spool: Path) -> list[Path]:
     return write_blocks(slabs, spool, Settings().rows_per_block).paths
 
 
-def _retrieval(name: str, service: str, blocks: list[Path]) -> Stage:
+def _retrieval(name: Product, service: str, blocks: list[Path]) -> Stage:
     def results(paths: list[Path]) -> int:
-        products = (ULTRAVIOLET[name](read_block(path), Settings()) for path in paths)
+        products = (
+            RETRIEVALS[name].retrieve(read_block(path), Settings(), ())[0] for path in paths
+        )
         return sum(len(encode_result(product)) for product in products)
 
     results(blocks[:1])  # loads the tables
@@ -66,7 +69,9 @@ def _retrieval(name: str, service: str, blocks: list[Path]) -> Stage:
 
 
 def _alert(folder: Path, spool: Path, results: float) -> Stage:
-    products = {name: xr.load_dataset(folder / f"{name}.nc") for name in ULTRAVIOLET}
+    products = {
+        name: xr.load_dataset(folder / f"{name}.nc") for name in retrieved_from(infrared=False)
+    }
 
     def publish() -> None:
         for name, product in products.items():

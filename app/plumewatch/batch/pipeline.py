@@ -13,20 +13,24 @@ import xarray as xr
 from plumewatch.batch import finished
 from plumewatch.batch.scratch import move_into_place, working_folder
 from plumewatch.batch.survey import Survey, survey
-from plumewatch.batch.workers import INFRARED, ULTRAVIOLET, BlockProducts, Workers, needed_ranges_nm
+from plumewatch.batch.workers import BlockProducts, Workers
+from plumewatch.retrievals import needed_ranges_nm
 from plumewatch.wording import cause_of
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest import formats, packing
+from plumewatch_ingest.description import Role
 from plumewatch_ingest.pairing import Companions
 from plumewatch_ingest.readers.core.base import Request, text_name
-from plumewatch_ingest.reading import read_slabs, request_for
+from plumewatch_ingest.reading import read_products, read_slabs, request_for
 from plumewatch_ingest.splitting import write_blocks
-from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.joined_results import open_joined
-from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.formats.products import COLUMNS_FROM, write_product
 from plumewatch_shared.model.granule import Granule
 from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.model.products import PRODUCT_FILES
+from plumewatch_shared.pipeline.block_step import errors_and_remarks
+from plumewatch_shared.pipeline.records import Failure
 from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.serving.processes import release_memory
 from plumewatch_shared.settings.root import Settings
@@ -34,7 +38,7 @@ from plumewatch_shared.store.folder import FolderStore
 
 # The granules in order, the number of the one in hand, and the share of it that is done.
 Progress = Callable[[Sequence[Path], int, float], None]
-_OUTDATED = (finished.RECORD_NAME, *(f"{name}.nc" for name in (*ULTRAVIOLET, *INFRARED)))
+_OUTDATED = (finished.RECORD_NAME, *PRODUCT_FILES)
 _MOST_PIXELS_PER_BLOCK = 36_000  # so a worker needs no more memory for a longer granule
 _MOST_THREADS = 4
 # The share of a granule's time that has gone when it is read, and when it is retrieved.
@@ -55,27 +59,27 @@ class Outcome:
 
 
 def _assemble(blocks: Sequence[BlockProducts], outcome: Outcome) -> dict[str, xr.Dataset]:
-    products, failures = {}, {}
+    products: dict[str, xr.Dataset] = {}
+    failures = {}
     for name in blocks[0]:
         parts = [block[name] for block in blocks]
-        if errors := [part for part in parts if isinstance(part, Exception)]:
-            failures[name] = errors[0]
+        if failed := [part for part in parts if isinstance(part, Failure)]:
+            failures[name] = failed[0]
         else:
             products[name] = open_joined([part for part in parts if isinstance(part, Path)])
-    for name, error in failures.items():
-        # An instrument that does not reach the aerosol wavelengths is still good for SO2.
-        minor = name == "aai" and isinstance(error, InputError)
-        (outcome.remarks if minor else outcome.problems).append(cause_of(error))
+    errors, remarks = errors_and_remarks(failures)
+    outcome.problems += errors.values()
+    outcome.remarks += remarks
     return products
 
 
 def _spare_pair_remarks(products: Mapping[str, xr.Dataset]) -> list[str]:
     """Say so if the aerosol index has to do without the instrument's usual wavelengths."""
-    if "aai" not in products:
+    if "aai" not in products or COLUMNS_FROM in products["aai"].attrs:
         return []
     usual = find_instrument(products["aai"].attrs["instrument"]).aerosol_pair_nm
     short, long = products["aai"]["residue"].attrs["wavelengths"]
-    return [f"the aerosol index uses {short:g} and {long:g} nm"] * ((short, long) != usual)
+    return [] if (short, long) == usual else [f"the aerosol index uses {short:g} and {long:g} nm"]
 
 
 def _reporting(
@@ -175,7 +179,7 @@ class _Run:
         done: Callable[[float], None],
         last: bool,
     ) -> None:
-        companions, shape = found.granules[outcome.path], found.described[outcome.path].shape
+        companions, file = found.granules[outcome.path], found.described[outcome.path]
         with self._request(outcome, companions) as request:
             twin = self._first_with_id.setdefault(request.granule_id, outcome.path)
             if twin != outcome.path:
@@ -187,10 +191,13 @@ class _Run:
                 outcome.folder, outcome.products, outcome.resumed = folder, record.products, True
                 outcome.alerts, outcome.remarks = record.alerts, record.remarks
                 return
-            blocks, state = self._retrieve(request, shape[0] if shape else 0, spool, done)
+            if file.role == Role.COLUMNS:
+                products, state = read_products(request), list[str]()
+            else:
+                blocks, state = self._retrieve(request, (file.shape or (0,))[0], spool, done)
+                products = _assemble(blocks, outcome)
         if last:
             self._workers.close()  # the search for plumes can use their memory
-        products = _assemble(blocks, outcome)
         if not self._settings.aai.wavelengths_nm:
             outcome.remarks += _spare_pair_remarks(products)
         sizes = self._publish(products, folder, outcome) if products else {}

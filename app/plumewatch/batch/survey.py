@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.description import Description
 from plumewatch_ingest.pairing import Companions, pair
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
@@ -41,7 +41,7 @@ def survey(
             described[path] = describe(path, settings, scratch)
         except Exception as error:
             faults[path] = error
-    companions = {path: file for path, file in described.items() if file.role != Role.RADIANCE}
+    companions = {path: file for path, file in described.items() if not file.is_granule}
     granules = {
         path: pair(file, companions, settings)
         for path, file in described.items()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from plumewatch_shared.model.granule import Granule
-from plumewatch_shared.serving.retrieval import Retrieval
+from plumewatch_shared.pipeline.block_step import Retrieval
 from plumewatch_shared.settings.root import Settings
 
 if TYPE_CHECKING:
@@ -23,5 +23,4 @@ RETRIEVAL = Retrieval(
     "SO2 and ash from thermal infrared spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
-    infrared=True,
 )

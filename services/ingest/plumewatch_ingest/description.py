@@ -18,6 +18,7 @@ class Role(StrEnum):
     IRRADIANCE = "irradiance"
     CLOUD = "cloud"
     VISIBLE = "visible"
+    AEROSOL = "aerosol"
 
 
 class Description(BaseModel):
@@ -52,7 +53,8 @@ class Description(BaseModel):
     def why_no_granule(self) -> str:
         """What to tell someone who gives a companion by itself."""
         what = f"{self.instrument} {self.role} file".strip()
-        return f"it is a companion ({what}); give it together with the radiance file"
+        granule = "level-2 SO2" if self.role == Role.AEROSOL else "radiance"
+        return f"it is a companion ({what}); give it together with the {granule} file"
 
 
 class Period(TypedDict):

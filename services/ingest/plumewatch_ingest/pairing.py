@@ -14,16 +14,18 @@ Other = TypeVar("Other")
 
 @dataclass(frozen=True)
 class Companions(Generic[Key]):
-    """The files chosen for one granule. Near-real-time clouds come in several pieces."""
+    """The files chosen for one granule. Near-real-time level 2 comes in several pieces."""
 
     irradiance: Key | None = None
     visible: Key | None = None
     clouds: tuple[Key, ...] = ()
+    aerosol: tuple[Key, ...] = ()
 
     def files(self) -> list[tuple[Role, Key]]:
         """Each file with its role."""
         roles = [(Role.IRRADIANCE, self.irradiance), (Role.VISIBLE, self.visible)]
         roles += [(Role.CLOUD, key) for key in self.clouds]
+        roles += [(Role.AEROSOL, key) for key in self.aerosol]
         return [(role, key) for role, key in roles if key is not None]
 
     def map(self, change: Callable[[Key], Other]) -> "Companions[Other]":
@@ -32,6 +34,7 @@ class Companions(Generic[Key]):
             None if self.irradiance is None else change(self.irradiance),
             None if self.visible is None else change(self.visible),
             tuple(map(change, self.clouds)),
+            tuple(map(change, self.aerosol)),
         )
 
 
@@ -82,6 +85,7 @@ def pair(
         irradiance=next(iter(suns), None),
         visible=next(iter(simultaneous(Role.VISIBLE)), None),
         clouds=tuple(simultaneous(Role.CLOUD)),
+        aerosol=tuple(simultaneous(Role.AEROSOL)),
     )
 
 

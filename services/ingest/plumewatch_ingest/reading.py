@@ -94,6 +94,7 @@ def _of_bundle(request: Request, members: Sequence[Path]) -> Request:
         inside.irradiance or outside.irradiance,
         inside.visible or outside.visible,
         inside.clouds or outside.clouds,
+        inside.aerosol or outside.aerosol,
     )
     names = {**request.names, **dict.fromkeys(members, request.file_name)}
     return replace(request, path=main, companions=companions, names=names)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from plumewatch_shared.model.granule import Granule
-from plumewatch_shared.serving.retrieval import Retrieval
+from plumewatch_shared.pipeline.block_step import Retrieval
 from plumewatch_shared.settings.root import Settings
 
 if TYPE_CHECKING:

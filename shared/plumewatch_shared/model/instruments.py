@@ -6,7 +6,11 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Instrument:
-    """The defaults for one instrument. Heights and pairs are those of the SACS service."""
+    """The defaults for one instrument. Heights and pairs are those of the SACS service.
+
+    `scanline_km` is the distance between scanlines, where a pixel's width is no guide to it.
+    `cluster_pixels` is how many consecutive pixels of a scanline are observed as one cluster.
+    """
 
     name: str
     heights_km: tuple[float, ...]
@@ -14,8 +18,12 @@ class Instrument:
     aerosol_pair_nm: tuple[float, float] = (340.0, 380.0)
     profiles: tuple[str, ...] = ("1km_above_ground",)
     infrared: bool = False
+    scanline_km: float | None = None
+    cluster_pixels: int = 1
 
 
+_OTHER_UV = Instrument("", (2.5, 6.0, 15.0))
+_OTHER_INFRARED = Instrument("", (5.0, 7.0, 10.0, 13.0, 16.0, 19.0, 25.0, 30.0), infrared=True)
 INSTRUMENTS = (
     Instrument("GOME-2", (2.5, 6.0, 15.0), 0.28),
     Instrument(
@@ -26,13 +34,13 @@ INSTRUMENTS = (
     ),
     Instrument("OMI", (2.5, 6.0, 15.0), 0.45, (354.0, 388.0), ("PBL", "TRL", "TRM", "STL")),
     Instrument("TROPOMI", (2.5, 6.0, 15.0), 0.5, profiles=("1km_above_ground", "PBL")),
-    Instrument("IASI", (5.0, 7.0, 10.0, 13.0, 16.0, 19.0, 25.0, 30.0), infrared=True),
+    # A scan takes 8 s, at a ground speed of 6.6 km/s. The footprints come two by two.
+    replace(_OTHER_INFRARED, name="IASI", scanline_km=53.0, cluster_pixels=4),
 )
 # What the infrared retrieval reads, in cm-1: ash pair, SO2 channels and their baselines.
 IASI_WAVENUMBERS_PER_CM = (
     1168.0, 1231.5, 1371.5, 1371.75, 1384.75, 1385.0, 1407.25, 1407.5, 1408.0, 1408.75,
 )  # fmt: skip
-_OTHER_UV = Instrument("", (2.5, 6.0, 15.0))
 
 
 def _plain(name: str) -> str:
@@ -44,4 +52,4 @@ def find_instrument(name: str, *, infrared: bool = False) -> Instrument:
     for instrument in INSTRUMENTS:
         if _plain(instrument.name) == _plain(name) and instrument.infrared == infrared:
             return instrument
-    return replace(find_instrument("IASI", infrared=True) if infrared else _OTHER_UV, name=name)
+    return replace(_OTHER_INFRARED if infrared else _OTHER_UV, name=name)

@@ -15,12 +15,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from plumewatch_shared.model.products import Product
 from plumewatch_shared.pipeline.records import (
     Attempt,
     Failure,
     Manifest,
     Outcome,
-    Product,
     Record,
     Task,
     Ticket,
@@ -149,10 +149,11 @@ class JobStore:
         return reopened
 
     def already_split(self, attempt: Attempt) -> Manifest | None:
-        """The manifest, if all its blocks are there too. In a restored backup they are not."""
+        """The manifest, if the blocks that lack a result are there. A restored backup has none."""
         if (manifest := self.read(attempt, Manifest)) is None:
             return None
-        wanted = {block_key(attempt, block) for block in range(len(manifest.blocks))}
+        products = self.progress(attempt, manifest).values()
+        wanted = {block_key(attempt, block) for blocks in products for block in blocks.missing}
         return manifest if wanted <= set(self.store.keys(f"work/{attempt.name}/blocks/")) else None
 
     def failed(self) -> list[str]:

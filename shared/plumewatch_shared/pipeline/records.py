@@ -3,10 +3,11 @@
 import hashlib
 import json
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from plumewatch_shared.model.products import Product
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
@@ -14,8 +15,6 @@ from plumewatch_shared.version import __version__
 RECORD_FORMAT_VERSION = 1
 GRANULE_ID_PATTERN = r"^[0-9a-f]{16}$"
 GranuleId = Annotated[str, Field(pattern=GRANULE_ID_PATTERN)]
-Product = Literal["so2", "aai", "iasi"]
-SERVICE_OF: dict[Product, str] = {"so2": "uv-so2", "aai": "aai", "iasi": "iasi"}
 # What has no bearing on a product, or is pinned by its content rather than by its path.
 _NOT_PINNED = {
     *("service", "api_token", "workers", "state", "irradiance", "alert", "notify", "archive"),

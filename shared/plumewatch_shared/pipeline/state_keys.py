@@ -7,24 +7,16 @@ are scan positions. Each is written once and never changed.
 import hashlib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from plumewatch_shared.model.granule import Identity
+from plumewatch_shared.pipeline.records import BlockPlan
 from plumewatch_shared.store.base import Store
 
 ROOT = "background/v1"
 EARLIER_GRANULES = 3
 LOOK_BACK_DAYS = 10
-
-
-@dataclass(frozen=True)
-class BlockState:
-    """The keys that one block reads, newest first, and the one that it writes."""
-
-    read: tuple[str, ...] = ()
-    write: str | None = None
 
 
 def _sensor(identity: Identity) -> str:
@@ -64,17 +56,17 @@ def plan_state(
     identity: Identity,
     start: np.datetime64,
     positions: Sequence[tuple[int, int]],
-) -> list[BlockState]:
+) -> list[BlockPlan]:
     """For each block of a granule, given its first and last scan position."""
     if store is None or np.isnat(start):
-        return [BlockState() for _ in positions]
+        return [BlockPlan() for _ in positions]
     sensor = _sensor(identity)
     earlier = _earlier_keys(store, sensor, start, identity.id)
     folder = f"{ROOT}/{sensor}/{start.astype('datetime64[D]')}/{_stamp(start)}-{identity.id}"
     return [
-        BlockState(
-            tuple(key for key in earlier if _overlaps(key, first, last)),
-            f"{folder}/{max(first, 0):04}-{max(last, 0):04}.npz",
+        BlockPlan(
+            read=tuple(key for key in earlier if _overlaps(key, first, last)),
+            write=f"{folder}/{max(first, 0):04}-{max(last, 0):04}.npz",
         )
         for first, last in positions
     ]

@@ -8,9 +8,10 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import Response
 
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.pipeline.block_step import Retrieval
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.problems import Capacity
-from plumewatch_shared.serving.retrieval import ReadBlocks, Retrieval, retrieve_on_demand
+from plumewatch_shared.serving.retrieval import ReadBlocks, retrieve_on_demand, spectra_model
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.uploads import (
     FILE_FORM,
@@ -39,7 +40,7 @@ ANSWERS: dict[int | str, dict[str, Any]] = {
 def request_body(retrieval: Retrieval) -> dict[str, Any]:
     """The OpenAPI description of what the route takes, with an example that runs."""
     example = json.loads(retrieval.example.read_bytes())
-    as_json = {"schema": retrieval.spectra.model_json_schema(), "example": example}
+    as_json = {"schema": spectra_model(retrieval).model_json_schema(), "example": example}
     return {"requestBody": {"required": True, "content": {JSON: as_json, MULTIPART: FILE_FORM}}}
 
 

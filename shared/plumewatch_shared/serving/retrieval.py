@@ -1,15 +1,13 @@
-"""A retrieval's function from block to product, and the two ways in which a child runs it."""
+"""The two ways in which a service's child runs a retrieval: on a stored block, and on demand."""
 
-import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.pipeline.block_step import Retrieval, retrieve_block
 from plumewatch_shared.pipeline.job_store import JobStore, block_key, result_key
 from plumewatch_shared.pipeline.named_files import with_pinned_files
-from plumewatch_shared.pipeline.records import Manifest, Product, Task
+from plumewatch_shared.pipeline.records import Manifest, Task
 from plumewatch_shared.serving.spectra_json import (
     InfraredSpectra,
     Spectra,
@@ -19,53 +17,21 @@ from plumewatch_shared.serving.spectra_json import (
 )
 from plumewatch_shared.serving.spooled import Received
 from plumewatch_shared.settings.root import Settings
-from plumewatch_shared.store.base import MissingObjectError, Store
+from plumewatch_shared.store.base import MissingObjectError
 from plumewatch_shared.store.folder import readable_file
 from plumewatch_shared.store.opening import open_store
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from plumewatch_shared.model.granule import Granule
 
 # Splits a level-1 file into block files in a folder. The readers belong to ingest, so the app
 # hands this in. It runs in a child.
 ReadBlocks = Callable[[Received, Settings, Path], list[Path]]
-_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Retrieval:
-    """All that one retrieval service has of its own.
-
-    `retrieve(block, settings, earlier)` gives the product and the background to save. It is a
-    module's function that imports the science when called, which happens only in a child.
-    """
-
-    product: Product
-    description: str
-    retrieve: Callable[["Granule", Settings, Sequence[bytes]], tuple["xr.Dataset", bytes | None]]
-    example: Path  # a JSON request that works
-    infrared: bool = False
-    uses_background: bool = False
-
-    @property
-    def spectra(self) -> type[Spectra]:
-        """The model of a JSON request."""
-        return InfraredSpectra if self.infrared else UltravioletSpectra
+def spectra_model(retrieval: Retrieval) -> type[Spectra]:
+    """The model of a JSON request."""
+    return InfraredSpectra if retrieval.kind.infrared else UltravioletSpectra
 
 
-def _saved_backgrounds(store: Store, keys: Sequence[str]) -> list[bytes]:
-    found = []
-    for key in keys:
-        try:
-            found.append(store.get(key))
-        except MissingObjectError:
-            _log.warning("the saved background %s has been removed, and is left out", key)
-    return found
-
-
-def retrieve_block(
+def store_block_result(
     retrieval: Retrieval, task: Task, own_settings: Settings, scratch: Path
 ) -> dict[str, int]:
     """In a child: store a block's result. Gives the number of pixels by outcome."""
@@ -78,14 +44,13 @@ def retrieve_block(
     if manifest is None or task.block is None:
         raise MissingObjectError(f"manifest for {task.step}")
     plan = manifest.blocks[task.block]
+    if plan.write and store.exists(plan.write):  # a later manifest may pin it
+        plan = plan.model_copy(update={"write": None})
     block = read_block(readable_file(store, block_key(task, task.block), scratch / "block"))
-    earlier = _saved_backgrounds(store, plan.read if retrieval.uses_background else ())
     settings = manifest.settings_in_force()
     if retrieval.product == "aai":
         settings = with_pinned_files(store, manifest, scratch)
-    product, saved = retrieval.retrieve(block, settings, earlier)
-    if saved and plan.write and not store.exists(plan.write):  # a later manifest may pin it
-        store.put(plan.write, saved)
+    product = retrieve_block(retrieval, block, settings, plan, store)
     store.put(result_key(task, retrieval.product, task.block), encode_result(product))
     lost = has_flag(product["quality_flags"].values, NOT_RETRIEVED)
     return {"retrieved": int((~lost).sum()), "not_retrieved": int(lost.sum())}
@@ -100,13 +65,13 @@ def retrieve_on_demand(
 
     folder = body.path.parent
     if as_json:
-        write_as_granule(body.path, retrieval.spectra, folder / "granule.nc")
+        write_as_granule(body.path, spectra_model(retrieval), folder / "granule.nc")
         body = Received(folder / "granule.nc", body.id, body.file_name)
         settings = settings.model_copy(update={"irradiance": None})
     parts = []
     for path in read_blocks(body, settings, folder):
         block = read_block(path)
-        if block.infrared != retrieval.infrared:
+        if block.infrared != retrieval.kind.infrared:
             kind, instead = ("infrared", "iasi") if block.infrared else ("ultraviolet", "uv-so2")
             raise InputError(f"its spectra are {kind}; send it to {instead}")
         parts.append(retrieval.retrieve(block, settings, ())[0])

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 
 from fastapi import FastAPI
 
+from plumewatch_shared.pipeline.block_step import Retrieval
 from plumewatch_shared.pipeline.job_store import result_key
 from plumewatch_shared.pipeline.records import Failure, Task
 from plumewatch_shared.serving import metrics, on_demand
-from plumewatch_shared.serving.retrieval import ReadBlocks, Retrieval, retrieve_block
+from plumewatch_shared.serving.retrieval import ReadBlocks, store_block_result
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.web import open_on_docs, service_app
 from plumewatch_shared.serving.worker import add_workers
@@ -35,7 +36,7 @@ class BlockHandler:
             async with runtime.scratch() as scratch:
                 with self._seconds.time():
                     pixels = await runtime.children.call(
-                        limit_s, retrieve_block, retrieval, task, runtime.settings, scratch
+                        limit_s, store_block_result, retrieval, task, runtime.settings, scratch
                     )
             for outcome, count in pixels.items():
                 metrics.PIXELS.labels(retrieval.product, outcome).inc(count)

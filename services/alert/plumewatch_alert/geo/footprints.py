@@ -11,8 +11,6 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.geo.swath import (
-    CLUSTER_PIXELS,
-    IASI_SCANLINE_KM,
     LARGEST_SPACING_KM,
     Swath,
     length,
@@ -20,6 +18,7 @@ from plumewatch_alert.geo.swath import (
 )
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.model.products import instrument_of
 
 PIXELS_AT_ONCE = 60_000
 _AROUND = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
@@ -51,14 +50,14 @@ def _step_km(swath: Swath) -> Floats:
     return step_km
 
 
-def _line_up_clusters(index: Integers, centre_km: Floats, across_km: Floats) -> None:
+def _line_up_clusters(index: Integers, centre_km: Floats, across_km: Floats, size: int) -> None:
     """Move the rectangles of each of IASI's 2 by 2 clusters side by side, around its centre.
 
     Left on their footprints they would overlap in pairs. Pixels in an even row do not move.
     """
-    cluster = index // CLUSTER_PIXELS
-    complete = np.bincount(cluster)[cluster] == CLUSTER_PIXELS
-    members = np.flatnonzero(complete).reshape(-1, CLUSTER_PIXELS)
+    cluster = index // size
+    complete = np.bincount(cluster)[cluster] == size
+    members = np.flatnonzero(complete).reshape(-1, size)
     place = np.einsum("cpi,ci->cp", centre_km[members], across_km[members[:, 0]])
     members = np.take_along_axis(members, place.argsort(axis=1), axis=1)
     offset_km = np.cumsum(across_km[members], axis=1) - across_km[members] / 2
@@ -69,8 +68,8 @@ def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
     """The `wanted` pixels (scanline by ground pixel), a few scanlines at a time."""
     names = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
     places = xr.Dataset({name: product[name].variable for name in names if name in product})
-    infrared = "so2_index_anomaly" in product
-    usual_km = IASI_SCANLINE_KM if infrared else None
+    instrument = instrument_of(product)
+    usual_km, cluster = instrument.scanline_km, instrument.cluster_pixels
     lines, width = wanted.shape
     at_once = max(PIXELS_AT_ONCE // max(width, 1), 8)
     for start in range(0, lines, at_once):
@@ -85,8 +84,8 @@ def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
         centre_km, along_km = swath.position_km.astype(float), _step_km(swath).astype(float)
         area_km2, across_km = swath.area_km2.astype(float), np.cross(centre_km, along_km)
         across_km *= (area_km2 / length(along_km) / length(across_km))[:, None]
-        if infrared and lines > 1 and width % CLUSTER_PIXELS == 0:
-            _line_up_clusters(swath.index, centre_km, across_km)
+        if cluster > 1 and lines > 1 and width % cluster == 0:
+            _line_up_clusters(swath.index, centre_km, across_km, cluster)
         corner_km = np.array([centre_km + a * along_km + b * across_km for a, b in _AROUND])
         corners_deg = latitude_longitude_deg(corner_km[:, chosen])
         yield Footprints(index[chosen], area_km2[chosen], *corners_deg)

@@ -16,13 +16,14 @@ from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.wording import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
+from plumewatch_shared.model.products import Product
+from plumewatch_shared.pipeline.block_step import errors_and_remarks
 from plumewatch_shared.pipeline.job_store import JobStore, Progress, result_key
 from plumewatch_shared.pipeline.records import (
     AlertSummary,
     Attempt,
     Manifest,
     Outcome,
-    Product,
     now,
 )
 from plumewatch_shared.serving import metrics
@@ -98,16 +99,15 @@ class Assembler:
     def _problems(
         self, attempt: Attempt, manifest: Manifest, progress: Mapping[Product, Progress]
     ) -> dict[str, object]:
-        errors, remarks = [], list(manifest.remarks)
-        for product, blocks in progress.items():
-            if blocks.failed:
-                failure = self._job_store.failure(attempt, product, blocks.failed[0])
-                # An instrument that does not reach the aerosol wavelengths is still good for SO2.
-                if product == "aai" and failure.unsuitable:
-                    remarks.append(failure.cause)
-                else:
-                    errors.append(f"{product}: {failure.cause}")
-        return {"error": "; ".join(errors) or None, "remarks": tuple(remarks)}
+        errors, remarks = errors_and_remarks(
+            {
+                product: self._job_store.failure(attempt, product, blocks.failed[0])
+                for product, blocks in progress.items()
+                if blocks.failed
+            }
+        )
+        error = "; ".join(f"{product}: {cause}" for product, cause in errors.items())
+        return {"error": error or None, "remarks": (*manifest.remarks, *remarks)}
 
     def _join(
         self, attempt: Attempt, manifest: Manifest, product: Product, folder: Path

@@ -10,10 +10,9 @@ from plumewatch_ingest.service.blocks import NeededRanges
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.splitter import Splitter
 from plumewatch_ingest.service.watching import watch
-from plumewatch_shared.pipeline.records import SERVICE_OF
+from plumewatch_shared.pipeline.block_step import Retrieval
 from plumewatch_shared.serving.on_demand import ANSWERS, Heights, Method, request_body
 from plumewatch_shared.serving.relay import Relay
-from plumewatch_shared.serving.retrieval import Retrieval
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.web import open_on_docs, service_app
 from plumewatch_shared.serving.worker import add_workers
@@ -21,7 +20,7 @@ from plumewatch_shared.serving.worker import add_workers
 
 def _pass_on(app: FastAPI, relay: Relay, retrieval: Retrieval) -> None:
     """A route for each service, so that each has its own schema and example."""
-    service = SERVICE_OF[retrieval.product]
+    service = retrieval.kind.service
 
     @app.post(
         f"/v1/retrieve/{service}",
@@ -45,7 +44,9 @@ def ingest_service(
     intake = Intake(runtime)
     watch(runtime, intake)
     add_workers(runtime, Splitter(runtime, needed), runtime.settings.workers or 1)
-    app = service_app(runtime, "Send level-1 files here, and follow what becomes of them.")
+    app = service_app(
+        runtime, "Send level-1 and level-2 files here, and follow what becomes of them."
+    )
     app.include_router(routes.router(runtime, intake))
     app.include_router(retrieval_health.router(runtime.settings.service))
     relay = Relay(runtime.settings.service)

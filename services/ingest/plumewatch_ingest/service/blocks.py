@@ -4,7 +4,7 @@ This is the services' one use of the readers.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -15,13 +15,13 @@ from plumewatch_ingest.pairing import Companions, missing, wait_left_s
 from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
 from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.model.products import PRODUCTS, Product, retrieved_from
 from plumewatch_shared.pipeline import named_files
-from plumewatch_shared.pipeline.job_store import JobStore, block_key, input_key
+from plumewatch_shared.pipeline.job_store import JobStore, block_key, input_key, result_key
 from plumewatch_shared.pipeline.records import (
     BlockPlan,
     Manifest,
     Outcome,
-    Product,
     StoredFile,
     Task,
     Ticket,
@@ -56,39 +56,55 @@ def unpacked_id(path: Path, settings: Settings) -> str:
     return content_id(path, settings.ingest)
 
 
-def split_file(
-    needed: NeededRanges,
+def _request(
     file: Received,
     settings: Settings,
     folder: Path,
-    pinned: Mapping[StoredFile, Path] | None = None,
-) -> tuple["Blocks", list[str]]:
-    """Write a file's blocks into `folder`. Also gives the reader's remarks."""
-    from plumewatch_ingest.reading import read_slabs
-    from plumewatch_ingest.splitting import write_blocks
-
-    def having(role: str) -> list[Path]:
-        return [path for stored, path in (pinned or {}).items() if stored.role == role]
+    pinned: Mapping[StoredFile, Path] | None,
+    remarks: list[str],
+) -> Request:
+    def having(role: str) -> tuple[Path, ...]:
+        return tuple(path for stored, path in (pinned or {}).items() if stored.role == role)
 
     chosen, sun, visible = (
         next(iter(having(role)), None)
         for role in (named_files.CHOSEN_IRRADIANCE, Role.IRRADIANCE, Role.VISIBLE)
     )
-    remarks: list[str] = []
-    request = Request(
+    return Request(
         file.path,
         file.id,
         file.file_name,
-        tuple(needed(settings)),
         irradiance=settings.irradiance if pinned is None else chosen,
-        companions=Companions(sun, visible, tuple(having(Role.CLOUD))),
+        companions=Companions(sun, visible, having(Role.CLOUD), having(Role.AEROSOL)),
         settings=settings.ingest,
         scratch=folder,
         remark=remarks.append,
         names={path: stored.file_name for stored, path in (pinned or {}).items()},
     )
-    slabs = read_slabs(request, for_blocks=True)
-    return write_blocks(slabs, folder, settings.rows_per_block), remarks
+
+
+def _split(needed: NeededRanges, request: Request, settings: Settings, folder: Path) -> "Blocks":
+    from plumewatch_ingest.reading import read_slabs
+    from plumewatch_ingest.splitting import write_blocks
+
+    slabs = read_slabs(replace(request, uv_ranges_nm=tuple(needed(settings))), for_blocks=True)
+    return write_blocks(slabs, folder, settings.rows_per_block)
+
+
+def split_file(needed: NeededRanges, file: Received, settings: Settings, folder: Path) -> "Blocks":
+    """Write the blocks of a file that has no companions into `folder`."""
+    return _split(needed, _request(file, settings, folder, None, []), settings, folder)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    """What a manifest says of the work that has been put into the store."""
+
+    instrument: str
+    simulated: bool
+    start: datetime | None
+    products: tuple[Product, ...]
+    blocks: tuple[BlockPlan, ...]
 
 
 class _Reading:
@@ -150,55 +166,71 @@ class _Reading:
             return NotYet(0)
         return [*chosen, *(file for _, file in found.files())]
 
-    def _store_blocks(
+    def _store_blocks(self, needed: NeededRanges, request: Request, settings: Settings) -> _Stored:
+        from plumewatch_shared.pipeline.state_keys import plan_state
+
+        blocks = _split(needed, request, settings, self._scratch)
+        for number, block in enumerate(blocks.paths):
+            self._store.put_file(block_key(self._ticket, number), block)
+            block.unlink()
+        start = blocks.start.astype("datetime64[us]").item()
+        return _Stored(
+            blocks.identity.instrument,
+            blocks.identity.simulated,
+            start.replace(tzinfo=UTC) if isinstance(start, datetime) else None,
+            retrieved_from(infrared=blocks.infrared),
+            tuple(plan_state(self._store, blocks.identity, blocks.start, blocks.positions)),
+        )
+
+    def _store_results(self, request: Request, description: Description) -> _Stored:
+        """Level 2 needs no retrieval: it is one block, whose results are there at once."""
+        from plumewatch_ingest.reading import read_products
+        from plumewatch_shared.formats.result_file import encode_result
+
+        products = read_products(request)
+        names = tuple(name for name in PRODUCTS if name in products)
+        for name in names:
+            self._store.put(result_key(self._ticket, name, 0), encode_result(products[name]))
+        simulated = bool(products[names[0]].attrs["simulated"])
+        return _Stored(description.instrument, simulated, description.start, names, (BlockPlan(),))
+
+    def _store_work(
         self, needed: NeededRanges, companions: Sequence[StoredFile], settings: Settings
-    ) -> tuple["Blocks", list[str]]:
+    ) -> Manifest:
         pinned = {
             file: readable_file(self._store, file.key, self._scratch / f"companion-{number}")
             for number, file in enumerate(companions)
         }
         file = Received(self._path, self._ticket.granule, self._ticket.file_name)
-        blocks, remarks = split_file(needed, file, settings, self._scratch, pinned)
-        for number, block in enumerate(blocks.paths):
-            self._store.put_file(block_key(self._ticket, number), block)
-            block.unlink()
-        return blocks, remarks
-
-    def _new_manifest(
-        self, companions: Sequence[StoredFile], blocks: "Blocks", remarks: Sequence[str]
-    ) -> Manifest:
-        from plumewatch_shared.pipeline.state_keys import plan_state
-
-        states = plan_state(self._store, blocks.identity, blocks.start, blocks.positions)
-        start = blocks.start.astype("datetime64[us]").item()
-        products: tuple[Product, ...] = ("iasi",) if blocks.infrared else ("so2", "aai")
+        remarks: list[str] = []
+        request = _request(file, settings, self._scratch, pinned, remarks)
+        if (description := self._describe()[0]).role == Role.COLUMNS:
+            stored = self._store_results(request, description)
+        else:
+            stored = self._store_blocks(needed, request, settings)
         return Manifest(
             granule=self._ticket.granule,
             revision=self._ticket.attempt,
             settings=pinned_settings(self._settings),
-            companions=(*companions, *self._aerosol_files(products)),
-            instrument=blocks.identity.instrument,
-            simulated=blocks.identity.simulated,
-            start=start.replace(tzinfo=UTC) if isinstance(start, datetime) else None,
-            products=products,
-            blocks=tuple(BlockPlan(read=state.read, write=state.write) for state in states),
+            companions=(*companions, *self._aerosol_files(stored.products)),
             remarks=tuple(remarks),
+            **vars(stored),
         )
 
     def read(self, needed: NeededRanges) -> Manifest | Outcome | NotYet:
         self._job_store.start(self._ticket)
         if manifest := self._job_store.read(self._ticket, Manifest) or self._manifest_to_repeat():
-            self._store_blocks(needed, manifest.companions, manifest.settings_in_force())
+            self._store_work(needed, manifest.companions, manifest.settings_in_force())
             return self._job_store.write_once(self._ticket, manifest)
         description, first_look = self._describe()
-        if description.role != Role.RADIANCE:
+        if not description.is_granule:
             add_companion(self._store, self._ticket, description, self._path)
             kind = f"{description.role} file of {description.instrument}"
             return Outcome(remarks=(f"kept as {kind}, for the granules that need it",))
         if isinstance(companions := self._pair(description, first_look), NotYet):
             return companions
-        stored = self._store_blocks(needed, companions, self._settings)
-        return self._job_store.write_once(self._ticket, self._new_manifest(companions, *stored))
+        manifest = self._store_work(needed, companions, self._settings)
+        return self._job_store.write_once(self._ticket, manifest)
 
 
 def read_input(

@@ -11,9 +11,9 @@ from plumewatch_ingest.packing import is_packed
 from plumewatch_ingest.service.blocks import unpacked_id
 from plumewatch_ingest.service.recent import forget_arrivals, note_arrival, trim_arrivals
 from plumewatch_shared.errors import PlumewatchError
+from plumewatch_shared.model.products import PRODUCTS
 from plumewatch_shared.pipeline.job_store import input_key
 from plumewatch_shared.pipeline.records import (
-    SERVICE_OF,
     Attempt,
     Manifest,
     Outcome,
@@ -45,7 +45,7 @@ async def queue_blocks(
     for product, blocks in progress.items():
         for block in () if blocks.failed else blocks.missing:
             task = task_for(attempt, product, block)
-            await runtime.bus.send(SERVICE_OF[product], task, again=again)
+            await runtime.bus.send(PRODUCTS[product].service, task, again=again)
     if any(blocks.settled for blocks in progress.values()):
         await runtime.bus.send("alert", task_for(attempt), again=True)
 
