@@ -18,6 +18,7 @@ GranuleId = Annotated[str, Field(pattern=GRANULE_ID_PATTERN)]
 # What has no bearing on a product, or is pinned by its content rather than by its path.
 _NOT_PINNED = {
     *("service", "api_token", "workers", "state", "irradiance", "alert", "notify", "archive"),
+    "feeds",
 }
 
 

@@ -5,7 +5,7 @@ import asyncio
 import httpx
 from fastapi import APIRouter
 
-from plumewatch_shared.pipeline.records import SERVICE_OF
+from plumewatch_shared.model.products import PRODUCTS
 from plumewatch_shared.settings.service import ServiceSettings
 
 PATIENCE_S = 6.0  # twice what a service allows its own check of the store
@@ -30,7 +30,7 @@ def router(settings: ServiceSettings) -> APIRouter:
     @routes.get("/v1/retrievals")
     async def retrievals() -> dict[str, str | None]:
         """For each retrieval service, what is wrong with it now, or null."""
-        services = sorted(set(SERVICE_OF.values()))
+        services = sorted(kind.service for kind in PRODUCTS.values())
         return dict(zip(services, await asyncio.gather(*map(problem_of, services)), strict=True))
 
     return routes
