@@ -8,7 +8,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.background.clean_sky import LEAST_SPECTRA, CleanSky, Terms, learn, pooled
-from plumewatch_uv_so2.fitting.doas_fit import Window
+from plumewatch_uv_so2.fitting.doas_fit import SO2, Window
 from plumewatch_uv_so2.model.indexing import as_run
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import Background
@@ -19,6 +19,7 @@ CLASS_EDGES_DEG = (0.0, 55.0, 67.0, 75.0, 80.0, 84.0, 90.0)
 LEAST_SAMPLE = 100  # a class with fewer clean spectra borrows those of the nearest angles
 FULL_SAMPLE = 400  # the saved state fills a sample up to this, and more add little
 LIFETIME_DAYS, LONGEST_USE_DAYS = 3.0, 10.0
+_LARGEST_STEP_DU = 1.0  # of slant column, between a saved clean sky and the present one
 _MODE_UNIT = 1e-4  # keeps the saved modes in the range of 16-bit floats
 
 
@@ -76,6 +77,12 @@ def _sample(zenith_deg: Floats, clean: Mask, members: Mask, least: int) -> Integ
     return np.sort(candidates[np.argsort(distance, kind="stable")[:least]])
 
 
+def _agree(own: CleanSky, saved: CleanSky, terms: Terms, noise: Floats) -> bool:
+    """Whether the two means differ by so little SO2 that the detector is still the same."""
+    step = terms.all_free(noise).fit((saved.mean - own.mean)[None], remove_spikes=False)
+    return not abs(step.coefficients[0, SO2]) > _LARGEST_STEP_DU
+
+
 def sky_classes(
     row: Row, window: Window, terms: Terms, clean: Mask, noise_factor: float, *, despike: bool
 ) -> Iterator[SkyClass]:
@@ -98,7 +105,8 @@ def sky_classes(
             own = learn(spectra, noise, scale, terms, int(members[sample].sum()), despike=despike)
             own = own and replace(own, mean=own.mean - window.log_reference)
         sky, background = own or saved, Background.THIS_GRANULE if own else Background.SAVED
-        if own and saved and (room := FULL_SAMPLE - own.count) > LEAST_SPECTRA:
+        room = FULL_SAMPLE - own.count if own else 0
+        if own and saved and room > LEAST_SPECTRA and _agree(own, saved, terms, noise):
             share = min(room / saved.count, 1.0)
             saved = replace(saved, count=share * saved.count, count_alike=share * saved.count_alike)
             sky, background = pooled(own, saved, terms, noise), Background.THIS_GRANULE_AND_SAVED

@@ -12,6 +12,10 @@ from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, Calibration, calibrate
 
 MARGIN_NM = 1.0  # beyond the window: room for shifts, and more lines to calibrate on
+# A detector's slit changes fast at the edge of its band. OMI's begins at 310 nm, and its first
+# nanometre, if fitted, bends the calibration enough to give 6 DU at the edge of the swath.
+_SHORTEST_CALIBRATED_NM = 311.0
+_LEAST_CALIBRATED_NM = 12.0
 
 
 @dataclass(frozen=True)
@@ -75,5 +79,6 @@ def calibrated_reference(
 ) -> Reference | None:
     """The reference for a window, or None if `spectrum` cannot be calibrated."""
     span_nm = window_nm[0] - MARGIN_NM, window_nm[1] + MARGIN_NM
-    calibration = calibrate(label_nm, spectrum, slit_fwhm_nm, span_nm, sky=sky)
+    start_nm = max(span_nm[0], min(_SHORTEST_CALIBRATED_NM, span_nm[1] - _LEAST_CALIBRATED_NM))
+    calibration = calibrate(label_nm, spectrum, slit_fwhm_nm, (start_nm, span_nm[1]), sky=sky)
     return reference_at(label_nm, spectrum, calibration, span_nm) if calibration else None
