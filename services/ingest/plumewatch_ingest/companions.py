@@ -19,7 +19,14 @@ from plumewatch_ingest.solar import Solar, with_sun
 from plumewatch_ingest.spectral import MAIN_BAND
 from plumewatch_shared.arrays import Integers, Mask, Times
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.model.granule import Advisory, Granule, Pixels, UvBand, join_scanlines
+from plumewatch_shared.model.granule import (
+    Advisory,
+    Granule,
+    Pixels,
+    UvBand,
+    band_rows,
+    join_scanlines,
+)
 
 Content = TypeVar("Content")
 _SAME_SCANLINE = np.timedelta64(400, "ms")  # scanlines are at least 840 ms apart
@@ -34,6 +41,12 @@ def _same_scanlines(pixels: Pixels, other: Times) -> tuple[Integers, Mask]:
     return nearest, np.abs(own - other[nearest]) < _SAME_SCANLINE
 
 
+def _same_rows(pixels: Pixels, other: Integers) -> tuple[Integers, Mask]:
+    """For each row the nearest of another file's scan positions, and whether it is the same."""
+    apart = np.abs(pixels.scan_position[0][:, None] - other)
+    return apart.argmin(axis=1), apart.min(axis=1) == 0
+
+
 def _with_clouds(pixels: Pixels, pieces: Sequence[Clouds]) -> Pixels:
     """A pixel that no piece has at its time and place is left without clouds."""
     fields: dict[str, Any] = {
@@ -41,7 +54,7 @@ def _with_clouds(pixels: Pixels, pieces: Sequence[Clouds]) -> Pixels:
     }
     for piece in pieces:
         lines, same = _same_scanlines(pixels, piece.time)
-        at = lines[:, None], np.minimum(pixels.scan_position, piece.latitude_deg.shape[1] - 1)
+        at = lines[:, None], _same_rows(pixels, piece.scan_position)[0]
         there = np.abs(piece.latitude_deg[at] - pixels.latitude_deg) < _SAME_LATITUDE_DEG
         for name, values in fields.items():
             np.copyto(
@@ -126,13 +139,10 @@ class Additions:
         """The visible band, whole: an orbit of the channels that are needed is some 40 MB."""
         slabs = reader.read_slabs(replace(self._request, path=path))
         band = join_scanlines(list(slabs)).bands[0]
-        rows = self._first.bands[0].pixels.shape[1]
-        if not isinstance(band, UvBand) or (band.name, band.pixels.shape[1]) != (
-            VISIBLE_BAND,
-            rows,
-        ):
+        rows, same = _same_rows(self._first.bands[0].pixels, band.pixels.scan_position[0])
+        if not (isinstance(band, UvBand) and band.name == VISIBLE_BAND and same.all()):
             raise InputError("it does not hold the visible channel of the granule's rows")
-        return band
+        return band_rows(band, rows)
 
     def _clouds(self, _: Reader, path: Path) -> Clouds:
         return tropomi_cloud.read_clouds(path)

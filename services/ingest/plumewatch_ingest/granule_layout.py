@@ -10,6 +10,7 @@ from plumewatch_ingest.dataset_values import (
     number_attribute,
     numbers,
     pixel_times,
+    unbroadcast,
     unit_of,
     whole_numbers,
 )
@@ -70,6 +71,16 @@ def dimensions_of(name: str) -> tuple[str, ...]:
     return (*PIXEL, "corner") if name.endswith("_bounds") else PIXEL
 
 
+def as_laid_out(dataset: xr.Dataset) -> xr.Dataset:
+    """A granule that ``where`` has cut, with each variable back on its own dimensions."""
+    of_pixels = (*GEOLOCATION, *OPTIONAL, "time", "time_offset", "pixel_flag")
+    own: dict[str, tuple[str, ...]] = dict.fromkeys(
+        (*of_pixels, "scan_position", "advisories"), PIXEL
+    )
+    own |= dict.fromkeys(("wavelength", "irradiance", SOLAR_SCALE), ROW)
+    return unbroadcast(dataset, own | {"wavenumber": ("channel",)})
+
+
 def _pixels(dataset: xr.Dataset) -> Pixels:
     present = {name: entry for name, entry in (GEOLOCATION | OPTIONAL).items() if name in dataset}
     if not {"latitude_bounds", "longitude_bounds"} <= present.keys():
@@ -120,6 +131,7 @@ def wavelengths_nm(dataset: xr.Dataset, name: str, row: tuple[str, str] = ROW) -
 
 def solar_of(dataset: xr.Dataset) -> Solar:
     """The solar spectrum of a granule, or of a dataset that has nothing else."""
+    dataset = as_laid_out(dataset)
     scale = SOLAR_SCALE if SOLAR_SCALE in dataset else "wavelength"
     _require(dataset, ["irradiance", scale])
     if "ground_pixel" not in dataset.dims:
@@ -180,6 +192,11 @@ def _infrared_band(dataset: xr.Dataset, pixels: Pixels) -> InfraredBand:
 
 def _require(dataset: xr.Dataset, names: Sequence[str]) -> None:
     if missing := [name for name in names if name not in dataset.variables]:
+        if {"spectral_channel", "ncorner"} & set(dataset.dims):
+            raise InputError(
+                "it was saved from a TROPOMI or OMI file without the names of its groups; "
+                "keep them, as xarray.open_datatree does"
+            )
         raise InputError(f"not a complete granule: it lacks {', '.join(missing)}")
 
 
@@ -222,6 +239,7 @@ def granule_from_dataset(
 ) -> Granule:
     """The model of a dataset, whatever its order of dimensions and channels, and its units."""
     check_layout(dataset, with_irradiance=False)
+    dataset = as_laid_out(dataset)
     bands: list[Band]
     if "wavenumber" in dataset:
         bands = [_infrared_band(dataset, _pixels(dataset))]

@@ -9,7 +9,7 @@ of the rows.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntFlag, auto
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,6 +115,7 @@ class InfraredBand:
 
 
 Band = UvBand | InfraredBand
+_B = TypeVar("_B", bound=Band)
 # Scanline by ground pixel by channel.
 SPECTRUM_FIELDS = ("radiance", "radiance_noise", "signal_to_noise_db")
 ROW_FIELDS = ("wavelength_nm", "irradiance", "irradiance_wavelength_nm")  # ground pixel by channel
@@ -172,7 +173,7 @@ class Granule:
 
         def share(band: Band) -> Band:
             count = band.pixels.shape[1]
-            return _band_rows(band, slice(start * count // total, stop * count // total))
+            return band_rows(band, slice(start * count // total, stop * count // total))
 
         return replace(self, bands=tuple(share(band) for band in self.bands))
 
@@ -199,7 +200,8 @@ def _changed(band: Band, names: Sequence[str], change: Callable[[str], Any]) -> 
     return {name: change(name) for name in names if getattr(band, name, None) is not None}
 
 
-def _band_rows(band: Band, rows: slice) -> Band:
+def band_rows(band: _B, rows: slice | Integers) -> _B:
+    """Some of a band's rows."""
     return replace(
         band,
         pixels=band.pixels.select(np.s_[:, rows]),

@@ -38,10 +38,11 @@ def describe(path: Path) -> Description:
             span = span_nm(layout.solar_of(dataset).wavelength_nm)
             return described.model_copy(update={"role": Role.IRRADIANCE, "wavelengths_nm": span})
         layout.check_layout(dataset, with_irradiance=False)
+        dataset = layout.as_laid_out(dataset)
         found = {
             **period(pixel_times(dataset)),
             "shape": (dataset.sizes["scanline"], dataset.sizes["ground_pixel"]),
-            "notes": ("simulated, not measured",) * identity.simulated,
+            "notes": ("simulated, not measured",) if identity.simulated else (),
         }
         if "wavenumber" not in dataset:
             found["wavelengths_nm"] = span_nm(layout.wavelengths_nm(dataset, "wavelength"))
@@ -65,6 +66,7 @@ def _slabs(request: Request) -> Generator[Granule, None, None]:
     with netcdf.lazy_dataset(request.path) as dataset:
         supplied = request.irradiance or request.companions.irradiance
         layout.check_layout(dataset, with_irradiance=not supplied)
+        dataset = layout.as_laid_out(dataset)
         radiance, scanlines = dataset.variables["radiance"], dataset.sizes["scanline"]
         chunk = radiance.encoding.get("preferred_chunks", {}).get("scanline", 1)
         for lines in limits.slabs(scanlines, radiance.size // scanlines, chunk):

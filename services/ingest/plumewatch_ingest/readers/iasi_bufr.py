@@ -148,10 +148,10 @@ def _platform_and_orbit(observed: _Observations) -> tuple[str, int | None]:
 
 
 def describe(path: Path) -> Description:
-    """From the first and the last message, since decoding is slow."""
+    """From the first two and the last message, since decoding is slow and one time may be wrong."""
     ends: list[tuple[int, bytes]] = []
     for numbered in enumerate(bufr.split_messages(path), start=1):
-        ends[1:] = [numbered]
+        ends[2:] = [numbered]
     observed = _observations(ends)
     platform, orbit = _platform_and_orbit(observed)
     absent = np.array(IASI_WAVENUMBERS_PER_CM)[np.isnan(observed["radiance"]).all(axis=0)]

@@ -141,16 +141,16 @@ def _band(records: NDArray[Any], scale_table: Integers) -> InfraredBand:
 
 
 def describe(path: Path) -> Description:
-    """From the headers, and the times of the first and last line."""
+    """From the headers, and the times of the lines."""
     product = eps.open_product(path, "1C")
     lines = _lines(product)
-    ends = b"".join(eps.read(path, line, 9122, 180) for line in (lines[0], lines[-1]))
+    times = b"".join(eps.read(path, line, 9122, 180) for line in lines)
     return Description(
         format_name=f"{FORMAT_NAME}, version {product.number('FORMAT_MAJOR_VERSION')}",
         instrument="IASI",
         platform=product.platform,
         orbit=product.number("ORBIT_START"),
-        **period(eps.times(np.frombuffer(ends, eps.TIME))),
+        **period(eps.times(np.frombuffer(times, eps.TIME))),
         shape=(len(lines), PIXELS_PER_LINE),
         notes=product.gap_notes(),
     )

@@ -1,6 +1,6 @@
 """OMI level 1B, collection 4: the ultraviolet and the visible radiance file, and the irradiance."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -32,18 +32,22 @@ _BANDS = {MAIN_BAND: 2, VISIBLE_BAND: 3}
 _VISIBLE_SLIT_NM = 0.63
 _VISIBLE_RANGE_NM = ((340.0, 402.0),)
 _COEFFICIENTS = "INSTRUMENT/wavelength_coefficient"
+_NOMINAL = "INSTRUMENT/wavelength"
 _MOST_COEFFICIENTS = 10
+_MOST_COLUMNS = 1024  # more than the detector has
 _SPARE_CHANNELS = 6  # beside those that are needed, for interpolation
 
 
 def claims(root: Group) -> bool:
     """The groups are named as TROPOMI's, but the wavelengths are polynomials."""
+    own = _COEFFICIENTS, _NOMINAL, "OBSERVATIONS/xtrack_quality"
     for kind in ("RADIANCE", "IRRADIANCE"):
         for band in swath_groups.bands(root, kind):
-            for mode in root[f"BAND{band}_{kind}"].groups.values():
-                own = _COEFFICIENTS, "INSTRUMENT/wavelength", "OBSERVATIONS/xtrack_quality"
-                found = [find(mode, name) is not None for name in own]
-                if found[2] or (any(found) and find(mode, "INSTRUMENT/nominal_wavelength") is None):
+            group = need(root, f"BAND{band}_{kind}")
+            for name in getattr(group, "groups", ["STANDARD_MODE"]):  # a flattened one lists none
+                found = [find(group, f"{name}/{path}") is not None for path in own]
+                tropomi = find(group, f"{name}/INSTRUMENT/nominal_wavelength") is not None
+                if found[2] or (any(found) and not tropomi):
                     return True
     return False
 
@@ -70,13 +74,45 @@ def _evaluate(group: Group, coefficients: Floats, channels: Integers) -> Floats:
     return np.where((wavelength > 0) & (wavelength < 1e4), wavelength, np.nan)
 
 
-def _row_wavelengths(group: Group) -> tuple[Floats, Floats | None]:
-    """Each row's usual wavelengths, and the coefficients of every spectrum if there are any."""
-    scanlines, rows, channels = swath_groups.radiance_shape(group)
+def _nominal_nm(group: Group) -> Floats:
+    shape = 1, *swath_groups.radiance_shape(group)[1:]
+    variable = swath_groups.field(group, _NOMINAL, swath_groups.ROW, shape)
+    return swath_groups.in_unit(variable, 0, "nm", float)
+
+
+def _columns(group: Group, usual_coefficients: Floats) -> Integers:
+    """The detector column of each channel, which is what the polynomials are functions of.
+
+    In a file that was cut the index variable gives them. A subsetter may drop that or number it
+    anew, so the table of nominal wavelengths, which is cut with the spectra, has the last word.
+    """
+    columns = swath_groups.places(group, "spectral_channel", swath_groups.radiance_shape(group)[2])
+    if find(group, _NOMINAL) is None:
+        return columns
+    possible_nm = _evaluate(group, usual_coefficients, np.arange(_MOST_COLUMNS))
+    nominal_nm = _nominal_nm(group)
+    whole = np.flatnonzero(np.isfinite(nominal_nm).all(axis=1) & np.isfinite(possible_nm[:, 0]))
+    if not whole.size:
+        return columns
+    row = whole[len(whole) // 2]
+    apart_nm = np.abs(nominal_nm[row, :, None] - possible_nm[row])
+    nearest = np.nan_to_num(apart_nm, nan=np.inf).argmin(axis=1)
+    fits = len(np.unique(nearest)) == len(nearest)
+    return nearest if fits and np.median(np.abs(nearest - columns)) >= 1 else columns
+
+
+def _row_wavelengths(group: Group) -> tuple[Floats, Callable[[slice, Integers], Floats] | None]:
+    """Each row's usual wavelengths, and a function for those of some scanlines and channels."""
     if find(group, _COEFFICIENTS) is None:
-        return floats(need(group, "INSTRUMENT/wavelength", (1, rows, channels)), 0, float), None
-    coefficients = _coefficients(group, scanlines, rows)
-    return _evaluate(group, finite_median(coefficients, axis=0), np.arange(channels)), coefficients
+        return _nominal_nm(group), None
+    coefficients = _coefficients(group, *swath_groups.radiance_shape(group)[:2])
+    usual = finite_median(coefficients, axis=0)
+    columns = _columns(group, usual)
+
+    def own_nm(lines: slice, channels: Integers) -> Floats:
+        return _evaluate(group, coefficients[lines], columns[channels])
+
+    return _evaluate(group, usual, columns), own_nm
 
 
 def _solar_spectra(root: Group) -> dict[str, Solar]:
@@ -86,7 +122,8 @@ def _solar_spectra(root: Group) -> dict[str, Solar]:
             group = swath_groups.standard_mode(root, band, "IRRADIANCE")
             variable = need(group, "OBSERVATIONS/irradiance")
             rows, channels = variable[swath_groups.first_of(variable)].shape
-            wavelength = _evaluate(group, _coefficients(group, rows), np.arange(channels))
+            columns = swath_groups.places(group, "spectral_channel", channels)
+            wavelength = _evaluate(group, _coefficients(group, rows), columns)
             spectra[name] = swath_groups.solar(root, group, wavelength)
     if MAIN_BAND not in spectra:
         raise InputError("it holds no irradiance of OMI's UV-2 channel")
@@ -95,7 +132,7 @@ def _solar_spectra(root: Group) -> dict[str, Solar]:
 
 def _row_anomaly(group: Group, lines: slice) -> Mask | bool:
     """The meanings of the bits are not confirmed for this collection, so any of them counts."""
-    quality = find(group, "OBSERVATIONS/xtrack_quality")
+    quality = swath_groups.quality(group, "xtrack_quality", swath_groups.PIXEL)
     return False if quality is None else quality[0, lines] != 0
 
 
@@ -107,12 +144,13 @@ def describe(path: Path) -> Description:
             name, group = _radiance_group(root)
             anomaly = _row_anomaly(group, slice(None))
             rows = np.flatnonzero(np.atleast_2d(anomaly).any(axis=0))
+            lacks = swath_groups.lacking(group)
             found = {
                 "shape": swath_groups.radiance_shape(group)[:2],
                 "wavelengths_nm": span_nm(_row_wavelengths(group)[0]),
-                "lacks": swath_groups.lacking(group) + ("xtrack_quality",) * (anomaly is False),
-                "notes": (f"rows with the row anomaly: {len(rows)}",) * bool(len(rows)),
-                **period(swath_groups.scanline_times(root, group["OBSERVATIONS"])),
+                "lacks": (*lacks, "xtrack_quality") if anomaly is False else lacks,
+                "notes": (f"rows with the row anomaly: {len(rows)}",) if len(rows) else (),
+                **period(swath_groups.scanline_times(root, need(group, "OBSERVATIONS"))),
             }
             wants = {"wants": (Role.IRRADIANCE, Role.VISIBLE)}
             found |= wants if name == MAIN_BAND else {"role": Role.VISIBLE}
@@ -143,7 +181,7 @@ def _slabs(request: Request) -> Generator[Granule, None, None]:
     with netcdf.opened(request.path) as root:
         name, group = _radiance_group(root)
         identity = request.identity("OMI", "Aura", swath_groups.orbit(root))
-        wavelength, coefficients = _row_wavelengths(group)
+        wavelength, own_nm = _row_wavelengths(group)
         ranges_nm = request.uv_ranges_nm or (_VISIBLE_RANGE_NM if name == VISIBLE_BAND else None)
         needed = needed_channels(wavelength, ranges_nm)
         near = np.abs(np.arange(wavelength.shape[1])[:, None] - needed) <= _SPARE_CHANNELS
@@ -151,9 +189,8 @@ def _slabs(request: Request) -> Generator[Granule, None, None]:
         kept = np.searchsorted(channels, needed)
         for lines, pixels, radiance, decibels in radiance_slabs(request, root, group, channels):
             noise = None if decibels is None else noise_from_decibels(radiance, decibels)
-            if coefficients is not None:
-                own_nm = _evaluate(group, coefficients[lines], channels)
-                _regrid_strays(radiance, noise, own_nm, wavelength[:, channels])
+            if own_nm is not None:
+                _regrid_strays(radiance, noise, own_nm(lines, channels), wavelength[:, channels])
             pixels = replace(pixels, unusable=pixels.unusable | _row_anomaly(group, lines))
             noise = None if noise is None else np.take(noise, kept, axis=2)
             radiance = np.take(radiance, kept, axis=2)

@@ -9,7 +9,7 @@ import numpy as np
 from plumewatch_ingest.description import Description, Role, period
 from plumewatch_ingest.readers.core import netcdf, swath_groups
 from plumewatch_ingest.readers.core.base import Request
-from plumewatch_ingest.readers.core.netcdf import Group, find, floats, need
+from plumewatch_ingest.readers.core.netcdf import Group, find, need
 from plumewatch_ingest.readers.core.swath_spectra import radiance_slabs
 from plumewatch_ingest.solar import Solar
 from plumewatch_ingest.spectral import MAIN_BAND, needed_channels, span_nm, sunless_band
@@ -37,7 +37,8 @@ def _group(root: Group, kind: str) -> Group:
 
 def _wavelength_nm(group: Group) -> Floats:
     shape = 1, *swath_groups.radiance_shape(group)[1:]
-    wavelength = floats(need(group, "INSTRUMENT/nominal_wavelength", shape), 0, float)
+    variable = swath_groups.field(group, "INSTRUMENT/nominal_wavelength", swath_groups.ROW, shape)
+    wavelength = swath_groups.in_unit(variable, 0, "nm", float)
     return np.where(wavelength > 0, wavelength, np.nan)
 
 
@@ -45,7 +46,8 @@ def _solar(root: Group) -> Solar:
     group = _group(root, "IRRADIANCE")
     if (scale := find(group, "INSTRUMENT/calibrated_wavelength")) is None:
         scale = need(group, "INSTRUMENT/nominal_wavelength")
-    return swath_groups.solar(root, group, floats(scale, swath_groups.first_of(scale), float))
+    wavelength = swath_groups.in_unit(scale, swath_groups.first_of(scale), "nm", float)
+    return swath_groups.solar(root, group, wavelength)
 
 
 def describe(path: Path) -> Description:
@@ -59,7 +61,7 @@ def describe(path: Path) -> Description:
                 "shape": swath_groups.radiance_shape(group)[:2],
                 "wavelengths_nm": span_nm(_wavelength_nm(group)),
                 "lacks": swath_groups.lacking(group),
-                **period(swath_groups.scanline_times(root, group["OBSERVATIONS"])),
+                **period(swath_groups.scanline_times(root, need(group, "OBSERVATIONS"))),
             }
         else:
             sun = _solar(root)
@@ -77,10 +79,11 @@ def read_solar(path: Path) -> dict[str, Solar]:
 
 def _not_nominal(group: Group) -> Mask:
     """Scanlines with any flag but those for the South Atlantic Anomaly and for sub-groups."""
-    if (quality := find(group, "OBSERVATIONS/measurement_quality")) is None:
+    quality = swath_groups.quality(group, "measurement_quality", swath_groups.SCANLINE)
+    if quality is None:
         return np.zeros(swath_groups.radiance_shape(group)[0], bool)
     harmless = swath_groups.flag_bits(quality, _ANOMALY, "saa", "atlantic", "sub_group")
-    return (quality[0].astype(np.int64) & ~harmless) != 0
+    return (netcdf.flags(quality[0]).astype(np.int64) & ~harmless) != 0
 
 
 def _slabs(request: Request) -> Generator[Granule, None, None]:

@@ -13,7 +13,7 @@ from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.readers.core.netcdf import Group, attribute, find, floats, need
 from plumewatch_ingest.readers.tropomi import PLATFORM
 from plumewatch_ingest.units import conversion_factor
-from plumewatch_shared.arrays import Floats, Times
+from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.constants import CLOUD_ALBEDO
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.granule import Granule
@@ -26,16 +26,17 @@ _LOWEST_QUALITY = 0.495  # the product's manual advises 0.5, which is stored in 
 
 @dataclass(frozen=True)
 class Clouds:
-    """`time` is by scanline, and the rest by scanline and ground pixel, named as in `Pixels`."""
+    """By scanline, by ground pixel, and the rest by both, named as in `Pixels`."""
 
     time: Times
+    scan_position: Integers
     latitude_deg: Floats
     fields: dict[str, Floats]
 
 
 def claims(root: Group) -> bool:
     """Any level-2 product, so that another is refused with the reason."""
-    return "PRODUCT" in root.groups
+    return find(root, "PRODUCT") is not None
 
 
 def _shape(root: Group) -> tuple[int, int, int]:
@@ -56,7 +57,7 @@ def describe(path: Path) -> Description:
             instrument="TROPOMI",
             platform=PLATFORM,
             orbit=swath_groups.orbit(root),
-            **period(swath_groups.scanline_times(root, root["PRODUCT"])),
+            **period(swath_groups.scanline_times(root, need(root, "PRODUCT"))),
         )
 
 
@@ -79,10 +80,11 @@ def read_clouds(path: Path) -> Clouds:
             "cloud_pressure_hpa": np.where(good, floats(pressure, 0) * to_hpa, np.nan),
             "surface_altitude_m": values(f"{_INPUT}/surface_altitude"),
         }
-        time = swath_groups.scanline_times(root, root["PRODUCT"])
+        time = swath_groups.scanline_times(root, need(root, "PRODUCT"))
         if time.shape != shape[1:2]:
             raise InputError("delta_time does not have one value for each scanline")
-        return Clouds(time, values("PRODUCT/latitude"), fields)
+        rows = swath_groups.places(need(root, "PRODUCT"), "ground_pixel", shape[2])
+        return Clouds(time, rows, values("PRODUCT/latitude"), fields)
 
 
 def read_slabs(request: Request) -> Iterator[Granule]:

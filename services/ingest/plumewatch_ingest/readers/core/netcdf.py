@@ -14,9 +14,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
-from plumewatch_ingest.limits import check_declared
+from plumewatch_ingest.limits import MOST_SCANLINES, check_declared
 from plumewatch_ingest.readers.core.hdf5_guard import check_self_contained
-from plumewatch_shared.arrays import Floats, Times
+from plumewatch_ingest.readers.core.netcdf_views import FlatGroup, flattened, in_usual_order
+from plumewatch_ingest.units import conversion_factor
+from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_classic import check_classic_header
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
@@ -28,7 +30,6 @@ Item = TypeVar("Item")
 DEFAULT_FILL = 9.9e36  # and above: what a writer leaves where it wrote nothing
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x05", *_CLASSIC)
-_MILLISECONDS = {"millisecond": 1, "s": 1e3, "second": 1e3, "hour": 36e5, "day": 864e5}
 
 
 def recognises(head: bytes) -> bool:
@@ -108,11 +109,14 @@ def in_turns(items: Generator[Item, None, None]) -> Iterator[Item]:
 
 
 def find(group: Group, path: str) -> Variable | None:
-    """The variable or group at a path, if there is one."""
-    try:
-        return group[path]
-    except (KeyError, IndexError):
-        return None
+    """The variable or group at a path, even if the groups were flattened or the axes reordered."""
+    found = None
+    if not isinstance(group, FlatGroup):
+        with suppress(KeyError, IndexError):
+            found = group[path]
+    if found is None:
+        found = flattened(group, path)
+    return in_usual_order(found) if isinstance(found, netCDF4.Variable) else found
 
 
 def need(group: Group, path: str, shape: tuple[int, ...] | None = None) -> Variable:
@@ -167,19 +171,49 @@ def floats(variable: Variable, index: Any = ..., kind: type = np.float32) -> Flo
     return decoder(variable, kind)(variable[index])
 
 
+def flags(stored: NDArray[Any]) -> NDArray[Any]:
+    """Flags as integers, also where xarray has made them floats. A missing one has every bit."""
+    if stored.dtype.kind != "f":
+        return stored
+    return np.where(np.abs(stored) < 2**32, stored, -1).astype(np.int64)
+
+
+def indices(group: Group, name: str, count: int) -> Integers | None:
+    """What an index variable says: the places, in the whole file, of the `count` that were kept."""
+    if (variable := find(group, name)) is None or getattr(variable, "shape", None) != (count,):
+        return None
+    values = floats(variable, kind=float)
+    if not ((values >= 0) & (values < MOST_SCANLINES) & (values % 1 == 0)).all():
+        return None
+    return values.astype(np.int32) if len(np.unique(values)) == count else None
+
+
 def after(epoch: np.datetime64, milliseconds: Floats) -> Times:
     """Times from offsets; NaT where an offset is NaN or absurd."""
-    known = np.abs(milliseconds) < 1e13
+    known = np.abs(milliseconds) < 1e14
     offset = np.round(np.where(known, milliseconds, 0)).astype("timedelta64[ms]")
     return np.where(known, epoch.astype("datetime64[ms]") + offset, np.datetime64("NaT", "ms"))
 
 
+def time_origin(units: object) -> np.datetime64 | None:
+    """The time in UTC that follows "since" in CF units, if one does."""
+    since = str(units).partition(" since ")[2]
+    with suppress(ValueError, TypeError, OverflowError), warnings.catch_warnings(action="ignore"):
+        origin = netCDF4.num2date(0, f"seconds since {since}", "proleptic_gregorian")
+        return np.datetime64(origin.isoformat(), "ms")  # type: ignore[union-attr]
+    return None
+
+
+def milliseconds(variable: Variable, index: Any = ...) -> Floats:
+    """A duration, or a time after its origin, in any unit. None stated means milliseconds."""
+    unit = re.split(r" (?:since|after|from) ", str(attribute(variable, "units", "")))[0]
+    values = floats(variable, index, float)
+    values[values == np.iinfo(np.int64).min] = np.nan  # xarray's missing time
+    return values * conversion_factor(variable.name, unit, "ms")
+
+
 def times(variable: Variable) -> Times:
     """A variable with units such as ``seconds since 2000-01-01``."""
-    units = str(attribute(variable, "units", ""))
-    match = re.match(r"(\w+?)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d))?", units)
-    step = match and _MILLISECONDS.get(match[1])
-    if not match or not step:
+    if (origin := time_origin(attribute(variable, "units"))) is None:
         raise InputError(f"{variable.name} needs units such as 'seconds since 2000-01-01'")
-    epoch = np.datetime64(f"{match[2]}T{match[3] or '00:00:00'}")
-    return after(epoch, floats(variable, kind=float) * step)
+    return after(origin, milliseconds(variable))

@@ -13,6 +13,7 @@ from plumewatch_ingest.readers.core import netcdf, swath_groups
 from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.readers.core.chunks import ScanlineChunks, find_chunks, side_by_side
 from plumewatch_ingest.readers.core.netcdf import Group, find, need
+from plumewatch_ingest.readers.core.netcdf_views import Rearranged
 from plumewatch_ingest.readers.core.threads import map_ahead
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.granule import Pixels
@@ -27,13 +28,20 @@ def _runs(channels: Integers) -> list[slice]:
     return [slice(run[0], run[-1] + 1) if len(run) else slice(0, 0) for run in runs]
 
 
+def _decibels(stored: NDArray[Any]) -> Integers:
+    """As signed bytes, negative where missing. xarray saves them as floats."""
+    if stored.dtype.kind == "f":
+        stored = np.where(np.abs(stored) <= 127, np.round(stored), -127)
+    return stored.astype(np.int8, copy=False)
+
+
 class _Spectra:
     """All that netCDF has to be asked for is asked at the start, so threads need no lock."""
 
     def __init__(self, group: Group, channels: Integers) -> None:
         shape = 1, *swath_groups.radiance_shape(group)
         self.variables = {
-            name: need(group, f"OBSERVATIONS/{name}", shape)
+            name: swath_groups.field(group, f"OBSERVATIONS/{name}", swath_groups.SPECTRUM, shape)
             for name in (_RADIANCE, _NOISE, _QUALITY)
             if find(group, f"OBSERVATIONS/{name}") is not None
         }
@@ -49,7 +57,7 @@ class _Spectra:
             radiance *= self._to_photons
         if _QUALITY in stored and stored[_QUALITY].any():
             np.putmask(radiance, swath_groups.has_bits(stored[_QUALITY], self._bad_bits), np.nan)
-        return radiance, stored[_NOISE].astype(np.int8, copy=False) if _NOISE in stored else None
+        return radiance, _decibels(stored[_NOISE]) if _NOISE in stored else None
 
     def through_netcdf(self, lines: slice) -> Spectra:
         """One span of channels is read, which is much quicker than picking them in the file."""
@@ -77,12 +85,13 @@ def _spectra(
 ) -> Generator[tuple[slice, Spectra], None, None]:
     spectra = _Spectra(group, channels)
     scanlines, rows, all_channels = swath_groups.radiance_shape(group)
-    chunking = spectra.variables[_RADIANCE].chunking()
+    as_written = not any(isinstance(one, Rearranged) for one in spectra.variables.values())
+    chunking = spectra.variables[_RADIANCE].chunking() if as_written else None
     lines_per_chunk = chunking[1] if isinstance(chunking, list) else 1
     slabs = limits.slabs(scanlines, rows * all_channels, lines_per_chunk)
     names = [f"{group.path}/OBSERVATIONS/{name}" for name in spectra.variables]
-    if (chunks := find_chunks(request.path, names)) is None:
-        for variable in spectra.variables.values() if lines_per_chunk == 1 else ():
+    if not as_written or (chunks := find_chunks(request.path, names)) is None:
+        for variable in spectra.variables.values() if as_written and lines_per_chunk == 1 else ():
             variable.set_var_chunk_cache(size=4 << 20)  # no chunk is read twice
         yield from ((lines, spectra.through_netcdf(lines)) for lines in slabs)
         return
@@ -97,6 +106,6 @@ def radiance_slabs(
 ) -> Generator[tuple[slice, Pixels, Floats, Integers | None], None, None]:
     """Runs of scanlines with their pixels and `Spectra`."""
     swath_groups.radiance_shape(group)
-    time = swath_groups.scanline_times(root, group["OBSERVATIONS"])
+    time = swath_groups.scanline_times(root, need(group, "OBSERVATIONS"))
     for lines, spectra in _spectra(request, group, channels):
         yield lines, swath_groups.pixels_of(group, lines, time), *spectra
