@@ -13,7 +13,7 @@ from plumewatch_aai.degradation_fit import fit_series
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
 from plumewatch_shared.formats.daily_reflectance import DailyMeans, update_stored_means
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.opening import open_store
 
@@ -29,7 +29,11 @@ def collect_files(products: Sequence[Path], path: Path) -> tuple[DailyMeans, lis
             problems.append(f"{given}: there is no aai.nc in this folder")
         for file in files:
             try:
-                with NETCDF_LOCK, xr.open_dataset(file, engine="netcdf4") as product:
+                with (
+                    NETCDF_LOCK,
+                    netcdf_name(file) as name,
+                    xr.open_dataset(name, engine="netcdf4") as product,
+                ):
                     changed |= means.add(product)
             except (OSError, ValueError, KeyError, RuntimeError) as error:
                 problems.append(f"{file}: {getattr(error, 'strerror', None) or error}")

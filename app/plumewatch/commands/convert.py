@@ -21,7 +21,19 @@ def _target(source: Path, out: Path, several: bool) -> Path:
     if not (several or out.is_dir()):
         return out
     name = source.name
-    for suffix in (".gz", ".zip", ".nc", ".nat", ".N1", ".bufr", ".bin"):
+    for suffix in (
+        ".gz",
+        ".bz2",
+        ".xz",
+        ".tgz",
+        ".tar",
+        ".zip",
+        ".nc",
+        ".nat",
+        ".N1",
+        ".bufr",
+        ".bin",
+    ):
         name = name.removesuffix(suffix)
     return out / f"{name}.granule.nc"
 

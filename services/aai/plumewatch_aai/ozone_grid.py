@@ -16,7 +16,7 @@ from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_classic import check_classic_header
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 
 OZONE_LIMITS_DU = (50.0, 800.0)
 MOST_CELLS = 30_000_000  # a global grid of 0.05 degrees has 26 million
@@ -86,7 +86,8 @@ def _opened(file: _File) -> Iterator[xr.DataArray]:
     with (
         NETCDF_LOCK,
         np.errstate(over="ignore", invalid="ignore"),
-        xr.open_dataset(file.path, engine="netcdf4", create_default_indexes=False) as dataset,
+        netcdf_name(file.path) as name,
+        xr.open_dataset(name, engine="netcdf4", create_default_indexes=False) as dataset,
     ):
         values = _on_named_axes(_variable(dataset, file.variable))
         if values.shape[-1] * values.shape[-2] > MOST_CELLS:

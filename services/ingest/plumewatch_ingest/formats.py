@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from plumewatch_ingest import unknown_files
 from plumewatch_ingest.readers import (
     gome2,
     granule_file,
@@ -40,18 +41,12 @@ def may_be_companion(reader: Reader | ColumnReader) -> bool:
 
 
 def _refusal(head: bytes) -> str:
-    if not head:
-        return "the file is empty"
     if head.startswith(SIGNATURE):
         cut = len(head) < MAIN_HEADER_BYTES
         return "the file is cut short" if cut else "it is EPS native, but not GOME-2 or IASI"
     if head.startswith(_HDF4):
         return "it is HDF4, as OMI collection 3 is; download collection 4 instead"
-    if head[257:262] == b"ustar":
-        return "it is a tar archive; unpack it first"
-    if head.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
-        return "not a format that Plumewatch reads: it is a web page, so the download failed"
-    return (
+    return unknown_files.cause(head) or (
         "not a format that Plumewatch reads; those are level 1 of TROPOMI, OMI, GOME-2, "
         "SCIAMACHY and IASI, level-2 SO2 of TROPOMI, OMI, OMPS and GOME-2, HARP netCDF, "
         "the granule file and the map file"

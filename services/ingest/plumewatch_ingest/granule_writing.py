@@ -12,7 +12,7 @@ from plumewatch_ingest.granule_layout import (
     granule_to_dataset,
 )
 from plumewatch_shared.files import replacing
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.model.granule import Granule
 
 _EPOCH = "2000-01-01"
@@ -51,9 +51,9 @@ def _append(root: Any, slab: xr.Dataset) -> None:
 
 def write_granule(slabs: Iterable[Granule], path: Path) -> None:
     """Write a compressed granule file, whole or not at all, without holding it in memory."""
-    with replacing(path) as partial:
+    with replacing(path) as partial, netcdf_name(partial) as name:
         with NETCDF_LOCK:
-            root = netCDF4.Dataset(partial, "w")
+            root = netCDF4.Dataset(name, "w")
         try:
             for slab in slabs:
                 dataset = granule_to_dataset(slab, always_offsets=True)

@@ -55,7 +55,8 @@ _FACTOR = re.compile(r"(?:(\d+(?:\.\d*)?(?:e[-+]?\d+)?)|10(?:\^|\*\*)([-+]?\d+))
 _LOOKALIKES = str.maketrans("⁻\N{MINUS SIGN}⁰¹²³⁴⁵⁶⁷⁸⁹⋅", "--0123456789·", "{}[]")
 # What says where or how a value is measured, and not in what.
 _ASIDES = re.compile(
-    r"(?<=[a-z])[_ ]?(north|east)\b|(?<=dobson)[_ ]?units?\b|(?:(?<=degree)|(?<=degrees))[_ ]?[ne]\b"
+    r"(?<=[a-z])[_ ]?(north|east)\b|(?<=dobson)[_ ]?units?\b"
+    r"|(?:(?<=degree)|(?<=degrees))[_ ]?[ne]\b"
     r"|(?<=m)\s*(a\.?m?\.?s\.?l\.?|above (mean )?sea level)$|^\(0 ?- ?1\)$|^decimal[_ ]"
 )
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 from plumewatch_shared.files import replacing, require_room
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.model.granule import Identity, Pixels
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.version import __version__
@@ -152,7 +152,7 @@ def write_product(product: xr.Dataset, path: Path, threads: int = 2) -> None:
         # CF has labels as characters, and allows no fill value on a coordinate variable.
         encoding[name] = {"dtype": "S1"} if variable.dtype.kind in "OU" else {}
         encoding[name] |= {"_FillValue": None} if name in rest.dims else {}
-    with replacing(path) as partial:
+    with replacing(path) as written, netcdf_name(written) as partial:
         require_room(path)  # a file that netCDF cannot finish stays open, and keeps its room
         with NETCDF_LOCK:
             rest.to_netcdf(partial, engine="netcdf4", encoding=encoding)

@@ -17,7 +17,7 @@ from plumewatch_alert.portal.layers import GLINT, MARKED, NOTHING, Layer
 from plumewatch_alert.portal.raster import coarser
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import FolderStore
@@ -85,7 +85,11 @@ class Product:
             except MissingObjectError:
                 raise InputError("is no longer kept", self.key) from None
             try:
-                with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4", cache=False) as product:
+                with (
+                    NETCDF_LOCK,
+                    netcdf_name(path) as name,
+                    xr.open_dataset(name, engine="netcdf4", cache=False) as product,
+                ):
                     yield product
             except (OSError, RuntimeError, ValueError, KeyError) as error:
                 raise InputError(f"cannot be read: {error}", self.key) from error

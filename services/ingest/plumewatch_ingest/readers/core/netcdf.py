@@ -21,7 +21,7 @@ from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.arrays import Floats, Integers, Times
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_classic import check_classic_header
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 
 Group = Any  # a netCDF4.Dataset or Group, whose annotations do not follow paths
 Variable = Any
@@ -70,12 +70,12 @@ def _check_sizes(root: Group, file_bytes: int) -> None:
 def opened(path: Path) -> Iterator[Group]:
     """The root group, with the lock held. A generator that yields inside this needs `in_turns`."""
     try:
-        with NETCDF_LOCK:
+        with NETCDF_LOCK, netcdf_name(path) as name:
             check_classic_header(path)
             check_self_contained(path)
             # Irradiance files have types that the library skips, with a warning.
             with warnings.catch_warnings(action="ignore"):
-                root = netCDF4.Dataset(path)
+                root = netCDF4.Dataset(name)
             with root:
                 with warnings.catch_warnings(action="ignore"):
                     _check_length(path, root)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from plumewatch_ingest.clock import without_outliers
 from plumewatch_ingest.description import Description
 from plumewatch_ingest.limits import check_map_shape
 from plumewatch_ingest.readers.core.base import Request
@@ -111,7 +112,7 @@ def located(
     if not {"latitude_bounds_deg", "longitude_bounds_deg"} <= fields.keys():
         fields = {name: values for name, values in fields.items() if "bounds" not in name}
     pixels = Pixels(
-        time=np.broadcast_to(time, shape),
+        time=np.broadcast_to(without_outliers(time), shape),
         latitude_deg=latitude_deg,
         longitude_deg=longitude_deg,
         scan_position=np.broadcast_to(np.arange(shape[1]), shape),
