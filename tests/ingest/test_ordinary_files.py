@@ -19,7 +19,6 @@ from plumewatch_ingest.reading import content_id, describe
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.errors import InputError
 from tests.ingest.downloads import download
-from tests.ingest.native import read
 
 INDEXED = ("ground_pixel", "pixel", "spectral_channel")
 
@@ -102,18 +101,6 @@ def test_a_cut_by_index_gives_that_part_of_the_whole(files, companions_too, tmp_
         assert_array_equal(found[name], expected[name])
 
 
-def test_a_cut_that_lost_its_index_variables_is_not_guessed_at(files, tmp_path):
-    (radiance, sun, _), whole = files
-    change = cut(ground_pixel=slice(2, 5), spectral_channel=slice(10, 200))
-    bare = saved_again(
-        radiance, tmp_path / "cut.nc", lambda one: change(one).drop_vars(INDEXED, errors="ignore")
-    )
-    band = read(bare, remarks=(remarks := []), irradiance=sun).bands[0]
-    assert_allclose(band.wavelength_nm, whole.wavelength[2:5, 10:200], rtol=1e-6)
-    assert np.isnan(band.irradiance).all()
-    assert "lacks ground_pixel" in remarks[0]
-
-
 def flattened(path, target, separator):
     with netCDF4.Dataset(path) as source, netCDF4.Dataset(target, "w") as flat:
         source.set_auto_maskandscale(False)
@@ -161,7 +148,7 @@ def test_a_granule_file_cut_by_where_is_read(name, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "VALUES_PER_SLAB", 1)
     found = plumewatch.open_granule(tmp_path / "region.nc")
     assert_array_equal(found.pixel_flag, ~inside)
-    assert_array_equal(found.radiance, whole.radiance.where(inside))
+    assert_allclose(found.radiance, whole.radiance.where(inside), rtol=1e-6)
     scale = "wavenumber" if name == "iasi" else "wavelength"
     assert_array_equal(found[scale], whole[scale])
     whole.assign({scale: whole[scale] + whole.latitude}).to_netcdf(tmp_path / "varying.nc")

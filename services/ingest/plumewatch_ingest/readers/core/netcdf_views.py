@@ -95,7 +95,7 @@ class Rearranged:
         stored: list[Any] = [slice(None)] * self._variable.ndim
         for at, part in zip(self._sources, parts, strict=True):
             if at is not None:
-                stored[at] = part if isinstance(part, slice) else [part]
+                stored[at] = part if isinstance(part, slice) else slice(part, part + 1 or None)
         kept = [at for at in self._sources if at is not None]
         repeats = [at for at in range(len(stored)) if at not in kept]
         values = np.transpose(self._variable[tuple(stored)], kept + repeats)
