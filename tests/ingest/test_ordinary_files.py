@@ -19,6 +19,7 @@ from plumewatch_ingest.reading import content_id, describe
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.errors import InputError
 from tests.ingest.downloads import download
+from tests.ingest.native import read
 
 INDEXED = ("ground_pixel", "pixel", "spectral_channel")
 
@@ -99,6 +100,18 @@ def test_a_cut_by_index_gives_that_part_of_the_whole(files, companions_too, tmp_
     other = "cloud_fraction" if "cloud_fraction" in whole else "visible_radiance"
     for name in ("scan_position", "time", other):
         assert_array_equal(found[name], expected[name])
+
+
+def test_a_cut_that_lost_its_index_variables_is_not_guessed_at(files, tmp_path):
+    (radiance, sun, _), whole = files
+    change = cut(ground_pixel=slice(2, 5), spectral_channel=slice(10, 200))
+    bare = saved_again(
+        radiance, tmp_path / "cut.nc", lambda one: change(one).drop_vars(INDEXED, errors="ignore")
+    )
+    band = read(bare, remarks=(remarks := []), irradiance=sun).bands[0]
+    assert_allclose(band.wavelength_nm, whole.wavelength[2:5, 10:200], rtol=1e-6)
+    assert np.isnan(band.irradiance).all()
+    assert "lacks ground_pixel" in remarks[0]
 
 
 def flattened(path, target, separator):

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from plumewatch_ingest import formats, packing
+from plumewatch_ingest.clock import within_period
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.readers import tropomi_cloud
 from plumewatch_ingest.readers.core.base import Reader, Request
@@ -80,7 +81,7 @@ def _on_scanlines(visible: UvBand, pixels: Pixels) -> UvBand:
 class Additions:
     """The companions of one granule, read once. A bad one that was paired is left out."""
 
-    def __init__(self, request: Request, first: Granule, own: Callable[[], Description]) -> None:
+    def __init__(self, request: Request, first: Granule, own: Description) -> None:
         self._request, self._first, self._own = request, first, own
         self._used: list[str] = []
         self._suns = self._chosen_sun() or self._paired_sun()
@@ -122,8 +123,10 @@ class Additions:
         suns: dict[str, Solar] = getattr(reader, "read_solar", lambda _: {})(path)
         if MAIN_BAND not in suns or not isinstance(main, UvBand):
             raise InputError("it holds no irradiance")
+        if not self._own.rows_numbered and len(suns[MAIN_BAND].irradiance) > main.pixels.shape[1]:
+            raise InputError("it has more rows than the granule, which lacks ground_pixel")
         with_sun(main, suns[MAIN_BAND], self._request.settings)  # find any mismatch now
-        if paired and described.start is None and described.origin != self._own().origin:
+        if paired and described.start is None and described.origin != self._own.origin:
             return {name: replace(sun, old=True) for name, sun in suns.items()}
         return suns
 
@@ -176,15 +179,15 @@ def _member_with(role: Role, members: Sequence[Path]) -> Path:
     return next(fitting, members[0]) if len(members) > 1 else members[0]
 
 
-def completed(reader: Reader, request: Request) -> Generator[Granule, None, None]:
+def completed(reader: Reader, request: Request, own: Description) -> Generator[Granule, None, None]:
     """The slabs of a granule with all that its companions add. What is amiss is remarked on."""
     additions, old = None, False
-    for slab in reader.read_slabs(request):
+    for slab in within_period(reader.read_slabs(request), own.start, own.end, request.remark):
         if slab.infrared:
             yield slab
             continue
         first = additions is None
-        additions = additions or Additions(request, slab, partial(reader.describe, request.path))
+        additions = additions or Additions(request, slab, own)
         slab = additions.added_to(slab)
         main = slab.bands[0]
         if first and isinstance(main, UvBand) and np.isnan(main.irradiance).all():

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Literal, TypedDict
 
-import numpy as np
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
+from plumewatch_ingest.clock import believable
 from plumewatch_shared.arrays import Times
 
 
@@ -41,6 +41,7 @@ class Description(BaseModel):
     origin: str = ""
     wants: tuple[Role, ...] = ()
     shape: tuple[int, int] | None = None  # scanlines and ground pixels
+    rows_numbered: bool = True  # False if a cut across the track would not show
     wavelengths_nm: tuple[float, float] | None = None
     lacks: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -66,7 +67,7 @@ class Period(TypedDict):
 
 def period(time: Times) -> Period:
     """The first and last of the times that are known and believable."""
-    known = time[(time > np.datetime64("1900-01-01")) & (time < np.datetime64("2200-01-01"))]
+    known = believable(time)
     if not known.size:
         return {"start": None, "end": None}
     start, end = (edge.astype("datetime64[ms]").item() for edge in (known.min(), known.max()))

@@ -16,10 +16,9 @@ from plumewatch_ingest.readers import (
     tropomi_cloud,
 )
 from plumewatch_ingest.readers.core import netcdf
-from plumewatch_ingest.readers.core.base import HEAD_BYTES, Reader
+from plumewatch_ingest.readers.core.base import HEAD_BYTES
 from plumewatch_ingest.readers.core.eps import MAIN_HEADER_BYTES, SIGNATURE
 from plumewatch_ingest.readers.level2 import map_file, nasa
-from plumewatch_ingest.readers.level2.columns import ColumnReader
 from plumewatch_shared.errors import InputError
 
 # Each has `recognises(head)`, which is given the first bytes of a file.
@@ -33,11 +32,6 @@ def is_known(head: bytes) -> bool:
     """Whether a file that starts like this is worth unpacking."""
     other = netcdf.recognises(head) or head.startswith((_HDF4, SIGNATURE))
     return other or any(reader.recognises(head) for reader in _BINARY)
-
-
-def may_be_companion(reader: Reader | ColumnReader) -> bool:
-    """Whether some files of this format are no granules."""
-    return reader in _NETCDF
 
 
 def _refusal(head: bytes) -> str:

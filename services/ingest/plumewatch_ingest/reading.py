@@ -28,7 +28,7 @@ def _naming(path: Path, name: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(error.cause, name) from error
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
         if error.filename != str(path):
             raise
         raise InputError(str(error.strerror).lower(), str(path)) from error
@@ -118,13 +118,12 @@ def read_slabs(request: Request, *, for_blocks: bool = False) -> Iterator[Granul
     """
     with _unpacked(request) as plain:
         reader = formats.reader_for(plain.path)
-        if formats.may_be_companion(reader):
-            found = reader.describe(plain.path)
-            if found.role == Role.COLUMNS:
-                raise InputError("it holds SO2 columns, not spectra; give it to run or find_plumes")
-            if not found.is_granule:
-                raise InputError(found.why_no_granule())
-        with closing(completed(reader, plain)) as slabs:
+        found = reader.describe(plain.path)
+        if found.role == Role.COLUMNS:
+            raise InputError("it holds SO2 columns, not spectra; give it to run or find_plumes")
+        if not found.is_granule:
+            raise InputError(found.why_no_granule())
+        with closing(completed(reader, plain, found)) as slabs:
             yield from slabs if for_blocks else map(Granule.with_noise, slabs)
 
 

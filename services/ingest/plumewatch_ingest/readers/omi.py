@@ -147,6 +147,7 @@ def describe(path: Path) -> Description:
             lacks = swath_groups.lacking(group)
             found = {
                 "shape": swath_groups.radiance_shape(group)[:2],
+                "rows_numbered": swath_groups.rows_numbered(group),
                 "wavelengths_nm": span_nm(_row_wavelengths(group)[0]),
                 "lacks": (*lacks, "xtrack_quality") if anomaly is False else lacks,
                 "notes": (f"rows with the row anomaly: {len(rows)}",) if len(rows) else (),

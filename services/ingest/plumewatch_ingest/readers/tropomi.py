@@ -59,6 +59,7 @@ def describe(path: Path) -> Description:
             found = {
                 "wants": (Role.IRRADIANCE, Role.CLOUD),
                 "shape": swath_groups.radiance_shape(group)[:2],
+                "rows_numbered": swath_groups.rows_numbered(group),
                 "wavelengths_nm": span_nm(_wavelength_nm(group)),
                 "lacks": swath_groups.lacking(group),
                 **period(swath_groups.scanline_times(root, need(group, "OBSERVATIONS"))),

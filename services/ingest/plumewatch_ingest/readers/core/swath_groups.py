@@ -168,6 +168,11 @@ def radiance_shape(group: Group) -> tuple[int, int, int]:
     return shape[1], shape[2], shape[3]
 
 
+def rows_numbered(group: Group) -> bool:
+    """Whether the file says which rows of the detector it holds."""
+    return stated_places(group, "ground_pixel", radiance_shape(group)[1]) is not None
+
+
 def lacking(group: Group) -> tuple[str, ...]:
     """The optional variables that a file does not have."""
     optional = "radiance_noise", "spectral_channel_quality", "ground_pixel_quality"
