@@ -4,17 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plumewatch.simulation.granules import simulate
 from plumewatch.simulation.orbit import Overpass, observe
-from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch.simulation.world import Plume, truth_of
-from plumewatch_shared.model.granule import Granule, UvBand
+from plumewatch_shared.geometry import distance_km, unit_vectors
 from plumewatch_shared.physics.climatology import terrain_altitude_m
 from plumewatch_shared.physics.tables import load_table
 
-QUIET_KINDS = ("dust", "smoke", "glint", "spikes", "low sun", "industry")
+QUIET_KINDS = ("dust", "smoke", "glint", "spikes", "low sun", "industry", "row offsets")
+ERUPTION_KINDS = ("plain", "veil", "dust", "cloud", "row offsets", "neighbours", "low sun")
 MASSES_KT = (0.1, 100.0)
-SCANLINES, ROWS = 120, 16
+SCANLINES, ROWS = 90, 14
 # Pixel size along and across the track in km, local solar time in hours, and signal to noise.
 INSTRUMENTS = {
     "GOME-2": (40.0, 80.0, 9.5, 1000.0),
@@ -23,26 +22,34 @@ INSTRUMENTS = {
 }
 BESIDE_VOLCANO_DEG = 2.0
 LARGEST_SOURCES = 30
+NEIGHBOUR_KM = 60.0
 
 
 @dataclass(frozen=True)
 class Case:
-    """What is in a granule. `volcano_number` is None in a quiet one."""
+    """What is in a granule. In a quiet one `volcano_number` is None.
+
+    Otherwise the first plume is the eruption's. `veil_du` is the mean column of old SO2 around it.
+    """
 
     kind: str
     seed: int
     overpass: Overpass
     plumes: tuple[Plume, ...]
     volcano_number: int | None = None
+    veil_du: float = 0.0
 
 
-def _volcano(rng: np.random.Generator, latitudes_deg: tuple[float, float] = (0, 66)) -> int:
-    """The row of a volcano above the sea that has erupted since 1800."""
+def random_volcano(rng: np.random.Generator, kind: str) -> int:
+    """The row of a volcano above the sea that has erupted since 1800, and suits a kind of case."""
     table = load_table("volcanoes")
-    latitude = np.abs(table["latitude_deg"])
-    suits = (latitude >= latitudes_deg[0]) & (latitude <= latitudes_deg[1])
-    suits &= (table["last_eruption_year"] >= 1800) & (table["elevation_m"] > 0)
-    return int(rng.choice(np.flatnonzero(suits)))
+    rows = np.flatnonzero((table["last_eruption_year"] >= 1800) & (table["elevation_m"] > 0))
+    if kind == "neighbours":
+        position = unit_vectors(table["latitude_deg"][rows], table["longitude_deg"][rows])
+        rows = rows[(distance_km(position[:, None], position) <= NEIGHBOUR_KM).sum(axis=1) > 1]
+    least_deg, most_deg = {"glint": (0, 20), "low sun": (48, 60)}.get(kind, (0, 66))
+    latitude = np.abs(table["latitude_deg"][rows])
+    return int(rng.choice(rows[(latitude >= least_deg) & (latitude <= most_deg)]))
 
 
 def _place(table_name: str, row: int) -> tuple[float, float]:
@@ -100,8 +107,7 @@ def quiet_case(number: int) -> Case:
     if kind == "industry":
         overpass, plume = _industry(rng)
         return Case(kind, number, overpass, (plume,))
-    latitudes_deg = {"glint": (0, 20), "low sun": (48, 60)}.get(kind, (0, 66))
-    place = _place("volcanoes", _volcano(rng, latitudes_deg))
+    place = _place("volcanoes", random_volcano(rng, kind))
     overpass, plumes = _overpass(rng, place, kind), []
     if kind in ("dust", "smoke"):  # a wide cloud from afar, or a fire on the volcano's slopes
         away_deg, length_km = (3.0, 1200.0) if kind == "dust" else (0.2, 300.0)
@@ -111,46 +117,30 @@ def quiet_case(number: int) -> Case:
     return Case(kind, number, overpass, tuple(plumes))
 
 
+def _dust_across(rng: np.random.Generator, plume: Plume) -> Plume:
+    """A tongue of dust from afar, whose middle passes near the vent."""
+    heading_deg = plume.heading_deg + rng.uniform(45, 135)
+    north_deg, east_deg = -4.5 * np.cos(np.radians(heading_deg)), -4.5 * np.sin(np.radians(heading_deg))
+    latitude = plume.latitude_deg + north_deg
+    longitude = plume.longitude_deg + east_deg / np.cos(np.radians(plume.latitude_deg))
+    return Plume(latitude, longitude, 0.0, 3.0, heading_deg, 1200.0, 200.0, rng.uniform(1.5, 3))
+
+
 def eruption_case(number: int) -> Case:
     """Of 0.1 to 100 kt, from 1 km above the summit to 18 km; every other one has ash."""
     rng, table = np.random.default_rng([number, 1]), load_table("volcanoes")
-    row = _volcano(rng)
+    kind = ERUPTION_KINDS[number % len(ERUPTION_KINDS)]
+    row = random_volcano(rng, kind)
     place = _place("volcanoes", row)
-    overpass = _overpass(rng, place, "eruption")
+    overpass = _overpass(rng, place, kind)
     mass_kt = float(np.exp(rng.uniform(*np.log(MASSES_KT))))
     plume = replace(
         _fan(rng, place, rng.uniform(150, 450) * mass_kt**0.15),
         height_km=rng.uniform(max(table["elevation_m"][row] / 1000 + 1, 2), 18),
-        aerosol_depth=number % 2 * rng.uniform(1, 2.5),
+        aerosol_depth=0.0 if kind in ("dust", "cloud") else number % 2 * rng.uniform(1, 2.5),
     )
-    plumes = (_holding(plume, mass_kt, overpass),)
-    return Case("eruption", 100_000 + number, overpass, plumes, int(table["number"][row]))
-
-
-def _with_glint(band: UvBand) -> UvBand:
-    """Sunlight mirrored by clear sea, which Rayleigh scattering dims more at short wavelengths."""
-    pixels = band.pixels
-    assert pixels.land_fraction is not None
-    assert pixels.cloud_fraction is not None
-    sun, view = np.radians(pixels.solar_zenith_deg), np.radians(pixels.viewing_zenith_deg)
-    azimuth = np.radians(pixels.solar_azimuth_deg - pixels.viewing_azimuth_deg)
-    cosine = np.cos(sun) * np.cos(view) - np.sin(sun) * np.sin(view) * np.cos(azimuth)
-    angle_deg = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
-    sea = (1 - pixels.land_fraction) * (1 - pixels.cloud_fraction) ** 4
-    at_380 = 0.3 * sea * np.exp(-((angle_deg / 16) ** 2))
-    more_depth = 0.45 * ((380 / band.wavelength_nm) ** 4 - 1)
-    path = (1 / np.cos(sun) + 1 / np.cos(view))[..., None]
-    gain = 1 + at_380[..., None] * np.exp(-path * more_depth)
-    return replace(band, radiance=(band.radiance * gain).astype(np.float32))
-
-
-def granule_of(case: Case) -> Granule:
-    """The spectra of a case, with clouds, noise and the flaws of an instrument."""
-    flaws = Imperfections(
-        signal_to_noise=INSTRUMENTS[case.overpass.instrument][3],
-        spiked_share=0.1 if case.kind == "spikes" else 0.001,
-    )
-    granule, _ = simulate(case.overpass, case.plumes, seed=case.seed, flaws=flaws)
-    band = granule.bands[0]
-    assert isinstance(band, UvBand)
-    return replace(granule, bands=(_with_glint(band),)) if case.kind == "glint" else granule
+    plumes = [_holding(plume, mass_kt, overpass)]
+    if kind == "dust":
+        plumes.append(_dust_across(rng, plume))
+    veil_du = rng.uniform(0.5, 5) if kind == "veil" else 0.0
+    return Case(kind, 100_000 + number, overpass, tuple(plumes), int(table["number"][row]), veil_du)

@@ -24,7 +24,8 @@ from plumewatch_alert.detection.plumes import find_plumes
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
-from tools.detection_cases import QUIET_KINDS, Case, eruption_case, granule_of, quiet_case
+from tools.detection_cases import QUIET_KINDS, Case, eruption_case, quiet_case
+from tools.detection_spectra import granule_of
 
 DETECTORS = ("co-detection", "SO2 alone", "5° rule")
 MASS_STEPS_KT = (0.1, 0.3, 1, 3, 10, 30, 100)

@@ -27,7 +27,8 @@ from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2.retrieval import retrieve
-from tools.detection_cases import eruption_case, granule_of
+from tools.detection_cases import eruption_case
+from tools.detection_spectra import granule_of
 
 START = datetime(2021, 1, 1, tzinfo=UTC)
 VOLCANOES, ORBITS = 20, 14
