@@ -120,7 +120,10 @@ def quiet_case(number: int) -> Case:
 def _dust_across(rng: np.random.Generator, plume: Plume) -> Plume:
     """A tongue of dust from afar, whose middle passes near the vent."""
     heading_deg = plume.heading_deg + rng.uniform(45, 135)
-    north_deg, east_deg = -4.5 * np.cos(np.radians(heading_deg)), -4.5 * np.sin(np.radians(heading_deg))
+    north_deg, east_deg = (
+        -4.5 * np.cos(np.radians(heading_deg)),
+        -4.5 * np.sin(np.radians(heading_deg)),
+    )
     latitude = plume.latitude_deg + north_deg
     longitude = plume.longitude_deg + east_deg / np.cos(np.radians(plume.latitude_deg))
     return Plume(latitude, longitude, 0.0, 3.0, heading_deg, 1200.0, 200.0, rng.uniform(1.5, 3))

@@ -67,7 +67,9 @@ def _with_row_offsets(band: UvBand, offset_du: Floats) -> UvBand:
     """A residue in each detector row that looks like this much SO2."""
     atlas_nm = atlas.wavelength_nm()
     steps = band.slit_fwhm_nm / 2.355 / (atlas_nm[1] - atlas_nm[0])
-    per_du = np.interp(band.wavelength_nm, atlas_nm, gaussian_filter1d(atlas.so2_depth_per_du(243), steps))
+    per_du = np.interp(
+        band.wavelength_nm, atlas_nm, gaussian_filter1d(atlas.so2_depth_per_du(243), steps)
+    )
     gain = np.exp(-offset_du[:, None] * per_du)
     return replace(band, radiance=(band.radiance * gain).astype(np.float32))
 
@@ -99,7 +101,9 @@ def granule_of(case: Case) -> Granule:
         truth = _with_veil(truth, case, rng)
     if case.kind == "cloud":
         pixels = _with_eruption_cloud(pixels, case, rng)
-    flaws = Imperfections(INSTRUMENTS[name][3], spiked_share=0.1 if case.kind == "spikes" else 0.001)
+    flaws = Imperfections(
+        INSTRUMENTS[name][3], spiked_share=0.1 if case.kind == "spikes" else 0.001
+    )
     slit_fwhm_nm = find_instrument(name, infrared=False).slit_fwhm_nm
     assert slit_fwhm_nm is not None
     band = simulate_ultraviolet(pixels, truth, slit_fwhm_nm, flaws, rng)

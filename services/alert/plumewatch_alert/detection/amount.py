@@ -145,6 +145,7 @@ def measure(field: So2Field, pixels: Integers) -> Amount:
         low_du = column_du
     else:
         low_du = swath.take(product["so2_slant_column"], pixels) / LOW_LAYER_AIR_MASS_FACTOR
+        low_du = np.where(np.isnan(low_du), 2 * column_du, low_du)
     return Amount(
         column_du=column_du,
         mass_kt=mass_kt(column_du) if measured else None,

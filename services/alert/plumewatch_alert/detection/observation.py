@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from plumewatch_alert.detection.clean_sky import level_and_noise, shared_error_of
 from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
-from plumewatch_alert.geo.swath import IASI_SCANLINE_KM, Swath, swath_of
-from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_alert.geo.swath import Swath, swath_of
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.formats.products import COLUMNS_FROM, PIXEL
+from plumewatch_shared.model.products import ProductKind, instrument_of, so2_product
 from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
 
 # The error that neighbouring pixels have in common, as a share of their noise. Averaging does not
@@ -29,16 +33,35 @@ RAISED_ASH_INDEX_K = 1.5
 class So2Field:
     """SO2 at each pixel of `swath`.
 
-    `sigma` is the signal over the local noise, NaN where nothing is observed. `suspect` marks
-    spectra that had particle hits or fitted poorly.
+    Attributes
+    ----------
+    signal
+        The slant column, IASI's index, or the column of a product that others have made, less
+        `level`. NaN where nothing is observed.
+    level
+        What clean sky reads. It is 0 in Plumewatch's own products, whose retrievals remove it.
+    sigma
+        The signal over the local noise.
+    shared_error
+        The error that neighbouring pixels have in common, in units of the noise.
+    suspect
+        Spectra that had particle hits or fitted poorly.
     """
 
     product: xr.Dataset
     swath: Swath
     infrared: bool
+    signal: Floats
+    level: Floats
     sigma: Floats
     shared_error: Floats
     suspect: Mask
+
+    def take(self, name: str, pixels: Integers) -> NDArray[Any]:
+        """A variable of the product at some pixels, as its last axis; NaN if there is none."""
+        if name not in self.product.variables:
+            return np.full(len(pixels), np.nan)
+        return self.swath.take(self.product[name], pixels)
 
 
 @dataclass(frozen=True)
@@ -86,24 +109,46 @@ def _grid(product: xr.Dataset, name: str) -> Floats:
     return product[name].transpose(*PIXEL).to_numpy()
 
 
-def _so2_field(product: xr.Dataset, infrared: bool) -> So2Field:
-    swath = swath_of(product, IASI_SCANLINE_KM if infrared else None)
-    signal = _grid(product, "so2_index_anomaly" if infrared else "so2_slant_column")
-    precision = _grid(product, "so2_index_precision" if infrared else "so2_slant_column_precision")
-    flags = product["quality_flags"].transpose(*PIXEL).to_numpy()
-    usable = np.isfinite(signal) & np.isfinite(precision) & (precision > 0)
-    usable &= ~has_flag(flags, NOT_RETRIEVED)
+def _own_noise(
+    product: xr.Dataset, usable: Mask, kind: ProductKind
+) -> tuple[Floats, Floats, Floats]:
+    """The signal of a retrieval of Plumewatch's, the same in sigma, and the shared error."""
+    signal, precision = _grid(product, kind.signal), _grid(product, str(kind.precision))
+    usable = usable & np.isfinite(signal) & np.isfinite(precision) & (precision > 0)
     ratio = np.divide(signal, precision, out=np.full(signal.shape, np.nan), where=usable)
-    if infrared:
-        shared_error = np.full(swath.index.shape, SHARED_ERROR_INFRARED)
+    if kind.infrared:
+        shared_error = np.full(signal.shape, SHARED_ERROR_INFRARED)
     else:
         solar_zenith_deg = _grid(product, "solar_zenith_angle")
         ratio = without_low_sun_bias(ratio, solar_zenith_deg, _grid(product, "latitude"))
-        weight = low_sun_weight(solar_zenith_deg.ravel()[swath.index])
+        weight = low_sun_weight(solar_zenith_deg)
         shared_error = (1 - weight) * SHARED_ERROR_HIGH_SUN + weight * SHARED_ERROR_LOW_SUN
-    sigma = (ratio / noise_inflation(ratio)).ravel()[swath.index].astype(np.float32)
+    return np.where(usable, signal, np.nan), ratio / noise_inflation(ratio), shared_error
+
+
+def _so2_field(product: xr.Dataset, kind: ProductKind) -> So2Field:
+    swath = swath_of(product, instrument_of(product).scanline_km)
+    flags = product["quality_flags"].transpose(*PIXEL).to_numpy()
+    usable = ~has_flag(flags, NOT_RETRIEVED)
+    if COLUMNS_FROM in product.attrs and swath.index.size:
+        column_du = np.where(usable, _grid(product, "so2_column"), np.nan)
+        level, noise_du = level_and_noise(
+            column_du,
+            _grid(product, "so2_column_precision"),
+            float(np.sqrt(np.median(swath.area_km2))),
+        )
+        signal = column_du - level
+        sigma = signal / noise_du
+        shared_error = shared_error_of(noise_du, np.isfinite(signal))
+    else:
+        signal, sigma, shared_error = _own_noise(product, usable, kind)
+        level = np.zeros(signal.shape, np.float32)
+    signal, level, sigma, shared_error = (
+        grid.ravel()[swath.index].astype(np.float32)
+        for grid in (signal, level, sigma, shared_error)
+    )
     suspect = has_flag(flags.ravel()[swath.index], Quality.SPIKES_REMOVED | Quality.POOR_FIT)
-    return So2Field(product, swath, infrared, sigma, shared_error, suspect)
+    return So2Field(product, swath, kind.infrared, signal, level, sigma, shared_error, suspect)
 
 
 def _residue_field(product: xr.Dataset, so2: So2Field | None) -> AerosolField:
@@ -143,16 +188,15 @@ def _ash_index_field(product: xr.Dataset, swath: Swath) -> AerosolField:
 
 def observe(products: Mapping[str, xr.Dataset]) -> Observation:
     """The observation in a granule's products, which are keyed "so2", "aai" and "iasi"."""
-    present = [products[key] for key in ("iasi", "so2", "aai") if key in products]
-    if not present:
+    kind = so2_product(products)
+    if kind is None and "aai" not in products:
         raise InputError("there is no so2, aai or iasi product to search for plumes")
-    first, so2, aerosol = present[0], None, None
-    if "iasi" in products:
-        so2 = _so2_field(first, infrared=True)
+    first = products[kind.name if kind else "aai"]
+    so2, aerosol = _so2_field(first, kind) if kind else None, None
+    if so2 and so2.infrared:
         aerosol = _ash_index_field(first, so2.swath)
-    else:
-        so2 = _so2_field(first, infrared=False) if "so2" in products else None
-        aerosol = _residue_field(products["aai"], so2) if "aai" in products else None
+    elif "aai" in products:
+        aerosol = _residue_field(products["aai"], so2)
     times = first["time"].to_numpy()
     times = times[~np.isnat(times)]
     return Observation(

@@ -27,10 +27,9 @@ COARSE_CELL_PIXELS = 2.5
 PIXEL_CAP_SIGMA = 4.0
 SUSPECT_CAP_SIGMA = 2.5
 BRIGHT_PIXEL_SIGMA = 10.0  # one such pixel is worth a look for a volcano beneath it
-# Of the blotches measured in a granule's clean sky, this much is taken as common to a whole patch;
-# but never so much that a thick plume could not reach the threshold.
-SHARE_OF_BLOTCHES = 0.7
-LARGEST_SHARED_ERROR = 0.35
+HITS_TOGETHER = 3
+SHARED_ERRORS_AT_EDGE = 2.0
+JOINED_NEIGHBOURS = 4
 
 NEAR_KM = 60.0  # patches this close are one plume
 FRINGE_SHARE = 0.3  # a faint patch joins a plume within this share of the plume's size
@@ -55,8 +54,9 @@ def _capped(field: So2Field, pixels: Integers | slice = slice(None)) -> Floats:
     return np.clip(field.sigma[pixels], -cap, cap)
 
 
-def _raised(mean: Floats, count: Floats) -> Mask:
-    return (mean * np.sqrt(count) >= EDGE_SIGMA) & (mean >= FAINTEST_MEAN_SIGMA)
+def _raised(mean: Floats, count: Floats, shared_error: Floats) -> Mask:
+    faintest = np.maximum(FAINTEST_MEAN_SIGMA, SHARED_ERRORS_AT_EDGE * shared_error)
+    return (mean * np.sqrt(count) >= EDGE_SIGMA) & (mean >= faintest)
 
 
 def _extents(field: So2Field) -> tuple[list[Mask], Floats]:
@@ -67,20 +67,31 @@ def _extents(field: So2Field) -> tuple[list[Mask], Floats]:
     strong = field.sigma >= EDGE_SIGMA
     sigma = np.clip(_capped(field), -EDGE_SIGMA, EDGE_SIGMA)
     mean, count = local_mean(field.swath, sigma, FINE_CELL_KM)
-    fine = strong | _raised(mean, count)
-    measured = min(SHARE_OF_BLOTCHES * shared_scatter(mean, count), LARGEST_SHARED_ERROR)
+    shared_error = np.maximum(field.shared_error, shared_scatter(mean, count))
+    fine = strong | _raised(mean, count, shared_error)
     # What is found already counts for little, or a thick plume would be smeared over clean sky.
     sigma[fine] = np.minimum(sigma[fine], 1.0)
     pixel_km = float(np.sqrt(np.median(field.swath.area_km2)))
     cell_km = COARSE_CELL_PIXELS * max(pixel_km, FINE_CELL_KM)
-    coarse = fine | _raised(*local_mean(field.swath, sigma, cell_km))
-    return [strong, fine, coarse], np.maximum(field.shared_error, measured)
+    coarse = fine | _raised(*local_mean(field.swath, sigma, cell_km), shared_error)
+    return [strong, fine, coarse], shared_error
 
 
-def _label_significance(sigma: Floats, shared_error: Floats, labels: Integers) -> Floats:
-    """Each group's summed signal over the error of that sum, independent and shared."""
+def significance(sigma: Floats, shared_error: Floats, suspect: Mask, labels: Integers) -> Floats:
+    """Each group's summed signal over the error of that sum: sum(s) / sqrt(n + sum(e)**2).
+
+    Here s is a pixel's signal and e its shared error, both in units of its noise, and `labels`
+    numbers the groups from 0. A pixel counts for at most `PIXEL_CAP_SIGMA`, or for as much as
+    the group's fourth strongest if that is more: a few particle hits cannot make a plume, and a
+    thick plume passes whatever the shared error. A `suspect` pixel's cap is lower in proportion.
+    """
+    counts = np.bincount(labels)
+    ranked = sigma[np.lexsort((-sigma, labels))]
+    place = np.cumsum(counts) - counts + np.minimum(HITS_TOGETHER, counts - 1)
+    cap = np.maximum(np.where(counts > HITS_TOGETHER, ranked[place], 0), PIXEL_CAP_SIGMA)[labels]
+    cap = np.where(suspect, cap * SUSPECT_CAP_SIGMA / PIXEL_CAP_SIGMA, cap)
     shared = np.bincount(labels, shared_error)
-    return np.bincount(labels, sigma) / np.sqrt(np.bincount(labels) + shared**2)
+    return np.bincount(labels, np.clip(sigma, -cap, cap)) / np.sqrt(counts + shared**2)
 
 
 def guided_patch(field: So2Field, pixels: Integers, guide: Floats) -> Patch | None:
@@ -126,13 +137,14 @@ def _joined(field: So2Field, patches: list[Patch]) -> list[Patch]:
     low_km = np.array([position.min(axis=0) for position in positions])
     high_km = np.array([position.max(axis=0) for position in positions])
     pairs = [(0, 0)]
-    for first, larger in enumerate(patches):
-        apart_km = np.maximum(low_km - high_km[first], low_km[first] - high_km).max(axis=1)
-        tree = search_tree(positions[first])
+    trees = [search_tree(position) for position in positions]
+    for second, smaller in enumerate(patches):
+        apart_km = np.maximum(low_km - high_km[second], low_km[second] - high_km).max(axis=1)
+        nearest = np.argsort(apart_km[:second], kind="stable")[:JOINED_NEIGHBOURS]
         pairs += [
             (first, second)
-            for second in np.flatnonzero(apart_km <= WIDEST_GAP_KM).tolist()
-            if second > first and _one_plume(field, larger, patches[second], tree)
+            for first in nearest[apart_km[nearest] <= WIDEST_GAP_KM].tolist()
+            if _one_plume(field, patches[first], smaller, trees[first])
         ]
     labels = connected(len(patches), *np.transpose(pairs))
     return [
@@ -153,13 +165,13 @@ def find_patches(field: So2Field, least_significance: float) -> list[Patch]:
     if not np.isfinite(field.sigma).any():
         return []
     best = np.zeros(len(field.sigma))
-    (extents, shared_error), sigma = _extents(field), _capped(field)
+    extents, shared_error = _extents(field)
     for extent in extents:
         pixels = np.flatnonzero(extent)
         labels = label_touching(field.swath, pixels)
         if pixels.size:
-            significance = _label_significance(sigma[pixels], shared_error[pixels], labels)
-            best[pixels] = np.maximum(best[pixels], significance[labels])
+            of_pixels = field.sigma[pixels], shared_error[pixels], field.suspect[pixels]
+            best[pixels] = np.maximum(best[pixels], significance(*of_pixels, labels)[labels])
     bright = (field.sigma[pixels] >= BRIGHT_PIXEL_SIGMA) & ~field.suspect[pixels]
     kept = np.unique(labels[(best[pixels] >= least_significance) | bright])
     patches = [Patch(pixels[at], float(best[pixels[at]].max())) for at in members(labels, kept)]

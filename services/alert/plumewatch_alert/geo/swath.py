@@ -15,7 +15,6 @@ from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.geometry import unit_vectors
 from plumewatch_shared.statistics import finite_median
 
-IASI_SCANLINE_KM = 53.0  # 8 s at a ground speed of 6.6 km/s
 CLUSTER_PIXELS = 4  # IASI's footprints come in fours; a span of four is even for any instrument
 LONE_PIXEL_KM = 25.0  # the side of a pixel that has neither a neighbour nor corners
 LARGEST_SPACING_KM = 400.0  # anything wider is a gap; GOME-2's backscan pixels are 240 km wide
