@@ -17,7 +17,7 @@ from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
 
 RECORD_NAME = ".finished.json"
-_WITHOUT_EFFECT = {"workers", "rows_per_block", "notify", "archive", "service"}
+_WITHOUT_EFFECT = {"workers", "rows_per_block", "notify", "archive", "service", "feeds"}
 _PACKAGES = ("shared", "ingest", "uv_so2", "aai", "iasi", "alert")
 
 

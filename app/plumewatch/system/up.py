@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 
+from plumewatch.fetching.watch import check_watch, describe_watch
 from plumewatch.system.local_bus import prepare_bus, tells_of_failed_write
 from plumewatch.system.supervisor import Supervised, Supervisor
 from plumewatch.wording import printable_lines
@@ -50,6 +51,7 @@ def _services(settings: Settings, config: Path | None) -> list[Supervised]:
         **os.environ,
         **ONE_THREAD,
         **{f"PLUMEWATCH_SERVICE__{key.upper()}": str(value) for key, value in chosen.items()},
+        "PLUMEWATCH_FEEDS__WATCH": json.dumps(settings.feeds.watch),
     }
     workers = settings.workers or min(usable_cores(), _MOST_DEFAULT_WORKERS)
     serve = [sys.executable, "-P", "-m", "plumewatch", "serve"]
@@ -85,6 +87,8 @@ def _addresses(settings: Settings, bus_url: str) -> str:
         "inbox": service.inbox or service.data / "inbox",
         "logs": service.data / "logs",
     }
+    if watching := describe_watch(settings):
+        rows["watch"] = watching
     table = "\n".join(f"  {label:<8}{where}" for label, where in rows.items())
     hint = f"Try: plumewatch demo --url {url('ingest')}\nCtrl-C stops it all."
     return f"Plumewatch is ready.\n{table}\n{hint}"
@@ -109,6 +113,7 @@ def _supervise(supervisor: Supervisor, settings: Settings, bus_url: str) -> None
 def run_system(settings: Settings, config: Path | None) -> None:
     """Run until SIGINT or SIGTERM."""
     data = settings.service.data
+    check_watch(settings)
     with ExitStack() as held:
         for offset in PORT_OFFSETS.values():
             listen(settings, settings.service.port + offset).close()

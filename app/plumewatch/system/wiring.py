@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from plumewatch.fetching.areas import watched_areas
 from plumewatch.retrievals import RETRIEVALS, needed_ranges_nm
 from plumewatch.system.jobs import read_blocks
 from plumewatch_ingest.service.app import ingest_service
@@ -16,6 +17,6 @@ def find_service(name: str) -> Service:
 
         return alert_service
     if name == "ingest":
-        return partial(ingest_service, needed_ranges_nm, list(RETRIEVALS.values()))
+        return partial(ingest_service, needed_ranges_nm, list(RETRIEVALS.values()), watched_areas)
     retrieval = next(one for one in RETRIEVALS.values() if one.kind.service == name)
     return partial(retrieval_service, retrieval, read_blocks)

@@ -2,7 +2,7 @@
 
 ==================================  ================================================
 ``feeds/status/<feed>.json``        how a watched feed is doing
-``feeds/downloaded/<granule>``      there while an input that was downloaded is kept
+``feeds/downloaded/<granule>``      that an input was downloaded, and so may expire
 ==================================  ================================================
 """
 
@@ -17,6 +17,7 @@ from plumewatch_shared.store.base import MissingObjectError, Store
 
 STATUS_FOLDER = "feeds/status/"
 DOWNLOADED_FOLDER = "feeds/downloaded/"
+FeedState = Literal["ok", "failing", "paused", "silent"]
 
 
 class FeedStatus(BaseModel):
@@ -25,7 +26,7 @@ class FeedStatus(BaseModel):
     name: str
     title: str
     watching: list[str] = Field(description="volcanoes, or `world`")
-    state: Literal["ok", "failing", "paused", "silent"]
+    state: FeedState
     problem: str | None = Field(description="the cause, unless the state is `ok`")
     checked: AwareDatetime | None = Field(description="when a search last worked")
     newest: AwareDatetime | None = Field(description="when the newest file taken was measured")

@@ -34,6 +34,7 @@ class ArchiveSettings(Section):
     grid_deg: Annotated[tuple[float, float], NoDecode] = (0.5, 0.5)
     regions: dict[_Name, Annotated[Bounds, AfterValidator(checked_bounds)]] = Field({})
     keep_inputs_days: _Days = None
+    keep_downloads_days: float = Field(3.0, ge=0.1, le=100_000)
     keep_products_days: _Days = None
     keep_alerted_products_days: _Days = None
     # A granule reads the background of the ten days before it.

@@ -11,6 +11,7 @@ from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.settings.base import Section, split_numbers
+from plumewatch_shared.settings.feeds import FeedsSettings
 from plumewatch_shared.settings.iasi import IasiSettings
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.notify import NotifySettings
@@ -37,6 +38,7 @@ class Settings(Section):
     alert: AlertSettings = AlertSettings()
     notify: NotifySettings = NotifySettings()
     archive: ArchiveSettings = ArchiveSettings()
+    feeds: FeedsSettings = FeedsSettings()
     service: ServiceSettings = ServiceSettings()
 
     @field_validator("api_token")

@@ -15,7 +15,8 @@ from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.daily_reflectance import update_stored_means
 from plumewatch_shared.pipeline import state_keys
-from plumewatch_shared.pipeline.job_store import JobStore
+from plumewatch_shared.pipeline.feed_status import DOWNLOADED_FOLDER
+from plumewatch_shared.pipeline.job_store import JobStore, input_key
 from plumewatch_shared.pipeline.records import Attempt, Manifest, Outcome
 from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.store.base import Store
@@ -63,6 +64,16 @@ class Retention:
             if self._older(granule_id, self._settings.keep_inputs_days):
                 yield from keys
 
+    def _downloads(self) -> Iterator[str]:
+        """The mark goes last. `_inputs` has named those that it lets go."""
+        for mark in self._store.keys(DOWNLOADED_FOLDER):
+            granule_id = mark.removeprefix(DOWNLOADED_FOLDER)
+            if self._older(granule_id, self._settings.keep_downloads_days):
+                named = self._older(granule_id, self._settings.keep_inputs_days)
+                if not named and self._store.exists(input_key(granule_id)):
+                    yield input_key(granule_id)
+                yield mark
+
     def _products(self, sum_store: PartialSumStore) -> Iterator[str]:
         quiet_days = self._settings.keep_products_days
         save_daily_reflectances = cache(lambda: update_stored_means(self._store))
@@ -102,6 +113,7 @@ class Retention:
         """The keys that may go. A product is named only once its sums are safe on `sum_store`."""
         if self._settings.keep_inputs_days:
             yield from self._inputs()
+        yield from self._downloads()
         if self._settings.keep_products_days or self._settings.keep_alerted_products_days:
             yield from self._products(sum_store)
         if self._settings.keep_background_days:

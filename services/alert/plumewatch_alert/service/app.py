@@ -14,6 +14,7 @@ from starlette.types import Receive, Scope, Send
 
 from plumewatch_alert.api import archive as archive_routes
 from plumewatch_alert.api import events as event_routes
+from plumewatch_alert.api import feeds as feed_routes
 from plumewatch_alert.api import files as file_routes
 from plumewatch_alert.api import ingest as ingest_routes
 from plumewatch_alert.api import messages as notify_routes
@@ -84,6 +85,7 @@ class _AlertService:
             event_routes.router(self._parts.alert_index),
             notify_routes.router(self._parts.notifier),
             archive_routes.router(self._parts.archive),
+            feed_routes.router(self._runtime.store),
             file_routes.router(self._runtime.store, self._parts.alert_index),
             portal_routes.router(self._parts.archive, self._parts.renderer, settings, problems),
         ]

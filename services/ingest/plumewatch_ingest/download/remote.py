@@ -82,16 +82,29 @@ def _rank(file: RemoteFile) -> tuple[bool, str]:
     return True, "".join(match[0] for match in _OTHER_VERSIONS.finditer(file.name))
 
 
-def one_version_each(files: Iterable[RemoteFile], taken: Iterable[str] = ()) -> list[RemoteFile]:
-    """The best version of each overpass, newest first, but none that repeats a name `taken`."""
-    known: dict[str, list[Identity]] = {}
-    for identity in map(identity_of, taken):
-        known.setdefault(identity.overpass, []).append(identity)
-    chosen = []
+class Overpasses:
+    """The measurements in some files, whatever their versions."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._known: dict[str, list[Identity]] = {}
+        for name in names:
+            self.add(name)
+
+    def add(self, name: str) -> None:
+        """Count a file's measurements in."""
+        identity = identity_of(name)
+        self._known.setdefault(identity.overpass, []).append(identity)
+
+    def __contains__(self, name: str) -> bool:
+        identity = identity_of(name)
+        return any(map(identity.repeats, self._known.get(identity.overpass, ())))
+
+
+def one_version_each(files: Iterable[RemoteFile]) -> list[RemoteFile]:
+    """The best version of each overpass, with the newest overpass first."""
+    known, chosen = Overpasses(), []
     for file in sorted(files, key=_rank, reverse=True):
-        identity = identity_of(file.name)
-        others = known.setdefault(identity.overpass, [])
-        if not any(map(identity.repeats, others)):
-            others.append(identity)
+        if file.name not in known:
+            known.add(file.name)
             chosen.append(file)
     return sorted(chosen, key=lambda file: (file.start, file.name), reverse=True)

@@ -1,12 +1,14 @@
 """The whole of the ingest service."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from fastapi import FastAPI, Request, Response
 
+from plumewatch_ingest.download.query import Area
 from plumewatch_ingest.service import retrieval_health, routes
 from plumewatch_ingest.service.blocks import NeededRanges
+from plumewatch_ingest.service.feeds.poller import poll_feeds
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.splitter import Splitter
 from plumewatch_ingest.service.watching import watch
@@ -16,6 +18,7 @@ from plumewatch_shared.serving.relay import Relay
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.web import open_on_docs, service_app
 from plumewatch_shared.serving.worker import add_workers
+from plumewatch_shared.settings.root import Settings
 
 
 def _pass_on(app: FastAPI, relay: Relay, retrieval: Retrieval) -> None:
@@ -38,11 +41,15 @@ def _pass_on(app: FastAPI, relay: Relay, retrieval: Retrieval) -> None:
 
 @contextmanager
 def ingest_service(
-    needed: NeededRanges, retrievals: Sequence[Retrieval], runtime: Runtime
+    needed: NeededRanges,
+    retrievals: Sequence[Retrieval],
+    watched: Callable[[Settings], Sequence[Area]],
+    runtime: Runtime,
 ) -> Iterator[FastAPI]:
     """Accept files from every source, split them, and queue their blocks."""
     intake = Intake(runtime)
     watch(runtime, intake)
+    poll_feeds(runtime, intake, watched(runtime.settings))
     add_workers(runtime, Splitter(runtime, needed), runtime.settings.workers or 1)
     app = service_app(
         runtime, "Send level-1 and level-2 files here, and follow what becomes of them."

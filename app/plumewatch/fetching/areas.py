@@ -1,0 +1,42 @@
+"""From what people type to where to search."""
+
+from plumewatch_ingest.download.query import Area
+from plumewatch_shared.errors import InputError, SettingsError
+from plumewatch_shared.settings.archive import checked_bounds
+from plumewatch_shared.settings.feeds import WORLD
+from plumewatch_shared.settings.root import Settings
+
+
+def volcano_area(name: str, settings: Settings) -> Area:
+    """The surroundings of a volcano. A name that is unknown or ambiguous is a `SettingsError`."""
+    # Ingest needs these only if it watches a volcano.
+    from plumewatch_alert.catalogue.known_sources import catalogue_of
+    from plumewatch_alert.catalogue.names import find_volcano
+
+    try:
+        volcano = find_volcano(catalogue_of(settings.alert).volcanoes, name)
+    except InputError as error:
+        raise SettingsError(error.cause) from None
+    place = volcano.latitude_deg, volcano.longitude_deg
+    return Area.around(volcano.name, *place, settings.feeds.radius_km)
+
+
+def box_area(text: str) -> Area:
+    """From ``W,S,E,N`` in degrees."""
+    try:
+        west, south, east, north = map(float, text.split(","))
+    except ValueError:
+        raise SettingsError("--bbox: give west, south, east and north, as in 12,35,18,40") from None
+    try:
+        bounds = checked_bounds((west, south, east, north))
+    except ValueError as error:
+        raise SettingsError(f"--bbox: {error}") from None
+    return Area(f"the box {west:g},{south:g},{east:g},{north:g}", bounds)
+
+
+def watched_areas(settings: Settings) -> list[Area]:
+    """Those of ``feeds.watch``."""
+    return [
+        Area(WORLD) if name.lower() == WORLD else volcano_area(name, settings)
+        for name in dict.fromkeys(settings.feeds.watch)
+    ]

@@ -1,0 +1,1 @@
+"""Watching the providers: what they publish is downloaded, and accepted like any file."""
