@@ -190,8 +190,8 @@ class _Fetch:
         if not (files := choose(order.product, offered)):
             if not found.problems:
                 print(
-                    f"No overpass: no {order.product.title} file covers {printable(order.area.name)} "
-                    "in that time. That says nothing about a plume; try more days."
+                    f"No overpass: no {order.product.title} file covers that place in that time. "
+                    "That says nothing about a plume; try more days."
                 )
             return delivery
         winds = self._winds(files) if order.winds else []
