@@ -5,6 +5,7 @@ no value to give, and `MARKED` has a signal that cannot be put on the scale.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -125,12 +126,21 @@ LAYERS = {
         Layer("ash", "IASI ash index", "K", "iasi", "ash_index_anomaly", _INDEX, "ash_index"),
     )
 }
+# The ultraviolet is blind at night and the infrared to low plumes, so neither may hide the other.
+EVERY_SO2 = replace(LAYERS["so2"], id="all", label="SO₂, every instrument", product="all")
+SO2_PARTS = (LAYERS["so2"], LAYERS["iasi"])
 GLINT = Layer("glint", "Sun glint", "", "aai", "sun_glint", _scale((0.5,), "000000 000000"))
 WITH_HEIGHTS = ("so2", "iasi")
 
 
+def thickest(classes: Sequence[Integers]) -> Integers:
+    """Of pictures in one palette, the greatest amount in each place. A mark outranks them all."""
+    stack = np.stack(classes)
+    return np.where((stack == _MARK).any(axis=0), _MARK, stack.max(axis=0))
+
+
 def find_layer(name: str) -> Layer | None:
-    """One of `LAYERS`, or a column at a height, such as ``so2-2.5km``."""
+    """One of `LAYERS`, `EVERY_SO2`, or a column at a height, such as ``so2-2.5km``."""
     if match := re.fullmatch(r"(so2|iasi)-([0-9]{1,2}(?:\.[0-9]{1,6})?)km", name):
         return LAYERS[match[1]].at(float(match[2]))
-    return LAYERS.get(name)
+    return EVERY_SO2 if name == EVERY_SO2.id else LAYERS.get(name)

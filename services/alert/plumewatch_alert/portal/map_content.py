@@ -19,7 +19,7 @@ CLOCK_ERROR = timedelta(hours=1)  # data from further in the future have a wrong
 
 @dataclass(frozen=True)
 class Selection:
-    """Some `granules`, or a day or a month, or else the latest 24 hours of data.
+    """Some `granules`, or a day or a month, or the 24 hours `until` a time or to the newest data.
 
     With `mean`, the period's means on the archive's grid are shown instead of pixels.
     """
@@ -29,6 +29,7 @@ class Selection:
     instrument: str | None = None
     simulated: bool | None = None
     granules: tuple[str, ...] = ()
+    until: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,12 @@ def _end(granule: GranuleRecord) -> datetime:
     return granule.end or datetime.fromtimestamp(0, UTC)
 
 
-def _latest_span(alert_index: Queries) -> tuple[datetime, datetime] | None:
+def span_of(alert_index: Queries, selection: Selection) -> tuple[datetime, datetime] | None:
+    """The time that a selection without granules covers. None if there are no data at all."""
+    if selection.period:
+        return selection.period.span
+    if selection.until:
+        return selection.until - DAY, selection.until
     newest = [granule for granule in newest_granules(alert_index) if granule.end]
     if not newest:
         return None
@@ -74,7 +80,7 @@ def choose(
         dated = [granule for granule in found if granule.start]
         span = (dated[0].start or _end(dated[0]), _end(dated[-1])) if dated else None
     else:
-        span = selection.period.span if selection.period else _latest_span(alert_index)
+        span = span_of(alert_index, selection)
         found = (
             [granule for granule in alert_index.granules(*span) if granule.start] if span else []
         )
@@ -88,17 +94,17 @@ def choose(
     return span, [granule for granule in found if not granule.simulated] or found, sensors
 
 
-def events_as_they_were(alert_index: Queries, period: Period) -> list[EventSummary]:
+def events_as_they_were(alert_index: Queries, start: datetime, end: datetime) -> list[EventSummary]:
     """The events seen in a period, with its figures alone, most important first.
 
     Of a month, those are the figures of the day up to the heaviest overpass.
     """
-    (start, end), found = period.span, []
+    found = []
     for record in filter(
         None, (alert_index.event(each.id) for each in alert_index.events(start=start, end=end))
     ):
         if seen := [overpass for overpass in record.overpasses if start <= overpass.time < end]:
-            if period.first != period.last:
+            if end - start > DAY:
                 heaviest = max(seen, key=lambda each: (not each.routine, each.so2_mass_kt or 0))
                 seen = seen[: seen.index(heaviest) + 1]
             found.append(summary_of(record.model_copy(update={"overpasses": seen})))

@@ -8,18 +8,25 @@ from typing import Annotated, Any, TypeVar
 
 from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from pydantic import AwareDatetime
 
 from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
-from plumewatch_alert.catalogue.names import all_volcanoes, search_volcanoes
+from plumewatch_alert.catalogue.names import all_volcanoes
 from plumewatch_alert.export.csv_files import alerts_csv
 from plumewatch_alert.index.queries import AlertFilter
-from plumewatch_alert.portal import geography, pages
+from plumewatch_alert.portal import geography, page_content, pages
 from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
-from plumewatch_alert.portal.map_content import Selection, events_as_they_were, newest_granules
+from plumewatch_alert.portal.map_content import (
+    Selection,
+    events_as_they_were,
+    newest_granules,
+    span_of,
+)
 from plumewatch_alert.portal.readings import Reading
+from plumewatch_alert.portal.service_health import ServiceHealth
 from plumewatch_alert.portal.tile_renderer import TileRenderer
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.settings.root import Settings
@@ -28,7 +35,6 @@ from plumewatch_shared.version import __version__
 DEEPEST_ZOOM = 11
 STALE_AFTER_HOURS = 12  # as in the Prometheus rule
 MOST_DRAWING, MOST_WAITING = 3, 200
-MOST_MATCHES = 12
 Problems = Callable[[], Awaitable[Mapping[str, str | None]]]
 _T = TypeVar("_T")
 
@@ -39,12 +45,13 @@ async def _selection(
     instrument: Annotated[str | None, Query(max_length=200)] = None,
     simulated: bool | None = None,
     granule: Annotated[list[str] | None, Query(max_length=50)] = None,
+    until: Annotated[AwareDatetime | None, Query(ge=datetime(1970, 1, 2, tzinfo=UTC))] = None,
 ) -> Selection:
     days = Period.parse(period) if period else None
     if mean and (days is None or granule):
         raise HTTPException(422, "a mean is of a day or a month")
     mean = mean or (days is not None and days.first != days.last)
-    return Selection(days, mean, instrument or None, simulated, tuple(granule or ()))
+    return Selection(days, mean, instrument or None, simulated, tuple(granule or ()), until)
 
 
 _Selection = Annotated[Selection, Depends(_selection)]
@@ -155,6 +162,9 @@ def router(
     routes.get("/portal/tiles/{layer}/{zoom}/{column}/{row}.png")(maps.tile)
     routes.get("/portal/readings/{layer}")(maps.reading)
 
+    routes.include_router(page_content.router(archive, volcanoes))
+    others = ServiceHealth(settings.service)
+
     @lru_cache(maxsize=1)
     def instruments(_changes: int, _hour: int) -> list[dict[str, Any]]:
         names = {"instrument", "end", "simulated"}
@@ -163,12 +173,12 @@ def router(
     @routes.get("/portal/status")
     async def status() -> dict[str, Any]:
         changes, now = await to_thread.run_sync(alert_index.changes), datetime.now(UTC)
-        causes = await problems() if problems else {}
+        causes = [*(await problems()).values(), *await others.problems()] if problems else []
         return {
             "changes": changes,
             "now": now,
             "live": problems is not None,
-            "problems": [cause for cause in causes.values() if cause],
+            "problems": [cause for cause in causes if cause],
             "needs_token": bool(settings.api_token),
             "stale_after_hours": STALE_AFTER_HOURS,
             "instruments": await to_thread.run_sync(instruments, changes, now.hour),
@@ -179,12 +189,9 @@ def router(
         """Like any POST it needs the token, so a wrong one is found before a long upload."""
 
     @routes.get("/portal/events")
-    def events(period: str) -> dict[str, Any]:
-        return {"events": events_as_they_were(alert_index, Period.parse(period))}
-
-    @routes.get("/portal/volcanoes")
-    def search(text: Annotated[str, Query(max_length=200)]) -> list[dict[str, Any]]:
-        return [*map(geography.volcano_entry, search_volcanoes(volcanoes, text)[:MOST_MATCHES])]
+    def events(selection: _Selection) -> dict[str, Any]:
+        span = span_of(alert_index, selection)
+        return {"events": events_as_they_were(alert_index, *span) if span else []}
 
     @routes.get("/portal/alerts.csv")
     def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:

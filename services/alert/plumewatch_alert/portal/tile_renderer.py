@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +15,16 @@ from plumewatch_alert.archive.archive import Archive, Choice
 from plumewatch_alert.portal import footprints, raster, readings
 from plumewatch_alert.portal.cache import Arrays, Cache, digest
 from plumewatch_alert.portal.footprints import OVERVIEW_SIZE, OVERVIEW_ZOOM
-from plumewatch_alert.portal.layers import GLINT, LAYERS, MARKED, WITH_HEIGHTS, Layer
+from plumewatch_alert.portal.layers import (
+    EVERY_SO2,
+    GLINT,
+    LAYERS,
+    MARKED,
+    SO2_PARTS,
+    WITH_HEIGHTS,
+    Layer,
+    thickest,
+)
 from plumewatch_alert.portal.map_content import MapContent, Selection, choose
 from plumewatch_alert.portal.products import Product
 from plumewatch_alert.portal.raster import TILE
@@ -32,6 +42,13 @@ def _cell_at(field: Floats, latitude_deg: Any, longitude_deg: Any) -> tuple[Inte
     rows, columns = field.shape
     row = np.clip((latitude_deg + 90) / 180 * rows, 0, rows - 1).astype(int)
     return row, np.floor((longitude_deg + 180) / 360 * columns).astype(int) % columns
+
+
+def _parts(layer: Layer) -> list[Layer]:
+    """The layers of one product each that make up a layer."""
+    if layer.id != EVERY_SO2.id:
+        return [layer]
+    return [replace(part, scale=layer.scale) for part in SO2_PARTS]
 
 
 class TileRenderer:
@@ -118,7 +135,7 @@ class TileRenderer:
             if layer.product in kinds and (layer.gridded or not scene.selection.mean):
                 heights_km = self._heights_km(scene, layer.id) if layer.id in WITH_HEIGHTS else []
                 layers += [layer, *map(layer.at, heights_km)]
-        return layers
+        return [EVERY_SO2, *layers] if kinds >= {part.product for part in SO2_PARTS} else layers
 
     def _world(self, scene: MapContent, layer: Layer) -> Arrays:
         """The whole map at each zoom up to that of the overview."""
@@ -191,33 +208,46 @@ class TileRenderer:
 
     def tile(self, scene: MapContent, layer: Layer, zoom: int, column: int, row: int) -> bytes:
         """A PNG in the usual numbering of web maps. What was not observed is transparent."""
-        classes = self._classes(scene, layer, zoom, column, row)
+        classes = thickest([self._classes(scene, p, zoom, column, row) for p in _parts(layer)])
         if layer.product == "aai" and not scene.selection.mean:
             classes = layer.striped(classes, self._classes(scene, GLINT, zoom, column, row))
         return raster.png(classes, layer.palette)
 
-    def reading(
+    def _reading(
         self, scene: MapContent, layer: Layer, zoom: int, latitude_deg: float, longitude_deg: float
-    ) -> readings.Reading | None:
-        """The pixel that is drawn at a place; else the latest there, which says why it is not."""
+    ) -> tuple[float, readings.Reading | None]:
+        """With the value of the layer's field there."""
         if scene.selection.mean:
             means = self._means(scene, layer)
-            cell = _cell_at(means["field"], np.array(latitude_deg), np.array(longitude_deg))
-            return readings.of_cell(means, (int(cell[0]), int(cell[1])), layer)
+            row, column = _cell_at(means["field"], np.array(latitude_deg), np.array(longitude_deg))
+            cell = int(row), int(column)
+            return means["field"][cell], readings.of_cell(means, cell, layer)
         x, y = map(float, raster.mercator(latitude_deg, longitude_deg))
         point, found = (x % 1, y, CLICK_TOLERANCE / (TILE << zoom)), []
         for product in reversed(self._products_in(scene, layer.product, *point)):
             with self._unless_unreadable(product):
                 if (pixel := footprints.pixel_at(product.footprints(), *point)) is not None:
                     found.append((product, pixel))
-                    if not np.isnan(product.field(layer).ravel()[pixel]):
-                        return readings.of_pixel(product, pixel)
-        return readings.of_pixel(*found[0]) if found else None
+                    if not np.isnan(value := product.field(layer).ravel()[pixel]):
+                        return value, readings.of_pixel(product, pixel)
+        return np.nan, readings.of_pixel(*found[0]) if found else None
+
+    def reading(
+        self, scene: MapContent, layer: Layer, zoom: int, latitude_deg: float, longitude_deg: float
+    ) -> readings.Reading | None:
+        """The pixel that is drawn at a place; else the latest there, which says why it is not."""
+        place = zoom, latitude_deg, longitude_deg
+        found = [self._reading(scene, part, *place) for part in _parts(layer)]
+        ranked = [(np.nan_to_num(value, nan=-np.inf), one) for value, one in found if one]
+        return max(ranked, key=lambda pair: pair[0])[1] if ranked else None
 
     def prepare(self, stop: threading.Event) -> None:
         """Draw the map that the portal opens on, if a visitor would have to wait for it."""
         scene = self.scene(Selection())
-        layer = LAYERS["so2" if self._products(scene, "so2") else "iasi"]
+        for layer in SO2_PARTS:
+            self._prepare(scene, layer, stop)
+
+    def _prepare(self, scene: MapContent, layer: Layer, stop: threading.Event) -> None:
         products, slow = list(self._products(scene, layer.product).values()), False
         for product in products[-1:]:
             with self._unless_unreadable(product):

@@ -1,6 +1,7 @@
 // A month of days, marked where there are data and alerts.
 
 import { get } from "./api.js";
+import { dateField } from "./date-field.js";
 import { h, iconButton, refill, turns } from "./dom.js";
 import { addDays, addMonths, counted, dayWords, isDay, monthWords } from "./words.js";
 
@@ -8,7 +9,9 @@ const STEPS = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -7, ArrowDown: 7 };
 
 /** `open(day, volcano)` shows it; with a volcano's number, only its alerts are marked. */
 export function calendar(onPick) {
-  const element = h("dialog.calendar", { "aria-label": "Calendar" });
+  const month = h("div");
+  const field = dateField((day) => (element.close(), onPick(day)));
+  const element = h("dialog.calendar", { "aria-label": "Calendar" }, field, month);
   const turn = turns();
   let [chosen, cursor, withData, withAlerts, remark] = [null, null, new Set(), new Map(), ""];
 
@@ -53,7 +56,7 @@ export function calendar(onPick) {
     const heading = h("b", { "aria-live": "polite" }, monthWords(day));
     const key = (kind, text) => h("span.key", null, h(`i.dot.${kind}`), text);
     refill(
-      element,
+      month,
       h(
         "header",
         null,

@@ -1,5 +1,6 @@
 // An event's mass and height over time. Instruments differ in both colour and shape.
 
+import { sidesteps } from "./chart-layout.js";
 import { h, svg } from "./dom.js";
 import { DAY_MS, HOUR_MS, figures, hourOf, shortDay, timeWords } from "./words.js";
 
@@ -95,17 +96,23 @@ export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none 
     svg("path", { class: "rule", d: `M${LEFT} ${y(value)}H${width - RIGHT}` }),
     text(LEFT - 8, y(value) + 4, "end", figures(value)),
   ]);
+  const yearOf = (time) => String(new Date(time).getUTCFullYear());
   const times = across.ticks.map((time, n) => [
     svg("path", { class: "rule", d: `M${x(time)} ${HEIGHT - BOTTOM}v5` }),
     text(x(time), HEIGHT - BOTTOM + 18, "middle", across.hourly ? hourOf(time) : shortDay(time)),
     across.hourly &&
       (n === 0 || time % DAY_MS === 0) &&
       text(x(time), HEIGHT - BOTTOM + 32, "middle", shortDay(time)),
+    !across.hourly &&
+      (n === 0 || yearOf(time) !== yearOf(across.ticks[n - 1])) &&
+      text(x(time), HEIGHT - BOTTOM + 32, "middle", yearOf(time)),
   ]);
-  const courses = [...new Set(points.map(({ overpass }) => overpass.instrument))].map(
-    (instrument) => {
+  const courseOf = (overpass) => JSON.stringify([overpass.instrument, overpass.event]);
+  const courses = [...new Set(points.map(({ overpass }) => courseOf(overpass)))].map(
+    (key) => {
+      const [instrument] = JSON.parse(key);
       const own = points.filter(
-        ({ overpass, atLeast }) => overpass.instrument === instrument && !atLeast,
+        ({ overpass, atLeast }) => courseOf(overpass) === key && !atLeast,
       );
       const course = own.map(({ overpass, value }) => `${x(overpass.time)},${y(value)}`).join(" ");
       return svg("polyline", {
@@ -115,14 +122,15 @@ export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none 
       });
     },
   );
-  const marks = points.map(({ overpass, value, words, atLeast }) =>
+  const aside = sidesteps(points.map(({ overpass, value }) => [x(overpass.time), y(value)]));
+  const marks = points.map(({ overpass, value, words, atLeast }, n) =>
     svg(
       "a",
       { href: linkOf(overpass), tabindex: -1, class: "point" },
       svg("title", null, `${overpass.instrument}, ${timeWords(overpass.time)}: ${words}`),
       svg(
         "g",
-        { transform: `translate(${x(overpass.time)} ${y(value)})` },
+        { transform: `translate(${x(overpass.time) + aside[n]} ${y(value)})` },
         svg("circle", { r: 10, class: overpass === chosen ? "halo chosen" : "halo" }),
         atLeast &&
           svg("path", {

@@ -1,11 +1,12 @@
 // Links to a granule's files.
 
 import { part } from "./api.js";
-import { download } from "./dom.js";
+import { download, h } from "./dom.js";
 
 const PRODUCTS = { so2: "SO₂", aai: "aerosol index", iasi: "IASI" };
 
-export function granuleFile({ id }, label, detail, name) {
+export function granuleFile({ id, files }, label, detail, name) {
+  if (!files.includes(name)) return h("span.download.gone", null, `${label} ${detail}: not kept`);
   return download(label, detail, `v1/granules/${part(id)}/${name}`, `${id}-${name}`);
 }
 

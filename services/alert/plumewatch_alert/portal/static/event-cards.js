@@ -86,10 +86,7 @@ export function overpassTable({ overpasses }, chosen) {
 
 export function candidates(event) {
   const row = (one) => {
-    const href = link("/", {
-      volcano: one.volcano_number,
-      at: `${one.latitude},${one.longitude},6`,
-    });
+    const href = link(`/volcanoes/${one.volcano_number}`);
     const name = [
       h("a", { href }, sourceWords(one)),
       " ",

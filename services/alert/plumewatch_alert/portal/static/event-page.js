@@ -174,7 +174,7 @@ export function eventPage(element, id) {
     const chosen = chosenOverpass(event, view.overpass);
     const [messages, ...granules] = await Promise.all([
       getMessages(event),
-      ...chosen.granules.map((one) => get(`v1/granules/${part(one)}`)),
+      ...chosen.granules.map((one) => get(`portal/granules/${part(one)}`)),
     ]);
     if (!current()) return;
     if (!pair) {

@@ -1,13 +1,13 @@
 // Uploading level-1 files, and the granules that are at work or have failed.
 
-import { get } from "./api.js";
 import { badge, card, fill, h, refill, simulatedBadge, turns } from "./dom.js";
+import { askIngest, catchUp } from "./ingest.js";
 import { live } from "./live.js";
 import { setTitle } from "./news.js";
-import { GRANULES, jobs, retry, showFailures, upload } from "./uploads.js";
+import { clear, jobs, retry, showFailures, upload } from "./uploads.js";
 import { capital, timeWords } from "./words.js";
 
-const MOST = 200;
+const MOST = { unfinished: 200, failed: 200, done: 30 };
 
 function jobItem(job) {
   const busy = !["done", "failed"].includes(job.state);
@@ -38,13 +38,14 @@ function jobItem(job) {
       h("p.quiet", null, facts.filter(Boolean).join(" · ")),
       busy && h("progress", { value: job.progress || null, "aria-label": state }),
       job.error && h("p.cause", null, job.error),
-      job.refusal && h("p.cause", null, `Not retried: ${job.refusal}.`),
+      job.refusal && h("p.cause", null, job.refusal),
       job.remarks?.map((remark) => h("p.quiet", null, remark)),
     ),
     hasProducts &&
       h("a.button", { href: `#/granules/${job.id}`, "data-key": `${key} result` }, "Result"),
     job.state === "failed" &&
       h("button", { type: "button", "data-key": key, onclick: () => retry(job) }, "Retry"),
+    job.state === "failed" && h("button", { type: "button", onclick: () => clear(job) }, "Clear"),
   );
 }
 
@@ -75,7 +76,7 @@ export function filesPage(element) {
   element.className = "sheet narrow";
   fill(element, h("header", null, h("h1", null, "Files")), zone, lists);
   setTitle("Files · Plumewatch");
-  let [unfinished, failed, trouble, drawn] = [null, null, null, null];
+  let [unfinished, failed, done, trouble, drawn, asking] = [null, null, null, null, null, false];
 
   function section(title, page, none) {
     const others = page.granules.filter(({ id }) => !jobs.list.some((job) => job.id === id));
@@ -90,25 +91,32 @@ export function filesPage(element) {
   }
 
   function show() {
-    if (drawn === (drawn = JSON.stringify([jobs.list, unfinished, failed, trouble]))) return;
+    if (drawn === (drawn = JSON.stringify([jobs.list, unfinished, failed, done, trouble]))) return;
+    const own = jobs.list.filter((job) => !job.cleared);
     refill(
       lists,
       trouble && h("p.gap", null, `These lists are not up to date: ${trouble}.`),
-      jobs.list.length > 0 && card("From this tab", h("ul", null, jobs.list.map(jobItem))),
+      own.length > 0 && card("From this tab", h("ul", null, own.map(jobItem))),
       unfinished && section("In progress", unfinished),
       failed && section("Failed", failed, "No granule has failed."),
+      done && section("Finished", done),
     );
   }
 
   async function update() {
+    if (asking) return;
+    asking = true;
     const current = turn();
     show();
     const pages = await Promise.all(
-      ["unfinished", "failed"].map((state) => get(GRANULES, { state, limit: MOST })),
-    ).catch((error) => error);
+      Object.entries(MOST).map(([state, limit]) => askIngest("", { state, limit })),
+    )
+      .then(async (found) => (await catchUp(jobs.list, found), found))
+      .catch((error) => error);
+    asking = false;
     if (!current()) return;
     trouble = pages.message;
-    if (!trouble) [unfinished, failed] = pages;
+    if (!trouble) [unfinished, failed, done] = pages;
     if (failed) showFailures(failed.total);
     show();
   }

@@ -3,6 +3,7 @@
 import { get, part } from "./api.js";
 import { card, cells, fill, h, refill, simulatedBadge, table, turns } from "./dom.js";
 import { granuleFile, granuleFiles } from "./downloads.js";
+import { askIngest } from "./ingest.js";
 import { live } from "./live.js";
 import { dismiss, setTitle } from "./news.js";
 import { mapPair } from "./pair.js";
@@ -52,29 +53,9 @@ export function granulePage(element, id) {
     turns(),
   ];
   element.className = "sheet";
-  let pair = null;
+  let [pair, status] = [null, null];
 
-  async function update(view) {
-    const current = turn();
-    const granule = await get(`v1/granules/${part(id)}`);
-    const [{ features: alerts }, status] = await Promise.all([
-      get("v1/alerts", { granule: id }),
-      live.status.live && get(`v1/ingest/granules/${part(id)}`).catch(() => null),
-    ]);
-    if (!current()) return;
-    if (!pair) {
-      fill(
-        element,
-        top,
-        found,
-        maps,
-        files,
-        h("p.disclaimer", null, "Automatic retrieval. Not an official advisory."),
-      );
-      pair = mapPair(maps);
-    }
-    for (const alert of alerts) dismiss(alert.properties.event);
-    setTitle(`${granule.instrument} granule · Plumewatch`);
+  function showTop(granule) {
     const facts = [
       granule.start ? spanWords(granule.start, granule.end) : "time unknown",
       status?.file_name,
@@ -98,6 +79,32 @@ export function granulePage(element, id) {
         ),
       status?.remarks?.map((remark) => h("p.quiet", null, remark)),
     );
+  }
+
+  async function update(view) {
+    const current = turn();
+    const granule = await get(`portal/granules/${part(id)}`);
+    const { features: alerts } = await get("v1/alerts", { granule: id });
+    if (!current()) return;
+    if (!pair) {
+      fill(
+        element,
+        top,
+        found,
+        maps,
+        files,
+        h("p.disclaimer", null, "Automatic retrieval. Not an official advisory."),
+      );
+      pair = mapPair(maps);
+    }
+    for (const alert of alerts) dismiss(alert.properties.event);
+    setTitle(`${granule.instrument} granule · Plumewatch`);
+    showTop(granule);
+    if (live.status.live)
+      askIngest(`/${part(id)}`).then(
+        (answer) => current() && ((status = answer), showTop(granule)),
+        () => {},
+      );
     refill(found, alertTable(alerts));
     fill(
       files,

@@ -45,6 +45,6 @@ export function layerOptions(layers) {
   return layers.map(({ id, label, product }) => [
     id,
     label,
-    product === "iasi" ? "Infrared" : "Ultraviolet",
+    product === "all" ? undefined : product === "iasi" ? "Infrared" : "Ultraviolet",
   ]);
 }

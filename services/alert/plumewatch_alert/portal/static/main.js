@@ -13,11 +13,13 @@ import { lookForNews, setTitle } from "./news.js";
 import { route } from "./route.js";
 import { addSearch } from "./search.js";
 import { acceptFiles } from "./uploads.js";
+import { volcanoPage } from "./volcano-page.js";
 
 const PAGES = [
   [/^\/$/, mapPage],
   [/^\/events\/([^/]+)\/?$/, eventPage],
   [/^\/granules\/([^/]+)\/?$/, granulePage],
+  [/^\/volcanoes\/([^/]+)\/?$/, volcanoPage],
   [/^\/files$/, filesPage],
 ];
 const main = document.getElementById("page");

@@ -2,6 +2,7 @@
 
 import { address, get, volcanoes } from "./api.js";
 import { download, fill, h, iconButton, refill, simulatedBadge, turns } from "./dom.js";
+import { exactLink, layerFor, untilOf } from "./exact-view.js";
 import { showLegend } from "./legend.js";
 import { live, now } from "./live.js";
 import { DataMap } from "./map.js";
@@ -16,23 +17,25 @@ const MOST = 1000;
 
 /** What the address asks for, with anything senseless left out. */
 function wanted(view) {
-  const isLatest = !isDay(view.day);
-  const mean = !isLatest && ["day", "month"].includes(view.mean) ? view.mean : "";
-  const period = isLatest ? null : mean === "month" ? view.day.slice(0, 7) : view.day;
+  const until = untilOf(view);
+  const isLatest = !isDay(view.day) && !until;
+  const mean = isDay(view.day) && ["day", "month"].includes(view.mean) ? view.mean : "";
+  const period = !isDay(view.day) ? null : mean === "month" ? view.day.slice(0, 7) : view.day;
   const simulated = view.instrument ? view.simulated === "true" : null;
   return {
     isLatest,
     mean,
-    selection: { period, mean: mean ? true : null, instrument: view.instrument, simulated },
+    selection: { period, until, mean: mean ? true : null, instrument: view.instrument, simulated },
   };
 }
 
 function instrumentsOf(scene, layer) {
-  return scene.products.filter(([, product]) => product === layer?.product).map(([name]) => name);
+  const shown = layer?.product === "all" ? ["so2", "iasi"] : [layer?.product];
+  return scene.products.filter(([, product]) => shown.includes(product)).map(([name]) => name);
 }
 
-function caption({ isLatest, mean, day, scene, layer }) {
-  const when = isLatest
+function caption({ selection, mean, day, scene, layer }) {
+  const when = !selection.period
     ? `24 hours to ${timeWords(scene.end)}`
     : mean === "month"
       ? `Mean of ${monthWords(day)}, UTC`
@@ -93,14 +96,15 @@ async function load(view) {
     get("portal/scene", selection),
     isLatest
       ? get("v1/events", { state: "active", limit: MOST })
-      : get("portal/events", { period: selection.period }),
+      : get("portal/events", { period: selection.period, until: selection.until }),
     number && volcanoes().then((list) => list.find((one) => one.number === number)),
     number && get("v1/events", { volcano: number, limit: MOST }),
   ]);
-  const day = isLatest ? dayOf(scene.end ? Date.parse(scene.end) - 1000 : now()) : view.day;
+  const day = selection.period ? view.day : dayOf(scene.end ? Date.parse(scene.end) - 1000 : now());
   const daily = scene.start && mean !== "month";
   const within = { start: scene.start, end: scene.end, instrument: view.instrument, limit: MOST };
-  const boxDays = daily && isOn(view, "boxes") ? (isLatest ? [addDays(day, -1), day] : [day]) : [];
+  const days = selection.period ? [day] : [addDays(day, -1), day];
+  const boxDays = daily && isOn(view, "boxes") ? days : [];
   const [alerts, ...boxed] = await Promise.all([
     daily ? get("v1/alerts", within) : { features: [] },
     ...boxDays.map((one) => get("v1/boxes", { day: one, instrument: view.instrument })),
@@ -114,8 +118,9 @@ async function load(view) {
     scene,
     volcano,
     events,
+    onMap: events.filter((event) => event.simulated === scene.simulated),
     history: history?.events,
-    layer: view.layer ? scene.layers.find(({ id }) => id === view.layer) : scene.layers[0],
+    layer: layerFor(scene, view.layer),
     alerts: alerts.features.filter(belongs),
     boxes: boxed.flatMap(({ features }) => features).filter(belongs),
   };
@@ -126,6 +131,8 @@ function sections(shown) {
   if (!live.status.instruments.length) return welcome();
   const title = isLatest
     ? "Active events"
+    : shown.selection.until
+    ? "Events in these 24 hours"
     : mean === "month"
       ? `Events in ${monthWords(day)}`
       : `Events on ${dayWords(day)}`;
@@ -145,7 +152,10 @@ function sections(shown) {
 }
 
 export function mapPage(element) {
-  const [controls, turn, closing] = [toolbar(), turns(), new AbortController()];
+  let last = null;
+  const linkButton = exactLink(() => ({ ...last, at: map.position }));
+  linkButton.disabled = true;
+  const [controls, turn, closing] = [toolbar(linkButton), turns(), new AbortController()];
   const [lists, fresh, title] = [
     h("div.lists"),
     h("section.freshness"),
@@ -172,7 +182,7 @@ export function mapPage(element) {
   const map = new DataMap(frame, {
     label: "Map",
     readingCard,
-    onMove: (at) => note({ at }),
+    onMove: (at) => ((framed = false), note({ at })),
     onPick: (pixel) => go({ pixel }),
   });
   const showFreshness = () => fill(fresh, freshness());
@@ -182,7 +192,7 @@ export function mapPage(element) {
   let framed = false;
 
   /** The world, turned so that the first event is in the middle; or the little that a run saw. */
-  function frameFirst({ events }) {
+  function frameFirst({ onMap: events }) {
     const [first] = events;
     const near = (event) =>
       Math.hypot(event.latitude - first.latitude, event.longitude - first.longitude) < 15;
@@ -202,9 +212,12 @@ export function mapPage(element) {
     if (!current()) return;
     frame.ariaBusy = null;
     const { scene, layer, mean, selection, volcano } = shown;
-    if (!map.moveTo(route().view.at) && !framed) frameFirst(shown);
+    const placed = map.moveTo(route().view.at);
+    if (!placed && !framed) frameFirst(shown);
     if (view.day && !route().view.at) note({ at: map.position });
-    framed = true;
+    framed = !placed; // going back to an address without a place frames it again
+    last = shown;
+    linkButton.disabled = false;
     controls.update(view, shown);
     refill(lists, sections(shown));
     showFreshness();
@@ -217,10 +230,10 @@ export function mapPage(element) {
       ({ properties }) => !layer || instrumentsOf(scene, layer).includes(properties.instrument),
     );
     map.draw("outlines", alerts && outlines(drawn.map((alert) => alert.geometry)));
-    map.draw("events", alerts && eventMarkers(shown.events, shown.alerts));
+    map.draw("events", alerts && eventMarkers(shown.onMap, shown.alerts));
     const marked =
       alerts &&
-      shown.events.some((event) => event.volcano_number === volcano?.number && !event.routine);
+      shown.onMap.some((event) => event.volcano_number === volcano?.number && !event.routine);
     map.draw("volcano", volcano && volcanoMarker(volcano, !marked && volcano.name));
     map.showPixel(view.pixel);
     const extras = [

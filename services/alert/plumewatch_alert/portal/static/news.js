@@ -4,7 +4,6 @@ import { get, part } from "./api.js";
 import { h, iconButton, simulatedBadge } from "./dom.js";
 import { amount, sourceWords, timeWords } from "./words.js";
 
-const MOST_SHOWN = 3;
 const box = document.getElementById("news");
 let known = null;
 let title = "Plumewatch";
@@ -19,7 +18,10 @@ export function dismiss(eventId) {
   setTitle();
 }
 
-function announce(event, isNew) {
+function announce(event, isFirst) {
+  const ids = [event.id, ...event.aliases];
+  const unread = [...box.children].filter((notice) => ids.includes(notice.dataset.event));
+  const isNew = isFirst || unread.some((notice) => "new" in notice.dataset);
   const words = h(
     "a",
     { href: `#/events/${part(event.id)}` },
@@ -31,16 +33,15 @@ function announce(event, isNew) {
     ),
     h("span", null, `SO₂ ${amount(event.so2_mass_kt, "kt")} · ${timeWords(event.end)}`),
   );
-  dismiss(event.id);
+  ids.forEach(dismiss);
   box.prepend(
     h(
       "div.notice",
-      { "data-event": event.id },
+      { "data-event": event.id, "data-new": isNew },
       words,
       iconButton("close", "Dismiss", () => dismiss(event.id)),
     ),
   );
-  [...box.children].slice(MOST_SHOWN).forEach((notice) => notice.remove());
   setTitle();
 }
 

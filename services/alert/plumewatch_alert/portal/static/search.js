@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { fill, h, turns } from "./dom.js";
-import { link, route } from "./route.js";
+import { link } from "./route.js";
 
 export function addSearch(element) {
   const turn = turns();
@@ -24,16 +24,9 @@ export function addSearch(element) {
   });
 
   function choose(volcano) {
-    const { path, view } = route();
-    const at = `${volcano.latitude.toFixed(2)},${volcano.longitude.toFixed(2)},6`;
     input.value = "";
     input.blur();
-    location.hash = link("/", {
-      ...(path === "/" && view),
-      volcano: volcano.number,
-      at,
-      pixel: null,
-    });
+    location.hash = link(`/volcanoes/${volcano.number}`);
   }
 
   function show(volcanoes, remark) {

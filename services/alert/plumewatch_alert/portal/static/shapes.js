@@ -78,9 +78,10 @@ export function eventMarkers(events, alerts) {
       tabindex: -1,
       "aria-hidden": "true",
       "data-rank": rank,
+      "data-simulated": event.simulated,
     };
-    const content = () =>
-      h(`a.event-pin.${kindOf(event)}`, attributes, label(sourceWords(event), event, own));
+    const name = sourceWords(event) + (event.simulated ? " (simulated)" : "");
+    const content = () => h(`a.event-pin.${kindOf(event)}`, attributes, label(name, event, own));
     return markers(event, content, 1000 * (events.length - rank));
   };
   return L.layerGroup(events.map(one));

@@ -45,8 +45,9 @@ function eventItem(event) {
 
 /** Routine degassing is set apart, so that it does not bury an eruption. */
 export function eventSection(title, events, none, action) {
+  const measuredFirst = [...events].sort((a, b) => a.simulated - b.simulated);
   const [notable, routine] = [false, true].map((wanted) =>
-    events.filter((event) => event.routine === wanted),
+    measuredFirst.filter((event) => event.routine === wanted),
   );
   return h(
     "section",

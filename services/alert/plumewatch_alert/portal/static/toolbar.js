@@ -21,9 +21,9 @@ export function isOn(view, name) {
   return view[name] ? view[name] === "on" : SWITCHES.find(([other]) => other === name)[2];
 }
 
-export function toolbar() {
+export function toolbar(linkButton) {
   let shown = null;
-  const dates = calendar((day) => go({ day }));
+  const dates = calendar((day) => go({ day, until: null }));
   const dateWords = h("span");
   const openCalendar = () => shown && dates.open(previous, shown.day, shown.volcano);
   const date = h(
@@ -37,10 +37,10 @@ export function toolbar() {
     if (!shown) return;
     const { day: asked, mean } = route().view; // the address is ahead of the page when keys repeat
     const day = (mean === "month" ? addMonths : addDays)(isDay(asked) ? asked : shown.day, count);
-    if (isDay(day)) go({ day });
+    if (isDay(day)) go({ day, until: null });
   }
 
-  const toLatest = () => go({ day: null, mean: null });
+  const toLatest = () => go({ day: null, mean: null, until: null });
   const previous = iconButton("previous", "Previous day", () => step(-1));
   const next = iconButton("next", "Next day", () => step(1));
   const latest = h(
@@ -70,7 +70,7 @@ export function toolbar() {
   const element = h(
     "div.toolbar",
     null,
-    h("div.when", null, h("div.stepper", null, previous, date, next), latest),
+    h("div.when", null, h("div.stepper", null, previous, date, next), latest, linkButton),
     h("div.choices", null, layers, modes, sensors),
     h(
       "div.switches",

@@ -1,12 +1,11 @@
 // Sending files and following them. This goes on whichever page is open.
 
-import { get, request } from "./api.js";
 import { badge, fill } from "./dom.js";
+import { GRANULES, askIngest, tellIngest } from "./ingest.js";
 import { live } from "./live.js";
 import { route } from "./route.js";
 import { authorization } from "./token.js";
 
-export const GRANULES = "v1/ingest/granules";
 const FOLLOW_EVERY_MS = 700;
 const COUNT_EVERY_MS = 30000;
 
@@ -42,7 +41,7 @@ async function follow(job, status, land) {
   change(job, { ...status, refusal: null });
   while (!job.finished) {
     await new Promise((wake) => setTimeout(wake, FOLLOW_EVERY_MS));
-    change(job, await get(`${GRANULES}/${job.id}`).catch(() => ({})));
+    change(job, await askIngest(`/${job.id}`).catch(() => ({})));
   }
   countFailures();
   const hasResult = job.state === "done" && Object.keys(job.products).length > 0;
@@ -54,7 +53,10 @@ const fail = (job) => (error) => change(job, { state: "failed", error: error.mes
 function send(job, land) {
   change(job, { state: "waiting", error: null, progress: 0 });
   sending = sending
-    .then(async () => void follow(job, await post(job, await authorization()), land))
+    .then(async () => {
+      const known = await post(job, await authorization());
+      follow(job, known.state === "failed" ? await tellIngest(known, "retry") : known, land);
+    })
     .catch(fail(job));
 }
 
@@ -72,13 +74,20 @@ export async function retry(job) {
   if (!jobs.list.includes(job)) jobs.list.unshift(job);
   if (!job.id) return send(job, true);
   try {
-    const answer = await request(`${GRANULES}/${job.id}/retry`, {
-      method: "POST",
-      headers: await authorization(),
-    });
-    await follow(job, await answer.json(), true);
+    await follow(job, await tellIngest(job, "retry"), true);
   } catch (error) {
-    change(job, { refusal: error.message });
+    change(job, { refusal: `Not retried: ${error.message}.` });
+  }
+}
+
+/** Take a failure off the lists. */
+export async function clear(job) {
+  if (!jobs.list.includes(job)) jobs.list.unshift(job);
+  try {
+    change(job, job.id ? await tellIngest(job, "clear") : { cleared: true });
+    countFailures();
+  } catch (error) {
+    change(job, { refusal: `Not cleared: ${error.message}.` });
   }
 }
 
@@ -91,7 +100,7 @@ export function showFailures(total) {
 }
 
 async function countFailures() {
-  const failed = await get(GRANULES, { limit: 1 }).catch(() => null);
+  const failed = await askIngest("", { limit: 1 }).catch(() => null);
   if (failed) showFailures(failed.total);
 }
 
