@@ -2,6 +2,7 @@
 
 import io
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -113,6 +114,24 @@ def test_days_and_means_take_their_own_granules(client):
         assert colour(client, layer["id"], THICKEST, period="2008-08") not in (CLEAN, UNOBSERVED)
 
 
+def test_the_first_layer_has_the_so2_of_every_instrument(tmp_path):
+    """Each is blind somewhere: one at night, and the other, which came later, to a low plume."""
+    night, low = (replace(clusters(at), time="2021-03-04T12:00") for at in (KASATOCHI, OPEN_OCEAN))
+    granules = (
+        even("day", "2021-03-04T10:00", 30),
+        {"iasi": replace(night, granule="night").iasi(night.fan(80, 600, 270))},
+        {"iasi": replace(low, granule="clean").iasi(low.fan(0, 600))},
+    )
+    with viewing(tmp_path, *granules) as client:
+        assert scene(client)["layers"][0]["id"] == "all"
+        for query in ({}, {"period": "2021-03-04", "mean": True}):
+            assert colour(client, "all", OPEN_OCEAN, **query) == FROM_20_DU
+            assert colour(client, "all", (52.08, -179.3), **query) == FROM_50_DU
+        assert reading(client, "all", (52.08, -179.3), zoom=3)["instrument"] == "IASI"
+        assert reading(client, "all", OPEN_OCEAN, zoom=3)["granule"] == "day"
+        assert scene(client, instrument="IASI")["layers"][0]["id"] == "iasi"
+
+
 def test_an_archived_day_lists_events_as_they_were_on_that_day(client):
     def listed(period):
         events = client.get("/portal/events", params={"period": period}).json()["events"]
@@ -213,9 +232,17 @@ def test_a_raised_index_in_glint_is_striped_and_can_still_be_read(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "name"),
-    [("chichon", "El Chichón"), ("EL CHICHÓN", "El Chichón"), ("211060", "Etna"), ("etna", "Etna")],
+    [
+        ("chichon", "El Chichón"),
+        ("EL CHICHÓN", "El Chichón"),
+        ("211060", "Etna"),
+        ("Mt Etna", "Etna"),
+        ("Mount St. Helens", "St. Helens"),
+        ("Nyamuragira", "Nyamulagira"),
+        ("Klyuchevskoi", "Klyuchevskoy"),
+    ],
 )
-def test_volcanoes_are_found_with_or_without_accents(client, text, name):
+def test_volcanoes_are_found_however_they_are_spelt(client, text, name):
     found = client.get("/portal/volcanoes", params={"text": text}).json()
     assert found[0]["name"].replace("ó", "o") == name.replace("ó", "o")
 
@@ -228,6 +255,9 @@ def test_volcanoes_are_found_with_or_without_accents(client, text, name):
         ("tiles/so2/40/1/1.png", 422),
         ("tiles/so2/2/1/1.png?period=2008-13", 422),
         ("scene?mean=true", 422),
+        ("scene?until=0001-01-01T00:00:00Z", 422),
+        ("volcanoes/1", 404),
+        ("granules/none", 404),
         ("readings/so2?latitude=nan&longitude=0", 422),
         ("static/routes.py", 404),
         ("static/..%2Froutes.py", 404),

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from tests.support.granules import eruption
 from tests.support.simulated import ETNA, scene
 from tools.harness.servers import MailServer, eventually
-from tools.harness.system import System, open_product
+from tools.harness.system import System, frozen, open_product
 
 TOKEN = "a-long-secret"
 VOLCANO = "<img src=x onerror=alert(1)> & Sons"
@@ -63,6 +63,9 @@ def test_from_an_empty_system_through_an_upload_and_its_email_to_a_download(
     expect(page.get_by_role("link", name=VOLCANO).first).to_be_visible()
     tab.drawn(2)
     granule = page.url.rpartition("/")[2]
+    page.goto(f"{system.url}#/files")
+    page.reload()
+    expect(page.get_by_role("link", name="Result")).to_have_attribute("href", re.compile(granule))
 
     expect(watching.page.locator(".notice")).to_contain_text(f"New alert: {VOLCANO}")
     expect(watching.page.locator(".event b")).to_have_text(VOLCANO)
@@ -101,17 +104,56 @@ def test_the_link_of_a_merged_event_leads_to_the_one_that_lives_on(visit, system
     expect(page.get_by_role("main")).to_contain_text(re.compile("1 Sep 2025 .* 3 overpasses"))
 
 
-def test_a_failed_granule_shows_its_cause_and_can_be_retried(visit, system):
-    cause = system.process_file(b"not a level-1 file", name=FILE)["error"]
+def test_a_failed_granule_can_be_retried_dropped_again_and_cleared(visit, system):
+    content = b"not a level-1 file"
+    status = system.process_file(content, name=FILE)
+    route = f"/v1/granules/{status['id']}"
     page = visit(system.url).page
     page.get_by_role("link", name="1 failed").click()
-    job = page.locator(".job")
+    job = page.locator(".job").filter(has_text=status["error"])
     expect(job.locator("b")).to_have_text(FILE)
-    expect(job).to_contain_text(cause)
     page.get_by_role("button", name="Retry").click()
     give_token(page, TOKEN)
     expect(job).to_contain_text("attempt 2")
-    expect(job).to_contain_text(cause)
+    page.evaluate(DROP, [FILE, base64.b64encode(content).decode()])
+    expect(job).to_contain_text("attempt 3")
+    system.post("ingest", f"{route}/retry").raise_for_status()
+    expect(job).to_contain_text("attempt 4")
+    job.get_by_role("button", name="Clear").click()
+    expect(job).to_have_count(0)
+    expect(page.locator("#files-link")).to_have_text("Files")
+    assert system.get("ingest", route).json()["cleared"]
+    assert system.get("ingest", "/v1/granules").json()["total"] == 0
+
+
+def test_finished_granules_are_listed_newest_first_with_the_files_that_are_kept(system, tmp_path):
+    def done(**query):
+        return system.get("alert", "/v1/ingest/granules", state="done", **query).json()
+
+    again = system.process_file(eruption(tmp_path, "again", 20))
+    system.process_file(eruption(tmp_path, "later", 24))
+    assert done()["granules"][1]["id"] == again["id"]
+    system.upload(tmp_path / "again.nc")
+    first = done(limit=1)
+    assert first["granules"][0]["id"] == again["id"]
+    assert done(after=first["next"])["granules"][0]["file_name"] == "later.nc"
+    assert system.post("ingest", f"/v1/granules/{again['id']}/clear").status_code == 409
+    next(system.data.glob(f"**/products/{again['id']}/*/aai.nc")).unlink()
+    assert again["products"].keys() - system.status(again["id"])["products"].keys() == {"aai.nc"}
+
+
+def test_a_hung_service_shows_and_blanks_no_page(visit, system):
+    tab = visit(f"{system.url}#/files")
+    page, warning = tab.page, tab.page.locator("#warning")
+    result = page.get_by_role("link", name="Result").first
+    with frozen(system.pid("iasi")):
+        expect(warning).to_contain_text("the iasi service does not answer")
+        expect(page.locator("#connection")).to_have_text("Fault")
+    with frozen(system.pid("ingest")):
+        result.click()
+        expect(page.get_by_role("heading", level=1)).to_have_text("OMI granule")
+        expect(warning).to_contain_text("the ingest service does not answer")
+    expect(warning).not_to_contain_text("does not answer")
 
 
 def test_stale_measurements_are_obvious_until_fresh_ones_come(visit, system, tmp_path):

@@ -9,13 +9,14 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from plumewatch.cli import main
 from tests.alert.portal.results import add_granule, ultraviolet
 from tests.alert.portal.visit import PHONE
-from tests.support.scenery import EL_CHICHON, KASATOCHI
+from tests.support.scenery import EL_CHICHON, ETNA, KASATOCHI
 from tools.harness.servers import Program, free_ports, http
 from tools.harness.system import PLUMEWATCH
 
@@ -44,7 +45,8 @@ def test_it_opens_on_the_newest_data_with_the_greatest_event_first(visit, url):
     expect(tab.page.locator(".caption")).to_contain_text("Simulated")
     expect(tab.page.locator(".event b")).to_have_text(["Kasatochi", "Etna"])
     expect(tab.page.locator(".freshness b")).to_have_text(["GOME-2", "IASI"])
-    expect(tab.page.locator(".legend")).to_contain_text("SO₂ column (DU)")
+    expect(tab.page.locator(".legend")).to_contain_text("SO₂, every instrument (DU)")
+    expect(tab.page.locator(".caption")).to_contain_text("GOME-2, IASI")
     expect(tab.page.get_by_role("link", name="Files")).to_have_count(0)
 
 
@@ -99,6 +101,7 @@ def test_the_keyboard_finds_a_volcano_a_day_and_a_pixel(visit, url):
     keys.type("/étn")
     expect(page.get_by_role("option", name="Etna")).to_be_visible()
     keys.press("Enter")
+    page.get_by_role("link", name="Open on the map").press("Enter")
     expect(page.get_by_role("region", name="Etna").locator(".event")).to_have_count(1)
     keys.press("c")
     expect(page.locator(".day.alerted")).to_have_text(["8"])
@@ -110,13 +113,54 @@ def test_the_keyboard_finds_a_volcano_a_day_and_a_pixel(visit, url):
     expect(page.locator(".reading h2")).to_contain_text("37.75° N, 15.00° E")
 
 
+def test_a_volcano_has_a_page_and_back_leads_to_the_map_as_it_was(visit, url):
+    tab = visit(url)
+    page, ring = tab.page, tab.page.locator(".event-pin[data-rank='0']").nth(1)
+    tab.drawn()
+    before = ring.bounding_box()
+    page.keyboard.type("/Hekla\n")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Hekla")
+    expect(page.get_by_role("main")).to_contain_text("No eruption of this volcano has been seen")
+    page.go_back()
+    expect(page.locator(".event")).to_have_count(2)
+    assert ring.bounding_box() == before
+    page.goto(f"{url}#/?at=63.98,-19.67,6")
+    expect(ring).not_to_be_in_viewport()
+    page.go_back()
+    expect(ring).to_be_in_viewport()
+
+    page.keyboard.type("/Mt Kasatochi\n")
+    expect(page.locator(".chart .point")).to_have_count(3)
+    expect(page.locator(".overpass h2")).to_contain_text("Last seen on 8 Aug 2008")
+    page.locator(".event").click()
+    expect(page).to_have_url(re.compile("#/events/"))
+
+
+def test_a_typed_day_another_instrument_and_a_mean_each_have_a_layer(visit, url):
+    tab = visit(f"{url}#/?layer=height")
+    page, legend = tab.page, tab.page.locator(".legend > b")
+    page.get_by_label("Kind of map").select_option("day")
+    expect(legend).to_contain_text("every instrument")
+    page.get_by_label("Layer").select_option("aerosol")
+    page.get_by_label("Instrument").select_option(label="IASI (simulated)")
+    expect(legend).to_contain_text("IASI ash index")
+    page.locator("button.date").click()
+    for day in ("2008-02-31", "2008-8-5"):
+        page.get_by_label("Date", exact=True).fill(day)
+        page.keyboard.press("Enter")
+    expect(page.locator(".caption")).to_contain_text("5 Aug 2008")
+
+
 def test_the_event_page_works_on_a_phone(visit, url):
     tab = visit(url, viewport=PHONE)
     page = tab.page
     tab.drawn()
     assert tab.fits_its_width()
+    expect(page.locator(".event .figures").first).to_be_in_viewport(ratio=1)
     page.get_by_role("link", name="Kasatochi").click()
     tab.drawn(2)
+    for figure in page.locator(".summary b").all()[:3]:
+        expect(figure).to_be_in_viewport(ratio=1)
     assert tab.fits_its_width()
     expect(page.locator(".overpass h2")).to_contain_text("GOME-2, 8 Aug 2008 21:30 UTC")
     expect(page.locator(".legend > b")).to_contain_text(["SO₂ column", "Aerosol index"])
@@ -150,16 +194,52 @@ def test_new_alerts_appear_and_a_lost_connection_shows(visit, tmp_path):
         tab = visit(program.url)
         page = tab.page
         tab.drawn()
+        exact = tab.copy("Copy link")
         add_granule(out, **ultraviolet("two", EL_CHICHON, "2008-08-08T18:00", 90))
         expect(page.locator(".notice")).to_contain_text(re.compile("New alert: El Chich.n"))
         expect(page.locator(".event b")).to_have_count(2)
         expect(page.locator(".caption")).to_contain_text("8 Aug 2008 18:00 UTC")
         expect(page).to_have_title(re.compile(r"^\(1\)"))
-        tab.drawn()
+        notices, toolbar = (page.locator(name).bounding_box() for name in (".news", ".toolbar"))
+        assert notices["y"] + notices["height"] <= toolbar["y"]
+
+        add_granule(out, **ultraviolet("three", EL_CHICHON, "2008-08-08T20:00", 90))
+        expect(page.locator(".notice")).to_contain_text(re.compile("New alert: El Chich.* 20:00"))
+        page.goto(exact)
+        expect(page.locator(".caption")).to_contain_text("24 hours to 7 Aug 2008 21:00 UTC")
+        expect(page.locator(".event b")).to_have_text(["Kasatochi"])
+
+        (out / "one/so2.nc").unlink()
+        page.goto(f"{program.url}#/granules/one")
+        expect(page.get_by_role("link", name="netCDF")).to_have_text(["netCDFaerosol index"])
+        expect(page.get_by_role("main")).to_contain_text("netCDF SO₂: not kept")
+        tab.drawn(2)
         assert program.stop() == 0
     expect(page.get_by_role("alert")).to_contain_text("Connection lost")
     tab.forgive("net::ERR_")
     assert not list(tmp_path.glob("plumewatch-*"))
+
+
+def test_a_simulation_neither_passes_for_a_measurement_nor_outranks_one(visit, tmp_path):
+    """Also: two instruments that weigh a cloud alike at one time each keep a point of the chart."""
+    out, measured = tmp_path / "out", ultraviolet("measured", ETNA, "2008-08-08T10:00", 8)
+    for name, instrument in (("a", "GOME-2"), ("b", "OMI")):
+        drill = ultraviolet(name, KASATOCHI, "2008-08-08T09:00", 90)
+        add_granule(out, so2=drill["so2"].assign_attrs(instrument=instrument))
+    add_granule(out, so2=measured["so2"].assign_attrs(simulated=np.int8(0)))
+    with view(out, tmp_path) as program:
+        program.until(lambda: program.url in program.output(), "the address")
+        page = visit(program.url).page
+        expect(page.locator(".event b")).to_have_text(["Etna", "Kasatochi"])
+        assert set(page.locator(".event-pin").all_text_contents()) == {"Etna"}
+        page.get_by_label("Instrument").select_option(label="OMI (simulated)")
+        expect(page.locator(".event-pin").first).to_have_text("Kasatochi (simulated)")
+        page.get_by_role("link", name="Kasatochi").click()
+        symbols = page.locator(".chart").first.locator(".point path")
+        expect(symbols).to_have_count(2)
+        left, right = sorted((one.bounding_box() for one in symbols.all()), key=lambda b: b["x"])
+        assert (left["x"] + left["width"] / 2) + 11 <= right["x"] + right["width"] / 2
+        page.goto("about:blank")
 
 
 def test_view_refuses_another_folder(tmp_path, capsys):

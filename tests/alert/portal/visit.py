@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 PATIENCE_MS = 60_000  # only ever used up by a failure
 expect.set_options(timeout=PATIENCE_MS)
-DESKTOP, PHONE = {"width": 1280, "height": 720}, {"width": 360, "height": 740}
+DESKTOP, PHONE = {"width": 1280, "height": 720}, {"width": 360, "height": 720}
 
 
 def mercator_points(latitude, longitude, zoom):
@@ -21,7 +21,9 @@ class Visit:
     """Its clock is 14 hours ahead of UTC, so that a local time would show as a wrong one."""
 
     def __init__(self, browser, url, viewport=DESKTOP):
-        context = browser.new_context(viewport=viewport, timezone_id="Pacific/Kiritimati")
+        context = browser.new_context(
+            viewport=viewport, timezone_id="Pacific/Kiritimati", permissions=["clipboard-read"]
+        )
         self.page, self.faults = context.new_page(), []
         self.page.set_default_timeout(PATIENCE_MS)
         self.page.on("console", lambda said: said.type == "error" and self.faults.append(said.text))
@@ -69,6 +71,11 @@ class Visit:
         with self.page.expect_download() as started:
             self.page.get_by_role("link", name=name).first.click()
         return started.value.path().read_bytes()
+
+    def copy(self, button):
+        self.page.get_by_role("button", name=button).click()
+        expect(self.page.get_by_role("button", name="Copied")).to_be_visible()
+        return self.page.evaluate("navigator.clipboard.readText()")
 
     def fits_its_width(self):
         return self.page.evaluate("document.documentElement.scrollWidth <= innerWidth")
