@@ -1,7 +1,6 @@
-"""Adding what companion files hold to the slabs of a granule."""
+"""Adding what companion files hold to the slabs of a granule, or to level-2 columns."""
 
 from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,8 @@ from plumewatch_ingest.clock import within_period
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.readers import tropomi_cloud
 from plumewatch_ingest.readers.core.base import Reader, Request
+from plumewatch_ingest.readers.level2.columns import AerosolIndex, Columns
+from plumewatch_ingest.readers.level2.tropomi_aerosol import AerosolSwath, read_aerosol
 from plumewatch_ingest.readers.omi import VISIBLE_BAND
 from plumewatch_ingest.readers.tropomi_cloud import Clouds
 from plumewatch_ingest.solar import Solar, with_sun
@@ -35,10 +36,11 @@ _SAME_LATITUDE_DEG = 0.02
 
 
 def _same_scanlines(pixels: Pixels, other: Times) -> tuple[Integers, Mask]:
-    """For each scanline the nearest in time of another file's, and whether it is the same one."""
+    """For each scanline the one of another file that has its time, and whether there is one."""
     own = np.fmin.reduce(pixels.time, axis=1)
-    apart = np.abs(own[:, None] - other)
-    nearest = np.where(np.isnat(apart), np.timedelta64(1, "D"), apart).argmin(axis=1)
+    order = np.argsort(other)  # missing times come last
+    first = np.searchsorted(other[order], own - _SAME_SCANLINE, side="right")
+    nearest = order[np.minimum(first, len(other) - 1)]
     return nearest, np.abs(own - other[nearest]) < _SAME_SCANLINE
 
 
@@ -48,19 +50,23 @@ def _same_rows(pixels: Pixels, other: Integers) -> tuple[Integers, Mask]:
     return apart.argmin(axis=1), apart.min(axis=1) == 0
 
 
+def _same_pixels(pixels: Pixels, other: Clouds | AerosolSwath) -> tuple[Any, Mask]:
+    """The index into another file's arrays for each pixel, and whether it has that pixel."""
+    lines, same = _same_scanlines(pixels, other.time)
+    at = lines[:, None], _same_rows(pixels, other.scan_position)[0]
+    there = np.abs(other.latitude_deg[at] - pixels.latitude_deg) < _SAME_LATITUDE_DEG
+    return at, same[:, None] & there
+
+
 def _with_clouds(pixels: Pixels, pieces: Sequence[Clouds]) -> Pixels:
     """A pixel that no piece has at its time and place is left without clouds."""
     fields: dict[str, Any] = {
         n: np.full(pixels.shape, np.nan, np.float32) for n in pieces[0].fields
     }
     for piece in pieces:
-        lines, same = _same_scanlines(pixels, piece.time)
-        at = lines[:, None], _same_rows(pixels, piece.scan_position)[0]
-        there = np.abs(piece.latitude_deg[at] - pixels.latitude_deg) < _SAME_LATITUDE_DEG
+        at, same = _same_pixels(pixels, piece)
         for name, values in fields.items():
-            np.copyto(
-                values, piece.fields[name][at], where=same[:, None] & there & np.isnan(values)
-            )
+            np.copyto(values, piece.fields[name][at], where=same & np.isnan(values))
     return replace(pixels, **fields)
 
 
@@ -78,6 +84,52 @@ def _on_scanlines(visible: UvBand, pixels: Pixels) -> UvBand:
     return replace(visible, pixels=replace(own, **filled), radiance=radiance, radiance_noise=None)
 
 
+def _read_companion(
+    request: Request, path: Path, role: Role, read: Callable[[Reader, Path], Content]
+) -> Content:
+    largest_gb = request.settings.largest_unpacked_gb
+    try:
+        with packing.unpacked(path, formats.is_known, largest_gb, request.scratch) as members:
+            plain = _member_with(role, members)
+            return read(formats.reader_for(plain), plain)
+    except (InputError, FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        cause = error.cause if isinstance(error, InputError) else str(error.strerror).lower()
+        raise InputError(f"its {role} file {request.name_of(path)}: {cause}") from error
+
+
+def _aerosol_on(pixels: Pixels, _: Reader, path: Path) -> AerosolIndex:
+    piece = read_aerosol(path)
+    at, same = _same_pixels(pixels, piece)
+    if not same.any():
+        raise InputError("it has none of the granule's pixels")
+    index = piece.index
+    glint = same & np.broadcast_to(index.glint, index.residue.shape)[at]
+    return replace(index, residue=np.where(same, index.residue[at], np.nan), glint=glint)
+
+
+def with_aerosol(columns: Columns, request: Request) -> Columns:
+    """Columns that lack an aerosol index get that of their companions. A bad one is left out."""
+    if columns.aerosol or not request.companions.aerosol:
+        return columns
+    whole, used = None, []
+    for path in request.companions.aerosol:
+        try:
+            piece = _read_companion(
+                request, path, Role.AEROSOL, partial(_aerosol_on, columns.pixels)
+            )
+        except InputError as error:
+            request.remark(f"going on without {error.cause}")
+            continue
+        whole = whole or piece
+        if piece.wavelengths_nm == whole.wavelengths_nm:
+            gap = np.isnan(whole.residue)
+            residue = np.where(gap, piece.residue, whole.residue)
+            whole = replace(whole, residue=residue, glint=np.where(gap, piece.glint, whole.glint))
+            used.append(f"{Role.AEROSOL}: {request.name_of(path)}")
+    identity = replace(columns.identity, companions="; ".join(used))
+    return replace(columns, identity=identity, aerosol=whole)
+
+
 class Additions:
     """The companions of one granule, read once. A bad one that was paired is left out."""
 
@@ -92,18 +144,9 @@ class Additions:
         self._cloud_pieces = [piece for piece in pieces if piece]
 
     def _read(self, path: Path, role: Role, read: Callable[[Reader, Path], Content]) -> Content:
-        request = self._request
-        try:
-            with ExitStack() as stack:
-                largest_gb = request.settings.largest_unpacked_gb
-                members = packing.unpacked(path, formats.is_known, largest_gb, request.scratch)
-                plain = _member_with(role, stack.enter_context(members))
-                content = read(formats.reader_for(plain), plain)
-        except (InputError, FileNotFoundError, IsADirectoryError, PermissionError) as error:
-            cause = error.cause if isinstance(error, InputError) else str(error.strerror).lower()
-            raise InputError(f"its {role} file {request.name_of(path)}: {cause}") from error
+        content = _read_companion(self._request, path, role, read)
         if content:
-            self._used.append(f"{role}: {request.name_of(path)}")
+            self._used.append(f"{role}: {self._request.name_of(path)}")
         return content
 
     def _optional(

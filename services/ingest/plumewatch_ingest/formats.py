@@ -18,13 +18,24 @@ from plumewatch_ingest.readers import (
 from plumewatch_ingest.readers.core import netcdf
 from plumewatch_ingest.readers.core.base import HEAD_BYTES
 from plumewatch_ingest.readers.core.eps import MAIN_HEADER_BYTES, SIGNATURE
-from plumewatch_ingest.readers.level2 import map_file, nasa
+from plumewatch_ingest.readers.level2 import gome2_so2, map_file, nasa, tropomi_aerosol, tropomi_so2
 from plumewatch_shared.errors import InputError
 
 # Each has `recognises(head)`, which is given the first bytes of a file.
 _BINARY = (gome2, iasi_native, sciamachy, iasi_bufr)
 # Each has `claims(root)`, which is given an open netCDF file. The order matters.
-_NETCDF = (nasa, omi, tropomi, tropomi_cloud, map_file, harp, granule_file)
+_NETCDF = (
+    nasa,
+    gome2_so2,
+    tropomi_so2,
+    tropomi_aerosol,
+    omi,
+    tropomi,
+    tropomi_cloud,
+    map_file,
+    harp,
+    granule_file,
+)
 _HDF4 = b"\x0e\x03\x13\x01"
 
 

@@ -197,7 +197,9 @@ def _require(dataset: xr.Dataset, names: Sequence[str]) -> None:
                 "it was saved from a TROPOMI or OMI file without the names of its groups; "
                 "keep them, as xarray.open_datatree does"
             )
-        raise InputError(f"not a complete granule: it lacks {', '.join(missing)}")
+        no_spectra = {"radiance", "wavelength"} <= set(missing)
+        as_map = "; a map would need so2_column" if no_spectra else ""
+        raise InputError(f"not a complete granule: it lacks {', '.join(missing)}{as_map}")
 
 
 def check_layout(dataset: xr.Dataset, *, with_irradiance: bool = True) -> None:

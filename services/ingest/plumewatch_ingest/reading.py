@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from plumewatch_ingest import formats, packing
-from plumewatch_ingest.companions import completed
+from plumewatch_ingest.companions import completed, with_aerosol
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, pair
 from plumewatch_ingest.readers.core.base import Request, text_name
@@ -131,7 +131,7 @@ def read_products(request: Request) -> dict[str, xr.Dataset]:
     """The products of a file whose role is `Role.COLUMNS`. An `InputError` names the file."""
     with _unpacked(request) as plain:
         reader: ColumnReader = formats.reader_for(plain.path)
-        return products_of(reader.read_columns(plain))
+        return products_of(with_aerosol(reader.read_columns(plain), plain))
 
 
 def read_granule(request: Request) -> Granule:

@@ -41,7 +41,7 @@ def claims(root: Group) -> bool:
 
 def _shape(root: Group) -> tuple[int, int, int]:
     if (fraction := find(root, _FRACTION)) is None or fraction.ndim != 3:
-        raise InputError("it is a level-2 product, and the only one of use is TROPOMI's L2__CLOUD_")
+        raise InputError("it is a level-2 product, but not of SO2, the aerosol index or clouds")
     check_shape(fraction.shape[1], fraction.shape[2], 1)
     need(root, "PRODUCT/latitude", fraction.shape)
     return fraction.shape

@@ -48,7 +48,7 @@ class AerosolIndex:
     residue: Floats
     wavelengths_nm: tuple[float, float]
     origin: str
-    glint: Mask | None = None
+    glint: Mask | bool = False
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,7 @@ def located(
     *,
     unusable: Mask | bool = False,
     advisories: Integers | int = 0,
+    rows: Integers | None = None,
     **optional: Floats | None,
 ) -> Pixels:
     """Pixels from what a level-2 file has of the fields of `Pixels`. Absent angles are NaN."""
@@ -115,7 +116,7 @@ def located(
         time=np.broadcast_to(without_outliers(time), shape),
         latitude_deg=latitude_deg,
         longitude_deg=longitude_deg,
-        scan_position=np.broadcast_to(np.arange(shape[1]), shape),
+        scan_position=np.broadcast_to(np.arange(shape[1]) if rows is None else rows, shape),
         unusable=np.broadcast_to(unusable, shape),
         advisories=np.broadcast_to(advisories, shape),
         **fields,
@@ -197,7 +198,7 @@ def _so2_variables(columns: Columns) -> dict[str, xr.Variable]:
 
 def _aerosol_variables(aerosol: AerosolIndex, usable: Mask) -> dict[str, xr.Variable]:
     residue = np.where(usable, aerosol.residue, np.nan)
-    glint = np.zeros(residue.shape, bool) if aerosol.glint is None else aerosol.glint
+    glint = aerosol.glint & usable
     pair_nm = np.array(aerosol.wavelengths_nm, np.float32)
     return {
         "residue": field(residue, "ultraviolet residue", "1", wavelengths=pair_nm),

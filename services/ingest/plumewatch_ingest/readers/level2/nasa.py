@@ -17,7 +17,6 @@ from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.granule import Advisory
 
-FORMAT_NAME = "NASA level-2 SO2"
 _HEIGHTS_KM = {"TRL": 3.0, "TRM": 8.0, "TRU": 13.0, "STL": 18.0}  # the centre of each profile
 _BEST = "TRM"
 _TAI93 = np.datetime64("1993-01-01", "ms")
@@ -29,7 +28,7 @@ _AFTER_LEAP_SECONDS = np.array(
     ],
     "datetime64[ms]",
 )
-_GLINT_POSSIBLE = 1 << 4  # of GroundPixelQualityFlags
+_SURFACE_BITS, _LAND, _GLINT_POSSIBLE = 0b1111, 1, 1 << 4  # of OMI's GroundPixelQualityFlags
 _OMI_SWATH = "HDFEOS/SWATHS/OMI Total Column Amount SO2"
 
 
@@ -64,8 +63,10 @@ _LAYOUTS = (
 
 
 def _layout_of(root: netcdf.Group) -> _Layout | None:
+    endings = ("", "_PBL", *(f"_{profile}" for profile in _HEIGHTS_KM))
     for layout in _LAYOUTS:
-        if any(name.startswith("ColumnAmountSO2") for name in Variables(root).names(layout.data)):
+        paths = (f"{layout.data}/ColumnAmountSO2{ending}" for ending in endings)
+        if any(netcdf.find(root, path) is not None for path in paths):
             return layout
     return None
 
@@ -83,10 +84,9 @@ def _from_tai93(seconds: Floats) -> Times:
 
 def _from_text(variable: netcdf.Variable) -> Times:
     """ISO 8601 for each scan, as strings or as rows of characters. A blank one is NaT."""
-    variable.set_auto_chartostring(False)
     times = []
     for stored in variable[:]:
-        text = stored if isinstance(stored, str) else stored.tobytes().decode(errors="replace")
+        text = stored if isinstance(stored, str) else bytes(stored).decode(errors="replace")
         found = re.match(r"\s*(\d{4}-\d\d-\d\dT\d\d:\d\d):(\d\d(?:\.\d+)?)", text)
         milliseconds = np.timedelta64(round(1000 * float(found[2])) if found else 0, "ms")
         times.append(np.datetime64(found[1] if found else "NaT", "ms") + milliseconds)
@@ -146,7 +146,8 @@ def _aerosol(file: Variables, layout: _Layout, origin: str) -> AerosolIndex | No
     if (residue := file.optional(f"{layout.data}/UVAerosolIndex")) is None:
         return None
     flags = file.flags(f"{layout.geolocation}/GroundPixelQualityFlags")
-    glint = (flags & _GLINT_POSSIBLE != 0) if layout.instrument == "OMI" else None
+    glint = (flags & _GLINT_POSSIBLE != 0) & (flags & _SURFACE_BITS != _LAND)
+    glint &= layout.instrument == "OMI"
     return AerosolIndex(residue, layout.aerosol_pair_nm, origin, glint)
 
 
