@@ -12,6 +12,8 @@ from plumewatch_ingest.granule_layout import granule_to_dataset
 from plumewatch_shared.model.quality import Quality
 
 ETNA = Plume(37.748, 14.999, 30.0, 11.0, heading_deg=150.0, length_km=500, aerosol_depth=1.5)
+# The simulator's ash is a filter over the scene: unlike real ash, it changes no light path.
+ASH_FREE = replace(ETNA, aerosol_depth=0.0)
 OVER_ETNA = Overpass("OMI", 36.0, 16.5, "2025-09-15T09:30", 80, 6, swath_km=480.0)
 OPTIONAL = [
     *("radiance_noise", "latitude_bounds", "longitude_bounds", "cloud_fraction", "cloud_pressure"),

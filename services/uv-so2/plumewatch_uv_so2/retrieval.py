@@ -23,7 +23,7 @@ from plumewatch_uv_so2.columns.ozone import with_derived_ozone
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.fitting import presets
 from plumewatch_uv_so2.fitting.doas_fit import FitSettings
-from plumewatch_uv_so2.model.profiles import Wanted
+from plumewatch_uv_so2.model.profiles import Wanted, under_high_cloud
 from plumewatch_uv_so2.model.row import (
     BRIGHTNESS_WAVELENGTHS_NM,
     BRIGHTNESS_WINDOW_NM,
@@ -93,8 +93,12 @@ def _retrieve_row(
 def _row_flags(row: Row, first: RowFit, result: RowResult) -> Integers:
     usual = np.fmax(finite_median(result.chi_square), 1.0)
     earthshine = np.bool_(first.reference is not ReferenceUsed.SOLAR)
+    assumed_above = under_high_cloud(row.scene)
+    for heights in result.heights:
+        assumed_above[heights.pixels] &= np.isnan(heights.height_km)
     return (
         result.flags
+        | flag_where(assumed_above, Quality.AT_CLOUD_TOP)
         | row.estimated
         | flag_where(np.isnan(row.reflectivity), Quality.MISSING_CHANNEL)
         | flag_where(earthshine, Quality.EARTHSHINE_REFERENCE)

@@ -40,6 +40,7 @@ class Quality(IntFlag):
     FORWARD_SCATTERING = 1 << 24
     SUBSTITUTE_WAVELENGTHS = 1 << 25
     DEGRADATION_UNCERTAIN = 1 << 26
+    AT_CLOUD_TOP = 1 << 27
 
 
 def flag_where(condition: Mask | np.bool_, flag: Quality) -> Integers:

@@ -4,13 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.joint_height import joint_height, likeliest_height_km
 from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM
-from tests.support.simulated import ETNA, assert_every_nan_has_a_reason, flagged, mass_ratio, scene
+from tests.support.simulated import (
+    ASH_FREE,
+    ETNA,
+    assert_every_nan_has_a_reason,
+    flagged,
+    mass_ratio,
+    scene,
+)
 from tools import check_direct_fit
 
 TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
@@ -85,6 +93,52 @@ def test_the_step_at_a_cloud_top_does_not_move_a_height_well_above_it():
     assert likeliest_height_km(TRIALS_KM, misfit[:, None])[0] == pytest.approx(9.1, abs=0.1)
 
 
+def test_a_column_is_not_interpolated_through_a_cloud_top():
+    column = np.where(TRIALS_KM < 11, 90.0, 3.0)[:, None]
+    beside, far_below = (((TRIALS_KM[:, None] - km) / 0.5) ** 2 for km in (10.0, 4.0))
+    at_top, hidden = (joint_height(TRIALS_KM, misfit, column) for misfit in (beside, far_below))
+    assert (at_top.column_du, at_top.at_cloud_top) == (pytest.approx(3), True)
+    assert (hidden.column_du, hidden.at_cloud_top) == (pytest.approx(90), False)
+
+
+def test_many_pixels_cannot_average_away_the_error_that_they_share():
+    one = ((TRIALS_KM[:, None] - 12.0) / 5.0) ** 2
+    misfit, column = np.tile(one, 10_000), np.ones((len(TRIALS_KM), 10_000))
+    assert joint_height(TRIALS_KM, misfit, column).precision_km == pytest.approx(1.4, abs=0.1)
+    assert joint_height(TRIALS_KM, misfit, column, no_background=True) is None
+
+
+@pytest.fixture(scope="module")
+def hard(test_data):
+    def retrieved(name):
+        granule, truth = (
+            xr.load_dataset(test_data / f"hard/{name}{suffix}.nc") for suffix in ("", ".truth")
+        )
+        return retrieve(granule), truth.so2_column.values
+
+    return retrieved
+
+
+def joint_of(product, pixels):
+    misfit, column = product.so2_trial_misfit.values, product.so2_trial_column.values
+    return joint_height(TRIALS_KM, misfit[:, pixels], column[:, pixels])
+
+
+@pytest.mark.parametrize(("name", "columns_du"), [("detached", (2, 5)), ("ash_below", (25, 999))])
+def test_neither_thin_pixels_nor_ash_beneath_draw_a_height_down(hard, name, columns_du):
+    product, true_du = hard(name)
+    joint = joint_of(product, (true_du > columns_du[0]) & (true_du < columns_du[1]))
+    assert joint.height_km == pytest.approx(12, abs=1)
+
+
+def test_so2_inside_a_cloud_gets_a_flagged_lower_limit_and_no_height(hard):
+    product, true_du = hard("in_cloud")
+    thick = true_du > 10
+    assert joint_of(product, thick) is None
+    assert flagged(product, Quality.AT_CLOUD_TOP)[thick].all()
+    assert (product.so2_column.values < true_du)[thick].all()
+
+
 def test_a_broad_aged_plume_is_not_taken_for_background():
     aged = replace(ETNA, latitude_deg=50.0, heading_deg=180.0, length_km=4000, width_km=3000)
     granule, truth = scene(replace(aged, peak_du=3.0), scanlines=200)
@@ -105,7 +159,7 @@ def test_a_stripe_over_more_latitudes_than_any_plume_is_background():
 
 def test_a_scale_that_is_off_and_drifts_costs_nothing():
     flaws = Imperfections(wavelength_error_nm=-0.3, radiance_drift_nm=0.1, slit_widening=1.15)
-    granule, truth = scene(ETNA, flaws=flaws)
+    granule, truth = scene(ASH_FREE, flaws=flaws)
     column = retrieve(granule, heights=[11]).so2_vertical_column[0]
     assert mass_ratio(column, truth) == pytest.approx(1, abs=0.05)
 

@@ -28,7 +28,7 @@ def retrieve(granule, **options):
 
 @pytest.mark.parametrize("instrument", ["GOME-2", "OMI", "SCIAMACHY", "TROPOMI"])
 def test_each_instrument_finds_the_mass_and_an_honest_clean_sky(instrument):
-    granule, truth = scene(ETNA, instrument=instrument)
+    granule, truth = scene(ASH_FREE, instrument=instrument)
     product = retrieve(granule, heights=[11])
     assert mass_ratio(product.so2_vertical_column.sel(plume_height=11), truth) == pytest.approx(
         1, abs=0.08

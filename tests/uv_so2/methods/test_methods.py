@@ -10,7 +10,14 @@ from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.model.quality import Quality
 from plumewatch_uv_so2.columns.column_selection import select_column
 from plumewatch_uv_so2.methods import method_names
-from tests.support.simulated import ETNA, assert_every_nan_has_a_reason, flagged, mass_ratio, scene
+from tests.support.simulated import (
+    ASH_FREE,
+    ETNA,
+    assert_every_nan_has_a_reason,
+    flagged,
+    mass_ratio,
+    scene,
+)
 
 TOLERANCES = {"covariance": 0.05, "doas": 0.08, "sod": 0.1, "linear-fit": 0.2}
 each_method = pytest.mark.parametrize("method", method_names())
@@ -25,7 +32,7 @@ def retrieve(granule, method, **options):
 @pytest.mark.parametrize("method", ["covariance", "sod", "linear-fit"])
 @pytest.mark.parametrize("instrument", ["GOME-2", "OMI", "SCIAMACHY", "TROPOMI"])
 def test_each_instrument_gives_the_mass_and_an_honest_clean_sky(instrument, method):
-    granule, truth = scene(ETNA, instrument=instrument)
+    granule, truth = scene(ASH_FREE, instrument=instrument)
     product = retrieve(granule, method)
     ratio = mass_ratio(product.so2_vertical_column[0], truth)
     assert ratio == pytest.approx(1, abs=TOLERANCES[method])

@@ -8,7 +8,11 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
-from plumewatch_shared.physics.joint_height import at_height, likeliest_height_km
+from plumewatch_shared.physics.joint_height import (
+    at_height,
+    clear_of_cloud_top_km,
+    likeliest_height_km,
+)
 from plumewatch_uv_so2.columns.direct_fit import (
     COLUMN_LIMITS_DU,
     OZONE_ERROR,
@@ -20,7 +24,7 @@ from plumewatch_uv_so2.columns.direct_fit import (
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.columns.projection import Nuisance
 from plumewatch_uv_so2.columns.vertical_columns import Response, set_columns
-from plumewatch_uv_so2.model.profiles import ASSUMED_HEIGHT_KM, TRIAL_HEIGHTS_KM, Profile
+from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM, Profile, above_cloud_km
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import LayerHeights, RowResult
 
@@ -29,6 +33,9 @@ THICK_SLANT_DU, THICK_CHI_SQUARE, THICK_START_DU = 60.0, 4.0, 300.0
 # The linear fit's slant column needs no model of the plume, but it saturates. So over this range
 # the product's passes from it to that of the direct fit.
 SLANT_HANDOVER_DU = (25.0, 60.0)
+# A weaker pixel seems to have a height only when noise makes it prefer the ground, where the
+# spectrum changes fastest with height. Its misfit still counts in a plume's joint height.
+LEAST_SIGMA_FOR_HEIGHT = 20.0
 PLUME_BATCH = 60  # pixels; their spectra at all heights take 10 MB
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
@@ -52,8 +59,7 @@ class _Fit:
         self._batch = batch
         self.scene = row.scene.select(batch.pixels)
         self._model = LayerModel(self.scene)
-        in_view_km = np.maximum(ASSUMED_HEIGHT_KM, self.scene.cloud_km + 1.0)
-        in_view = row.air.profiles([in_view_km[:, None]], batch.pixels)
+        in_view = row.air.profiles([above_cloud_km(self.scene)[:, None]], batch.pixels)
         self._layer_in_view = layer = self._layer(in_view)
         thin = layer.thin()
         thin_factor = np.maximum(thin @ batch.response.gain, 0.05)
@@ -109,11 +115,14 @@ def _put_best_estimate(result: RowResult, heights: LayerHeights, precision_du: F
     known = np.isfinite(heights.height_km)
     pixels = heights.pixels[known]
     height_km, doubt_km = heights.height_km[known], heights.precision_km[known]
+    trials_du = heights.trial_column_du[:, known]
+    taken_km = clear_of_cloud_top_km(_TRIALS_KM, trials_du, height_km, doubt_km)
     lower, column, upper = (
-        at_height(_TRIALS_KM, heights.trial_column_du[:, known], height_km + side * doubt_km)
-        for side in (-1, 0, 1)
+        at_height(_TRIALS_KM, trials_du, km)
+        for km in (height_km - doubt_km, taken_km, taken_km + doubt_km)
     )
-    noise = at_height(_TRIALS_KM, precision_du[:, known], height_km)
+    noise = at_height(_TRIALS_KM, precision_du[:, known], taken_km)
+    result.flags[pixels[taken_km > height_km]] |= Quality.AT_CLOUD_TOP
     vertical = result.vertical
     vertical.column_du[-1, pixels] = column
     vertical.precision_du[-1, pixels] = np.hypot(noise, (lower - upper) / 2)
@@ -153,6 +162,8 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     result.flags[pixels[keep & np.isnan(misfit[0])]] |= Quality.LAYER_BELOW_GROUND
     _put_profiles(result, kept, assumed[0][:, keep], (assumed[1] * error_scale)[:, keep])
     misfit = ((misfit - least) / error_scale**2)[:, keep]
-    heights = LayerHeights(kept, *likeliest_height_km(_TRIALS_KM, misfit), column[:, keep], misfit)
+    strong = (slant_du > LEAST_SIGMA_FOR_HEIGHT * slant_precision_du)[keep]
+    height = np.where(strong, likeliest_height_km(_TRIALS_KM, misfit, column[:, keep]), np.nan)
+    heights = LayerHeights(kept, height[0], height[1], column[:, keep], misfit)
     _put_best_estimate(result, heights, (precision * error_scale)[:, keep])
     return heights

@@ -7,6 +7,10 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_uv_so2.fitting.least_squares import LinearModel
 
+# The air under a plume is not in the clean sample. Held to the sample's widths, the terms leave
+# part of the difference, and that looks like a change of height: 4 km in a plume of 3 DU.
+WIDENING_IN_PLUMES = 15.0
+
 
 @dataclass(frozen=True)
 class Nuisance:
@@ -24,7 +28,8 @@ class Nuisance:
         )
         design = model.design[:, 1:] / norms
         products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
-        return cls(design, np.maximum(1 / (model.usual_sizes[1:] * norms), 1e-6), products)
+        sizes = WIDENING_IN_PLUMES * model.usual_sizes[1:] * norms
+        return cls(design, np.maximum(1 / sizes, 1e-6), products)
 
 
 @dataclass(frozen=True)

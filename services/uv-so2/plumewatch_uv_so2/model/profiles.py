@@ -10,6 +10,7 @@ from scipy.ndimage import map_coordinates
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import LAYER_THICKNESS_KM
 from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward.scene import Scene
 
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
 # factor changes little with height, so it is within 20 % for a plume from 6 km upwards.
@@ -17,6 +18,7 @@ ASSUMED_HEIGHT_KM = 10.0
 # Where the misfit is worked out. It is smooth enough between these to be interpolated.
 TRIAL_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 18.0, 22.0, 28.0)
 KERNEL_HEIGHTS_KM = (0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0, 20.0, 28.0)
+_HIDING_FRACTION = 0.3  # cloud is bright, so this much of it gives half of the light
 _HALF_KM = LAYER_THICKNESS_KM / 2
 
 
@@ -24,6 +26,16 @@ def layer_at(height_km: float, surface_km: Floats) -> Floats:
     """Pixel by one layer. It rests on ground that it would cut, and is NaN inside the ground."""
     resting = np.maximum(height_km, surface_km + _HALF_KM)
     return np.where(height_km >= surface_km, resting, np.nan)[:, None]
+
+
+def under_high_cloud(scene: Scene) -> Mask:
+    """Where cloud would hide a layer at the assumed height. SO2 that is seen is then above it."""
+    return (scene.cloud_fraction > _HIDING_FRACTION) & (above_cloud_km(scene) > ASSUMED_HEIGHT_KM)
+
+
+def above_cloud_km(scene: Scene) -> Floats:
+    """The assumed height, or if that is not clear of the cloud, the centre of a layer that is."""
+    return np.maximum(ASSUMED_HEIGHT_KM, scene.cloud_km + LAYER_THICKNESS_KM)
 
 
 def _between(bottom_km: Floats | float, top_km: Floats | float, surface_km: Floats) -> Floats:
@@ -53,12 +65,13 @@ class Wanted:
     heights_km: tuple[float, ...]
     names: tuple[str, ...]
 
-    def layers_km(self, surface_km: Floats) -> tuple[Floats, ...]:
+    def layers_km(self, scene: Scene) -> tuple[Floats, ...]:
         """Each as pixel by layer, and last of all that of the best estimate."""
+        surface_km, best_km = scene.surface_km, layer_at(ASSUMED_HEIGHT_KM, scene.surface_km)
         return (
             *(layer_at(height, surface_km) for height in self.heights_km),
             *(PROFILES[name](surface_km) for name in self.names),
-            layer_at(ASSUMED_HEIGHT_KM, surface_km),
+            np.where(under_high_cloud(scene)[:, None], above_cloud_km(scene)[:, None], best_km),
         )
 
 

@@ -94,6 +94,6 @@ def make_row(
         band.irradiance_wavelength_nm[row],
         band.irradiance[row],
         band.slit_fwhm_nm,
-        tuple(air.profiles(wanted.layers_km(scene.surface_km))),
+        tuple(air.profiles(wanted.layers_km(scene))),
         saved,
     )

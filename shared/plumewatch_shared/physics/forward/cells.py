@@ -125,20 +125,35 @@ def _thin_layer_table() -> tuple[Floats, Floats]:
 def with_derived_cloud(
     scene: Scene, reflectance: Floats, grid: SpectralGrid
 ) -> tuple[Scene, Floats]:
-    """Fill NaN cloud fractions with those that explain `reflectance` at the grid's one wavelength.
+    """The scene with the cloud that makes it as bright as was measured.
 
-    Also gives the scene reflectivity: the albedo of bare ground that would be as bright. Snow that
-    the surface albedo does not include is taken for cloud, which has much the same effect on a
-    plume above it. Without a reflectance the pixel is taken as clear.
+    A pixel's reflectance is R = (1 - f) R_ground + f R_cloud. A cloud fraction f that is NaN is
+    solved for. Where f is given the cloud's albedo is solved for instead, because cloud products
+    take ash and smoke for cloud, and those are dark. Snow that the surface albedo does not include
+    is taken for cloud, which has much the same effect on a plume above it.
+
+    Parameters
+    ----------
+    reflectance
+        Of each pixel, at the grid's one wavelength. Where it is NaN a given cloud stays as it is,
+        and otherwise the pixel is taken as clear.
+
+    Returns
+    -------
+    scene, reflectivity
+        The second is the albedo of bare ground that would be as bright as each pixel.
     """
     cells = Cells(scene, grid, np.ones(1))
-    over_ground = cells.clear_sky(scene.surface_km)
+    over_ground, over_cloud = cells.clear_sky(scene.surface_km), cells.clear_sky(scene.cloud_km)
     reflectivity = over_ground.albedo(reflectance[:, None])[:, 0]
-    if not (unknown := np.isnan(scene.cloud_fraction)).any():
-        return scene, reflectivity
     ground = over_ground.reflectance(scene.surface_albedo)[:, 0]
-    cloud = cells.clear_sky(scene.cloud_km).reflectance(scene.cloud_albedo)[:, 0]
-    share = np.clip(np.nan_to_num((reflectance - ground) / np.maximum(cloud - ground, 1e-3)), 0, 1)
+    cloud, excess = over_cloud.reflectance(scene.cloud_albedo)[:, 0], reflectance - ground
+    derived = np.clip(np.nan_to_num(excess / np.maximum(cloud - ground, 1e-3)), 0, 1)
+    given = scene.cloud_fraction > 0
+    needed = np.maximum(ground + excess / np.where(given, scene.cloud_fraction, np.nan), 0.0)
+    albedo = over_cloud.albedo(needed[:, None])[:, 0].clip(0.0, axes.BRIGHT_ALBEDO_NODES[-1])
     return replace(
-        scene, cloud_fraction=np.where(unknown, share, scene.cloud_fraction)
+        scene,
+        cloud_fraction=np.where(np.isnan(scene.cloud_fraction), derived, scene.cloud_fraction),
+        cloud_albedo=np.where(np.isnan(albedo), scene.cloud_albedo, albedo),
     ), reflectivity
