@@ -20,7 +20,7 @@ LEAST_CONTRAST_CHI_SQUARE = 12.0
 # In clear air a column falls by under 3 times from one trial to the next; at a cloud top, by 30.
 CLOUD_TOP_RATIO = 4.0
 _CLOUD_TOP_REACH_SIGMA = 2.0
-_DEEP_CLOUD_KM = 4.0  # a lower cloud is no deeper than the error of a height
+_DEEP_CLOUD_KM = 6.0  # a lower cloud is seldom much deeper than the error of a height
 _POSSIBLE_CHI_SQUARE = 9.0
 _STEP_KM = 0.1
 _ONE_SIGMA_QUANTILES = (0.1587, 0.5, 0.8413)

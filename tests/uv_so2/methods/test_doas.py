@@ -11,6 +11,7 @@ import plumewatch
 from plumewatch.simulation.ultraviolet import Imperfections
 from plumewatch_shared.model.quality import Quality
 from tests.support.simulated import (
+    ASH_FREE,
     ETNA,
     OPTIONAL,
     assert_every_nan_has_a_reason,
