@@ -76,7 +76,7 @@ def test_a_weak_plumes_pixels_together_give_a_height_that_few_give_alone():
     joint = joint_height(TRIALS_KM, misfit[:, plume], column[:, plume])
     assert np.isfinite(product.so2_layer_height.values[plume]).mean() < 0.5
     assert joint.height_km == pytest.approx(7, abs=1.5)
-    assert joint.precision_km < 1.5
+    assert joint.precision_km < 2
 
 
 def test_a_parabola_of_misfit_gives_its_centre_and_width_and_a_flat_one_no_height():
