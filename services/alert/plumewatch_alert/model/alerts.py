@@ -72,6 +72,7 @@ class Alert(Feature, Assessment):
     alert: bool = True
 
     so2_mass_by_height: list[tuple[float, float]] = Field(default=[])  # (km, kt), lowest first
+    so2_mass_points: list[tuple[float, float]] = Field(default=[])  # see `repeats.mass_points`
     ash_reason: str | None = None  # the grounds for `ash_status`, in one plain sentence
     ash_outline: Geometry | None = None
     source_confidence: Confidence | None = None
@@ -89,6 +90,7 @@ class Alert(Feature, Assessment):
     rivals: list[NamedVolcano] = Field(default=[])  # about as likely as `volcano`
     source_overridden: bool = False  # `volcano` is the operator's
     measured_volcano: str | None = None  # the one that the data name, if so
+    repeats: str | None = None  # the alert that has the same ground in the same overpass
     dismissed: bool = False
     withdrawn: bool = False
 

@@ -25,6 +25,7 @@ class GranuleRecord(BaseModel):
     products: list[str]
     simulated: bool
     footprint: dict[str, Any] | None
+    platform: str | None = None
     columns_from: str | None = None  # whose columns they are; None for Plumewatch's own
 
 
