@@ -64,3 +64,18 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A message by {{ $labels.channel }} to {{ $labels.subscription }} was given up."
+
+      # One rule for both states, so that a feed that goes from one to the other keeps firing.
+      - alert: PlumewatchFeedDown
+        expr: max by (feed) (plumewatch_feed_state{state=~"failing|silent"}) == 1
+        for: 30m
+        labels: {severity: critical}
+        annotations:
+          summary: "The feed {{ $labels.feed }} is failing or silent; GET /v1/feeds gives the cause."
+
+      - alert: PlumewatchFeedPaused
+        expr: max by (feed) (plumewatch_feed_state{state="paused"}) == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The feed {{ $labels.feed }} is paused, for a full disk or a full backlog."

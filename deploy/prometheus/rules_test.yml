@@ -114,3 +114,26 @@ tests:
           - exp_labels: {severity: critical, channel: email, subscription: duty}
             exp_annotations: {summary: A message by email to duty was given up.}
       - {eval_time: 390m, alertname: PlumewatchMessageAbandoned}
+
+  - name: a feed that stays down or is paused fires, and a short outage does not
+    interval: 1m
+    input_series:
+      - {series: 'plumewatch_feed_state{feed="tropomi-l2", state="failing"}', values: 1x19 0x30}
+      - {series: 'plumewatch_feed_state{feed="tropomi-l2", state="silent"}', values: 0x19 1x30}
+      - {series: 'plumewatch_feed_state{feed="gfs", state="failing"}', values: 0x19 1x19 0x10}
+      - {series: 'plumewatch_feed_state{feed="gfs", state="paused"}', values: 0x39 1x10}
+      - {series: 'plumewatch_feed_state{feed="iasi-l1", state="ok"}', values: 1x50}
+    alert_rule_test:
+      - {eval_time: 25m, alertname: PlumewatchFeedDown}
+      - {eval_time: 35m, alertname: PlumewatchFeedPaused}
+      - eval_time: 35m
+        alertname: PlumewatchFeedDown
+        exp_alerts:
+          - exp_labels: {severity: critical, feed: tropomi-l2}
+            exp_annotations:
+              summary: The feed tropomi-l2 is failing or silent; GET /v1/feeds gives the cause.
+      - eval_time: 45m
+        alertname: PlumewatchFeedPaused
+        exp_alerts:
+          - exp_labels: {severity: critical, feed: gfs}
+            exp_annotations: {summary: "The feed gfs is paused, for a full disk or a full backlog."}

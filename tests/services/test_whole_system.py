@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 from contextlib import ExitStack
+from datetime import UTC, datetime
 
 import pytest
 import xarray as xr
@@ -13,6 +14,8 @@ from plumewatch_shared.store.s3 import S3Store
 from tests.support.containers import Containers, copy_deployment, make_up, need
 from tests.support.granules import eruption, infrared
 from tests.support.simulated import ETNA, scene
+from tools.harness.providers.holdings import sentinel_file
+from tools.harness.providers.stand_ins import StandIns
 from tools.harness.servers import SeaweedFs, eventually, http
 from tools.harness.system import SERVICES, System, command, granule_id, without_event
 
@@ -71,8 +74,16 @@ def composed(pytestconfig, tmp_path_factory):
     settings = folder / "deploy/settings/plumewatch.toml"
     watching = 'inbox_settle_s = 0.2\nwatch_prefix = "new files/"\nwatch_interval_s = 0.3'
     shipped = re.sub("inbox_settle_s = .*", watching, settings.read_text())
+    providers, content = StandIns(), infrared(folder, "from a feed").read_bytes()
+    providers.copernicus.files.append(sentinel_file("L2__SO2___", content, datetime.now(UTC)))
+    feeds = [
+        f"{key.removeprefix('feeds__')} = {value!r}"
+        for key, value in providers.settings().items()
+        if key.endswith("_url")
+    ]
+    shipped = re.sub("# (watch = .*)", "\n".join([r"\1", "winds = false", *feeds]), shipped)
     settings.write_text(f"rows_per_block = 2\n{shipped}")
-    with Containers(folder, scale={"uv-so2": 3}) as containers:
+    with providers, Containers(folder, scale={"uv-so2": 3}) as containers:
         eventually(lambda: query(containers, "sum(up) == 7"), "Prometheus to reach every replica")
         yield containers
 

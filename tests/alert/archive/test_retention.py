@@ -8,6 +8,7 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.processing import consider
 from plumewatch_shared.model.granule import Identity
+from plumewatch_shared.pipeline.feed_status import DOWNLOADED_FOLDER
 from plumewatch_shared.pipeline.job_store import JobStore, input_key
 from plumewatch_shared.pipeline.records import BlockPlan, Manifest, Outcome, Ticket
 from plumewatch_shared.pipeline.state_keys import plan_state
@@ -138,3 +139,13 @@ def test_prune_grids_first_and_can_be_tried_out(archive, tmp_path, command, monk
     assert "no longer kept" in command(
         "export", "csv", "--data", tmp_path, "-o", tmp_path, status=1
     )
+
+
+@pytest.mark.parametrize(
+    ("days_ago", "error", "goes"), [(4, None, True), (2, None, False), (9, "x", False)]
+)
+def test_a_downloaded_input_expires_by_default(archive, days_ago, error, goes):
+    for granule in GRANULE, OTHER:
+        processed(archive.store, granule, days_ago, error)
+    archive.store.put(mark := DOWNLOADED_FOLDER + GRANULE, b"tropomi-l2")
+    assert removed_by(archive) == ({input_key(GRANULE), mark} if goes else set())

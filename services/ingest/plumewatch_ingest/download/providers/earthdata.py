@@ -93,7 +93,8 @@ class Earthdata:
         return files, int(page["hits"]), headers.get(_NEXT_PAGE)
 
     def _search(self, product: Product, url: str) -> Iterator[RemoteFile]:
-        count, after = 0, None
+        count = 0
+        after: str | None = None
         for _ in range(MOST_PAGES):
             headers = {_NEXT_PAGE: after} if after else {}
             files, hits, after = self._web.read(url, partial(self._page, product), headers)

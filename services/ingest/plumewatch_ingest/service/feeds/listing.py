@@ -16,6 +16,7 @@ from plumewatch_shared.pipeline.records import Record
 _OVERLAP = timedelta(hours=6)  # a catalogue shows files out of the order of their publication
 _LATEST_PUBLICATION = timedelta(days=8)  # after the measurement; any later is a reprocessing
 _BEFORE_THE_WATCH = timedelta(days=2)
+_CLOCK_ERROR = timedelta(days=1)  # the most by which this machine's may differ from a provider's
 _REMEMBERED = _LATEST_PUBLICATION + timedelta(days=4)
 
 
@@ -72,7 +73,7 @@ class OverpassListing:
         began, complete_to = bookmark.began, bookmark.complete_to
         period = Query(
             start=max(began - _BEFORE_THE_WATCH, complete_to - _LATEST_PUBLICATION),
-            end=now + timedelta(days=1),  # this machine's clock may be slow
+            end=now + _CLOCK_ERROR,
             published_after=max(began, complete_to - _OVERLAP),
         )
         return self._providers.search(self.product, self._areas, period)
@@ -95,7 +96,7 @@ class OverpassListing:
         files = found.files.values()
         due = [file.published for file in self.due(files, bookmark) if file.published]
         published = (file.published for file in files if file.published)
-        return min(now, *due, max(published, default=bookmark.complete_to))
+        return min(now, *due, max([now - _CLOCK_ERROR, *published]))
 
 
 class WindListing:
