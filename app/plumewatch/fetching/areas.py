@@ -1,5 +1,7 @@
 """From what people type to where to search."""
 
+from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.catalogue.names import Volcano, find_volcano
 from plumewatch_ingest.download.query import Area
 from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.settings.archive import checked_bounds
@@ -7,18 +9,23 @@ from plumewatch_shared.settings.feeds import WORLD
 from plumewatch_shared.settings.root import Settings
 
 
-def volcano_area(name: str, settings: Settings) -> Area:
-    """The surroundings of a volcano. A name that is unknown or ambiguous is a `SettingsError`."""
-    # Ingest needs these only if it watches a volcano.
-    from plumewatch_alert.catalogue.known_sources import catalogue_of
-    from plumewatch_alert.catalogue.names import find_volcano
-
+def named_volcano(name: str, settings: Settings) -> Volcano:
+    """A name that is unknown or ambiguous is a `SettingsError`."""
     try:
-        volcano = find_volcano(catalogue_of(settings.alert).volcanoes, name)
+        return find_volcano(catalogue_of(settings.alert).volcanoes, name)
     except InputError as error:
         raise SettingsError(error.cause) from None
+
+
+def area_around(volcano: Volcano, settings: Settings) -> Area:
+    """As far as ``feeds.radius_km``."""
     place = volcano.latitude_deg, volcano.longitude_deg
     return Area.around(volcano.name, *place, settings.feeds.radius_km)
+
+
+def volcano_area(name: str, settings: Settings) -> Area:
+    """The surroundings of the volcano of this name."""
+    return area_around(named_volcano(name, settings), settings)
 
 
 def box_area(text: str) -> Area:
