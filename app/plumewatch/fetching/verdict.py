@@ -30,7 +30,7 @@ def _last_seen(volcano: Volcano, folders: Sequence[Path]) -> str | None:
             seen = near & np.isfinite(so2["so2_column"].values)
             if seen.any() and seen.sum() >= _LEAST_OBSERVED_SHARE * near.sum():
                 times.append(so2["time"].broadcast_like(so2["latitude"]).where(seen).max().values)
-    return time_words(str(max(times))) if times else None
+    return time_words(max(times).astype("datetime64[s]").item()) if times else None
 
 
 def _concerning(volcano: Volcano, area: Area, collection: Path) -> list[Alert]:

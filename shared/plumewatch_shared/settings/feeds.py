@@ -39,7 +39,7 @@ class FeedsSettings(Section):
     watch: Annotated[tuple[str, ...], NoDecode] = ()
     products: Annotated[tuple[Watchable, ...], NoDecode, Field(min_length=1)] = ("tropomi-l2",)
     winds: bool = True
-    poll_interval_s: float = Field(300.0, gt=0)
+    poll_interval_s: float = Field(60.0, gt=0)
     backfill_hours: float = Field(24.0, ge=0, le=720)
     radius_km: float = Field(300.0, ge=1, le=3000)
     ask_above_gb: float = Field(3.0, ge=0)

@@ -106,6 +106,8 @@ class DataSpace:
         files = [self._file(product, entry) for entry in page["value"]]
         if not (link := page.get("@odata.nextLink")):
             return files, ""
+        if link.startswith(f"{self._settings.catalogue_url}/"):
+            return files, link
         # Behind a mirror, the link names the catalogue's own host. Its query stays untouched.
         query = httpx.URL(link).query.decode()
         return files, f"{self._settings.catalogue_url}/odata/v1/Products?{query}"

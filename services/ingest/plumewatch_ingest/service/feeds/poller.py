@@ -27,6 +27,7 @@ from plumewatch_shared.serving.spooled import Received
 _T = TypeVar("_T")
 _REPORT_INTERVAL_S = 5.0
 _COMPANION_WAIT_S = 20.0
+_POLLS_PER_WIND_POLL = 5  # runs are six hours apart, and each look takes several requests
 _log = logging.getLogger(__name__)
 
 
@@ -83,6 +84,8 @@ class _Poller:
 
     def _keep_polling(self, feed: Feed) -> None:
         interval_s = self._runtime.settings.feeds.poll_interval_s
+        if feed.name == WINDS.name:
+            interval_s *= _POLLS_PER_WIND_POLL
         with suppress(InterruptedError):
             while self._polls.wait():
                 self._providers.web.pause(0 if feed.poll() else interval_s)
