@@ -76,7 +76,7 @@ class _Fetch:
         self._order, self._providers, self._settings = order, providers, settings
         self._delivery = Delivery()
         self._failed: dict[RemoteFile, str] = {}
-        self._fetched: list[RemoteFile] = []
+        self._fetched: set[RemoteFile] = set()
 
     def _new(self, files: Sequence[RemoteFile]) -> list[RemoteFile]:
         folder = self._order.folder
@@ -145,7 +145,7 @@ class _Fetch:
                     if cause:
                         self._failed[file] = cause
                         continue
-                    self._fetched.append(file)
+                    self._fetched.add(file)
                     if file.product != WINDS:
                         progress.say(f"  got {file.name}")
         finally:

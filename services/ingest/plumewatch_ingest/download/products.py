@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from plumewatch_shared.errors import SettingsError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Product:
     """A kind of file. A `solar` one has no footprint, and serves the days around it."""
 
