@@ -19,6 +19,7 @@ class Role(StrEnum):
     CLOUD = "cloud"
     VISIBLE = "visible"
     AEROSOL = "aerosol"
+    WINDS = "winds"
 
 
 class Description(BaseModel):
@@ -53,6 +54,8 @@ class Description(BaseModel):
 
     def why_no_granule(self) -> str:
         """What to tell someone who gives a companion by itself."""
+        if self.role == Role.WINDS:
+            return "it holds winds; give it together with a file of spectra or SO2 columns"
         what = f"{self.instrument} {self.role} file".strip()
         granule = "level-2 SO2" if self.role == Role.AEROSOL else "radiance"
         return f"it is a companion ({what}); give it together with the {granule} file"

@@ -14,6 +14,7 @@ from plumewatch_ingest.readers import (
     sciamachy,
     tropomi,
     tropomi_cloud,
+    winds,
 )
 from plumewatch_ingest.readers.core import netcdf
 from plumewatch_ingest.readers.core.base import HEAD_BYTES
@@ -22,7 +23,7 @@ from plumewatch_ingest.readers.level2 import gome2_so2, map_file, nasa, tropomi_
 from plumewatch_shared.errors import InputError
 
 # Each has `recognises(head)`, which is given the first bytes of a file.
-_BINARY = (gome2, iasi_native, sciamachy, iasi_bufr)
+_BINARY = (gome2, iasi_native, sciamachy, iasi_bufr, winds)
 # Each has `claims(root)`, which is given an open netCDF file. The order matters.
 _NETCDF = (
     nasa,
@@ -35,6 +36,7 @@ _NETCDF = (
     map_file,
     harp,
     granule_file,
+    winds,
 )
 _HDF4 = b"\x0e\x03\x13\x01"
 
@@ -54,7 +56,7 @@ def _refusal(head: bytes) -> str:
     return unknown_files.cause(head) or (
         "not a format that Plumewatch reads; those are level 1 of TROPOMI, OMI, GOME-2, "
         "SCIAMACHY and IASI, level-2 SO2 of TROPOMI, OMI, OMPS and GOME-2, HARP netCDF, "
-        "the granule file and the map file"
+        "the granule file, the map file, and winds in GRIB or netCDF"
     )
 
 

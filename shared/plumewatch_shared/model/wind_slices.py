@@ -11,6 +11,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.geometry import wrap_longitude_deg
 
 Quantity = Literal["eastward", "northward", "height"]  # m/s, m/s and geopotential km
 MOST_GRID_POINTS = 30_000_000  # a global grid of 0.05 degrees has 26 million
@@ -19,10 +20,11 @@ GEOPOTENTIAL_PER_KM = 9806.65  # m2/s2
 
 @dataclass(frozen=True)
 class WindSource:
-    """A file of winds, and the name that a person knows it by."""
+    """A file of winds, and the name that a person knows it by. It can be sent to a process."""
 
     path: Path
     name: str
+    period_s: tuple[float, float] = (-np.inf, np.inf)  # its first and last time, if known
 
     @cached_property
     def id(self) -> str:
@@ -53,6 +55,14 @@ class Axes:
         self.step_deg = float(np.median(np.diff(self.latitude_deg)))
         corners = np.r_[self.latitude_deg[[0, -1]], self.longitude_deg[[0, -1]]]
         self.key = (len(self.rows), len(columns), *corners.round(2).tolist())
+
+    @property
+    def extent(self) -> str:
+        """In words."""
+        south, north = self.latitude_deg[[0, -1]]
+        west, east = wrap_longitude_deg(self.longitude_deg[[0, -1]])
+        across = "all longitudes" if self.is_global else f"longitudes {west:g} to {east:g}"
+        return f"latitudes {south:g} to {north:g} and {across}"
 
 
 class WindSlice(NamedTuple):

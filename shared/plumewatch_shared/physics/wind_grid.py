@@ -130,7 +130,7 @@ class WindGrid:
             values = self._read(quantity, time_s, own[below])
             if weight:
                 values = values + weight * (self._read(quantity, time_s, own[above]) - values)
-            known = (np.abs(values) < FASTEST_WIND_M_S) & _within_levels(own, pressure_hpa)
+            known = (np.abs(values) < FASTEST_WIND_M_S) & within_levels(own, pressure_hpa)
             part[...] = np.where(known, values, np.nan)
         self._loaded[when, level] = True
 
@@ -144,10 +144,6 @@ class WindGrid:
         inside = np.abs(latitude_deg - np.clip(latitude_deg, *self._latitude_deg[[0, -1]]))
         beside = np.abs(east - np.clip(east, *self._longitude_deg[[0, -1]]))
         return (inside <= margin) & (beside <= margin)
-
-    def has_level(self, pressure_hpa: Floats) -> Mask:
-        """Whether each pressure is among the levels, or not far beyond them."""
-        return _within_levels(self.levels_hpa, pressure_hpa)
 
     def _when(self, time_s: Floats) -> tuple[Integers, Integers, Floats]:
         before, after, weight = _bracket(self._times_s, time_s)
@@ -170,7 +166,9 @@ class WindGrid:
         Shape (n, 2): eastward and northward, in m/s. NaN off the grid, more than a day from any
         time, more than about 1.5 km beyond the levels, and beside a missing value.
         """
-        known = self.covers(latitude_deg, longitude_deg) & self.has_level(pressure_hpa)
+        known = self.covers(latitude_deg, longitude_deg) & within_levels(
+            self.levels_hpa, pressure_hpa
+        )
         known &= self.series.gap_s(time_s) <= LONGEST_HOLD_S
         brackets = (
             self._when(time_s[known]),
@@ -210,6 +208,7 @@ class WindGrid:
         )
 
 
-def _within_levels(levels_hpa: Floats, pressure_hpa: Floats) -> Mask:
+def within_levels(levels_hpa: Floats, pressure_hpa: Floats) -> Mask:
+    """Whether each pressure is among ascending levels, or not far beyond them."""
     top_hpa = levels_hpa[0] / FURTHEST_PRESSURE_RATIO
     return (pressure_hpa >= top_hpa) & (pressure_hpa <= levels_hpa[-1] * FURTHEST_PRESSURE_RATIO)

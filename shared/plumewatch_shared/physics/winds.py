@@ -7,7 +7,6 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-from plumewatch_shared.geometry import wrap_longitude_deg
 from plumewatch_shared.model.wind_slices import WindSlice, WindSource
 from plumewatch_shared.physics.standard_atmosphere import (
     standard_altitude_km,
@@ -21,13 +20,6 @@ USUAL_GAP_S = 3 * 3600.0  # to the nearest time, with winds every six hours
 
 def _minute(time_s: float) -> str:
     return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d %H:%M}"
-
-
-def _extent(series: Series) -> str:
-    south, north = series.axes.latitude_deg[[0, -1]]
-    west, east = wrap_longitude_deg(series.axes.longitude_deg[[0, -1]])
-    across = "all longitudes" if series.axes.is_global else f"longitudes {west:g} to {east:g}"
-    return f"latitudes {south:g} to {north:g} and {across}"
 
 
 class Winds:
@@ -45,7 +37,7 @@ class Winds:
             levels = np.unique(np.concatenate(list(series.levels.values())))
             parts.append(
                 f"{_minute(series.times_s[0])} to {_minute(series.times_s[-1])} UTC, "
-                f"{levels[-1]:g} to {levels[0]:g} hPa, {_extent(series)}"
+                f"{levels[-1]:g} to {levels[0]:g} hPa, {series.axes.extent}"
             )
         return "; ".join(parts)
 
@@ -111,7 +103,7 @@ class WindField:
         """A sentence on why there is no wind at a point."""
         place = np.array([latitude_deg]), np.array([longitude_deg])
         if not (here := [grid.series for grid in self._grids if grid.covers(*place)]):
-            extents = "; ".join(_extent(grid.series) for grid in self._grids[:3])
+            extents = "; ".join(grid.series.axes.extent for grid in self._grids[:3])
             point = f"latitude {latitude_deg:.1f}, longitude {longitude_deg:.1f}"
             return f"The winds do not reach {point}: they cover {extents}."
         if not (levels := self.levels_hpa(latitude_deg, longitude_deg, time_s)).size:

@@ -6,11 +6,13 @@ from plumewatch_alert.geo.swath import length
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import latitude_longitude_deg
-from plumewatch_shared.physics.winds import WindField
+from plumewatch_shared.physics.wind_grid import LONGEST_HOLD_S
+from plumewatch_shared.physics.winds import USUAL_GAP_S, WindField
 
 HOUR_S = 3600.0
 KM_PER_HOUR_PER_M_S = 3.6
 FASTEST_KM_PER_HOUR = 400.0  # the core of a strong jet stream
+HELD_ERROR_M_S_PER_HOUR = 0.3
 
 
 def east_and_north(position_km: Floats) -> tuple[Floats, Floats]:
@@ -77,3 +79,15 @@ def carry(
         fourth = move_km(at_km + third, step + 1)
         path_km[step + 1] = on_ground(at_km + (first + 2 * second + 2 * third + fourth) / 6)
     return path_km
+
+
+def held_error_km(field: WindField, position_km: Floats, time_s: float, hours: Floats) -> Floats:
+    """How much further a path may err for using winds far from their own time.
+
+    The error in the wind grows by 0.3 m/s for each hour beyond the third from the nearest time
+    with winds, and is summed along `hours`, which start at 0 and may go backward.
+    """
+    place = (np.full(hours.shape, angle) for angle in latitude_longitude_deg(position_km))
+    gap_s = np.minimum(field.gap_s(*place, time_s + hours * HOUR_S), LONGEST_HOLD_S)
+    error_m_s = HELD_ERROR_M_S_PER_HOUR * np.maximum(gap_s - USUAL_GAP_S, 0) / HOUR_S
+    return KM_PER_HOUR_PER_M_S * np.cumsum(error_m_s * np.abs(np.diff(hours, prepend=0)))

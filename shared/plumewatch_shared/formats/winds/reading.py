@@ -1,19 +1,23 @@
 """From files of any known kind to `Winds`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.winds import grib_messages, netcdf
 from plumewatch_shared.model.wind_slices import WindSlice, WindSource
-from plumewatch_shared.physics.winds import Winds
+from plumewatch_shared.physics.winds import USUAL_GAP_S, Winds
 
 
-def slices_in(path: Path, name: str | None = None) -> list[WindSlice]:
+def _named(path: Path) -> WindSource:
+    return WindSource(path, path.name.encode(errors="replace").decode())
+
+
+def slices_in(file: Path | WindSource) -> list[WindSlice]:
     """What a file holds, from its headers alone. An `InputError` names the file."""
-    source = WindSource(path, name or path.name.encode(errors="replace").decode())
+    source = _named(file) if isinstance(file, Path) else file
     try:
-        with path.open("rb") as stream:
+        with source.path.open("rb") as stream:
             head = stream.read(256)
         if head.startswith((b"\x89HDF", b"CDF")):
             slices = netcdf.slices_in(source)
@@ -24,7 +28,7 @@ def slices_in(path: Path, name: str | None = None) -> list[WindSlice]:
         else:
             raise InputError("winds must be GRIB or netCDF" if head else "the file is empty")
     except OSError as error:
-        raise InputError(str(error.strerror).lower(), str(path)) from error
+        raise InputError(str(error.strerror).lower(), str(source.path)) from error
     except InputError as error:
         raise InputError(error.cause, source.name) from error
     if not (slices := [found for found in slices if 0 < found.pressure_hpa <= 1100]):
@@ -32,11 +36,21 @@ def slices_in(path: Path, name: str | None = None) -> list[WindSlice]:
     return slices
 
 
-def read_winds(paths: Iterable[Path]) -> Winds:
+def read_winds(files: Iterable[Path | WindSource]) -> Winds:
     """The winds in the files together. Values are read only when and where they are needed."""
-    slices = [found for path in paths for found in slices_in(path)]
+    slices = [found for file in files for found in slices_in(file)]
     if not (winds := Winds(slices)).series:
         names = ", ".join(dict.fromkeys(found.source.name for found in slices))
         cause = "u and v are not both there for any time and pressure level"
         raise InputError(cause if slices else "no file of winds was given", names or None)
     return winds
+
+
+def winds_between(sources: Sequence[WindSource], start_s: float, end_s: float) -> Winds:
+    """Of the files for a period and just beyond it; or of the nearest, to say what is lacking."""
+
+    def gap_s(source: WindSource) -> float:
+        return max(source.period_s[0] - end_s, start_s - source.period_s[1], 0.0)
+
+    furthest_s = min(map(gap_s, sources), default=0.0) + 2 * USUAL_GAP_S
+    return read_winds(source for source in sources if gap_s(source) <= furthest_s)

@@ -1,0 +1,88 @@
+"""Naming the source of a detached cloud from where the winds trace it to."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from plumewatch_alert.catalogue.known_sources import Table
+from plumewatch_alert.detection.sources import MOST_CANDIDATES
+from plumewatch_alert.geo.swath import length, positions_km
+from plumewatch_alert.model.alerts import Alert, SourceCandidate
+from plumewatch_alert.model.estimates import Confidence
+from plumewatch_alert.text import winds as words
+from plumewatch_alert.transport.cloud import Cloud
+from plumewatch_alert.transport.origin import trace_back
+from plumewatch_alert.transport.paths import HOUR_S
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.physics.winds import WindField
+
+LEAST_PROBABILITY: dict[Confidence, float] = {"high": 0.85, "medium": 0.55, "low": 0.25}
+LISTED_PROBABILITY = 1e-4
+ONSET_STEP_S = 600
+
+
+def log_prior(table: Table) -> Floats:
+    """How likely each volcano is to erupt, by the time since it last did."""
+    repose_years = table["catalogue_year"] - table["last_eruption_year"]
+    repose_years = np.maximum(np.nan_to_num(repose_years, nan=5000), 0)
+    return -0.9 * np.log1p(repose_years / 30) - 3.0 * (table["elevation_m"] < -500)
+
+
+def _candidate(volcanoes: Table, row: int, probability: float, cloud: Cloud) -> SourceCandidate:
+    latitude, longitude = (
+        float(volcanoes[f"{name}_deg"][row]) for name in ("latitude", "longitude")
+    )
+    return SourceCandidate(
+        volcano=str(volcanoes["volcano_name"][row]),
+        volcano_number=int(volcanoes["number"][row]),
+        distance_km=round(
+            float(length(cloud.position_km - positions_km(latitude, longitude)).min())
+        ),
+        latitude=latitude,
+        longitude=longitude,
+        score=round(float(np.log(probability)), 1),
+        probability=round(probability, 3),
+        attached=False,
+    )
+
+
+def _onset_range(time_s: float, least_hours: float, most_hours: float) -> tuple[datetime, datetime]:
+    first_s = ONSET_STEP_S * np.floor((time_s - most_hours * HOUR_S) / ONSET_STEP_S)
+    last_s = min(ONSET_STEP_S * np.ceil((time_s - least_hours * HOUR_S) / ONSET_STEP_S), time_s)
+    return datetime.fromtimestamp(first_s, UTC), datetime.fromtimestamp(last_s, UTC)
+
+
+def name_traced_source(
+    alert: Alert, cloud: Cloud, winds: WindField, volcanoes: Table
+) -> tuple[Floats, bool]:
+    """Put the traced source and onset into an alert, in place of what its shape suggests.
+
+    Returns the probability of each of `HEIGHTS_KM`, and whether any volcano explains the cloud.
+    """
+    vents_km = positions_km(volcanoes["latitude_deg"], volcanoes["longitude_deg"])
+    prior = np.exp(log_prior(volcanoes))
+    origin = trace_back(winds, cloud, vents_km, volcanoes["elevation_m"] / 1000, prior)
+    if origin.onset_hours is None:
+        alert.reason += f" {words.UNEXPLAINED}"
+        return origin.height_probability, False
+    alert.candidates = [
+        _candidate(volcanoes, row, float(probability), cloud)
+        for row, probability in zip(origin.rows[:MOST_CANDIDATES], origin.probability, strict=False)
+        if probability >= LISTED_PROBABILITY
+    ]
+    best, probability = alert.candidates[0], float(origin.probability[0])
+    confidence = next(
+        (word for word, least in LEAST_PROBABILITY.items() if probability >= least), None
+    )
+    named = confidence is not None
+    alert.volcano = best.volcano if named else None
+    alert.volcano_number = best.volcano_number if named else None
+    alert.source_confidence = confidence
+    alert.onset_range = _onset_range(cloud.time_s, *origin.onset_hours)
+    if alert.evidence:
+        alert.evidence.firm_source = False
+        alert.evidence.vent_km = (
+            float(volcanoes["elevation_m"][origin.rows[0]]) / 1000 if named else None
+        )
+    alert.reason += f" {words.traced(best.volcano, probability, confidence in ('high', 'medium'))}"
+    return origin.height_probability, True

@@ -1,0 +1,170 @@
+"""What one granule shows at one vent: the plume's height, its wind, its mass and its rate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from plumewatch_alert.detection.amount import _moved_to
+from plumewatch_alert.detection.observation import So2Field
+from plumewatch_alert.geo.swath import length
+from plumewatch_alert.model.estimates import Estimates
+from plumewatch_alert.transport import flux
+from plumewatch_alert.transport.cloud import HEIGHTS_KM, eruption_heights, likeliest
+from plumewatch_alert.transport.disk import RADIUS_KM, Disk, disk_positions_km, survey, turn_deg
+from plumewatch_shared.arrays import Floats
+from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.thin_layer import ThinLayers
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
+from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
+from plumewatch_shared.physics.winds import WindField
+
+LEAST_HEIGHT_ERROR_KM = 0.8  # pixels share much of a retrieved height's error
+CHOSEN_RISE_KM = 2.5  # a map whose one height is within this of the summit was made for the vent
+HALF_ERUPTIVE_KT = 20.0  # a plume of this mass is as likely an eruption's as degassing
+LEAST_ERUPTIVE_SHARE = 0.1
+HIDING_CLOUD_FRACTION = 0.5
+LEAST_SEEN = 0.3  # of the plume's length
+PLUME_SIGMA = 4.0  # the best of a dozen wedges reaches 2.5 in noise
+
+
+def height_likelihood(seen: Estimates | None) -> Floats:
+    """What the spectra say of each of `HEIGHTS_KM`, from 0 to 1. An assumed height says nothing."""
+    if seen is None or seen.height_km is None or seen.height_source == "assumed":
+        return np.ones(len(HEIGHTS_KM))
+    above_km, error_km = HEIGHTS_KM - seen.height_km, LEAST_HEIGHT_ERROR_KM
+    if seen.height_source == "lower_bound":
+        above_km = np.minimum(above_km, 0)
+    elif seen.height_range_km and (top_km := seen.height_range_km[1]):
+        error_km = max((top_km - seen.height_range_km[0]) / (2 * flux.NINE_IN_TEN_SIGMA), error_km)
+    return np.exp(-((above_km / error_km) ** 2) / 2) + 1e-30
+
+
+def _usual_air_mass_factors(heights_km: Floats) -> Floats:
+    """At 313 nm over dark, cloudless ground at sea level, with the Sun 35 degrees from overhead."""
+    scene = Scene(*np.array([[35.0, 25.0, 0.0, 30.0, 300.0, 0.0, 0.05, 0.0, 1.5, 0.8]]).T)
+    layers = ThinLayers(Cells(scene, window_grid([313.0], 1.0), np.ones(1)))
+    return layers.air_mass_factors(heights_km[None])[1][0]
+
+
+@dataclass(frozen=True)
+class Emission:
+    """A vent's SO2, for a layer at `height_km`.
+
+    `wind_m_s` is at that height, and NaN without one. `flux` is None then, in a calm, and if the
+    wind does not blow along the plume. `height_probability` is of each of `HEIGHTS_KM`.
+    """
+
+    disk: Disk
+    height_km: float
+    height_probability: Floats
+    wind_m_s: Floats
+    flux: flux.Flux | None
+
+    @property
+    def speed_m_s(self) -> float:
+        """Of the wind."""
+        return float(length(self.wind_m_s))
+
+
+class Vent:
+    """The pixels around a vent. `seen` is what an alert says of its plume, if there is one."""
+
+    def __init__(
+        self, field: So2Field, position_km: Floats, summit_km: float, seen: Estimates | None
+    ) -> None:
+        self._field, self._position_km, self._seen = field, position_km, seen
+        self._summit_km = max(summit_km, 0.0)
+        cells = field.swath.pixel_at(disk_positions_km(position_km))
+        self._inside = cells >= 0
+        self.pixels, self._cell = np.unique(cells[self._inside], return_inverse=True)
+        self._own_km = field.product["plume_height"].to_numpy().astype(float)
+
+    @cached_property
+    def _degassing_km(self) -> float:
+        rise_km = self._own_km[0] - self._summit_km
+        chosen = len(self._own_km) == 1 and 0 <= rise_km <= CHOSEN_RISE_KM
+        return float(self._own_km[0]) if chosen else self._summit_km + flux.DEGASSING_RISE_KM
+
+    def _columns_du(self, height_km: float) -> Floats:
+        """Beyond the product's own heights, a usual air mass factor takes the columns on."""
+        field, product = self._field, self._field.product
+        nearest_km = float(np.clip(height_km, self._own_km.min(), self._own_km.max()))
+        assumed_km = product["so2_column"].attrs.get("assumed_height_km", self._own_km.max())
+        column_du = _moved_to(field, self.pixels, nearest_km, float(assumed_km))
+        if nearest_km != height_km and not field.infrared:
+            column_du = column_du * np.divide(
+                *_usual_air_mass_factors(np.r_[nearest_km, height_km])
+            )
+        hidden = np.isnan(field.sigma[self.pixels])
+        if "cloud_fraction" in product and "cloud_pressure" in product:
+            fraction, top_hpa = (
+                field.swath.take(product[name], self.pixels)
+                for name in ("cloud_fraction", "cloud_pressure")
+            )
+            hidden |= (fraction > HIDING_CLOUD_FRACTION) & (
+                top_hpa < standard_pressure_hpa(height_km)
+            )
+        return np.where(hidden, np.nan, column_du)
+
+    def _disk(self, height_km: float) -> Disk | None:
+        column_du = np.full(self._inside.shape, np.nan)
+        column_du[self._inside] = self._columns_du(height_km)[self._cell]
+        return survey(
+            column_du, float(np.median(self._field.swath.area_km2[self.pixels[self._cell]]))
+        )
+
+    def _height_prior(self) -> Floats:
+        seen = self._seen
+        mass_kt = (seen.so2_mass_kt if seen else None) or 0.0
+        eruptive = max(mass_kt / (mass_kt + HALF_ERUPTIVE_KT), LEAST_ERUPTIVE_SHARE)
+        if seen and (seen.ash_status == "indicated" or self._field.infrared):
+            eruptive = 0.9  # and the infrared hardly sees a low plume
+        prior = eruptive * eruption_heights(self._summit_km, mass_kt)
+        prior += (1 - eruptive) * flux.degassing_heights(self._degassing_km)
+        return prior * height_likelihood(seen)
+
+    def _height_km(self, probability: Floats) -> float:
+        if self._seen and self._seen.height_source == "retrieved" and self._seen.height_km:
+            return max(self._seen.height_km, self._summit_km)
+        likeliest_km = float(HEIGHTS_KM[probability.argmax()])
+        near = abs(likeliest_km - self._degassing_km) <= 2 * flux.DEGASSING_SPREAD_KM
+        return self._degassing_km if near else likeliest_km
+
+    def measure(self, winds: WindField | None, time_s: float) -> Emission | None:
+        """None if the ground around the vent is not observed."""
+        probability = self._height_prior()
+        if not self.pixels.size or not (disk := self._disk(self._height_km(probability))):
+            return None
+        wind_m_s = np.full((len(HEIGHTS_KM), 2), np.nan)
+        clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
+        if winds:
+            wanted = np.convolve(likeliest(probability, 0.98), [1, 1, 1], "same") > 0
+            wind_m_s = flux.vent_winds(winds, self._position_km, time_s, wanted)
+            if clear and disk.focus >= flux.LEAST_FOCUS:
+                probability = probability * flux.heading_likelihood(wind_m_s, disk.heading_deg)
+        probability, height_km = probability / probability.sum(), self._height_km(probability)
+        if not (disk := self._disk(height_km)):
+            return None
+        wind = np.array([np.interp(height_km, HEIGHTS_KM, part) for part in wind_m_s.T])
+        speed_m_s, turn = float(length(wind)), turn_deg(flux.towards_deg(wind), disk.heading_deg)
+        along = not clear or (turn <= flux.MOST_TURN_DEG and disk.focus >= flux.LEAST_FOCUS)
+        rate = None
+        if speed_m_s >= flux.CALM_M_S and along and disk.seen(RADIUS_KM) >= LEAST_SEEN:
+            spread = self._spread(probability, length(wind_m_s) / speed_m_s, height_km)
+            rate = flux.emission_rate(disk, speed_m_s, height_km, spread)
+        return Emission(disk, height_km, probability, wind, rate)
+
+    def _spread(self, probability: Floats, speed_ratio: Floats, height_km: float) -> float:
+        """Half the range of the rate's logarithm over the likelier heights.
+
+        A higher plume is mostly faster, but holds less SO2 for the same signal.
+        """
+        factors = _usual_air_mass_factors(np.r_[height_km, HEIGHTS_KM])
+        change = np.log(np.maximum(speed_ratio, 0.3) * factors[0] / factors[1:])
+        known = np.isfinite(change)
+        ends = np.quantile(
+            change[known], [0.16, 0.84], weights=probability[known], method="inverted_cdf"
+        )
+        return float(np.ptp(ends) / 2)
