@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from plumewatch_alert.archive.archive import Archive, Choice
     from plumewatch_alert.archive.periods import Period
 
+# What someone means as a file, and so must not become a folder.
+_FILE_SUFFIXES = {
+    *(".png", ".jpg", ".jpeg", ".pdf", ".svg", ".tif", ".tiff"),
+    *(".asp", ".bin", ".csv", ".geojson", ".json", ".nc", ".txt", ".xlsx"),
+}
+
 
 def add_source(parser: ArgumentParser) -> None:
     """Where the archive is."""
@@ -31,7 +37,6 @@ def add_gridding(parser: ArgumentParser, region: str | None = "world") -> None:
     parser.add_argument(
         "--region",
         default=region,
-        required=region is None,
         help="a name, or WEST,SOUTH,EAST,NORTH (write --region=-30,... if WEST is negative)",
     )
     parser.add_argument("--grid", metavar="LATxLON", help="cell size in degrees, such as 1x1.25")
@@ -80,7 +85,11 @@ def period_of(arguments: Namespace, archive: "Archive") -> "Period":
 
 def targets(out: Path, names: Sequence[str]) -> list[Path]:
     """`out` is a folder for files of these names, unless it ends as the one file does."""
-    if not names or out.is_dir() or out.suffix.lower() != Path(names[0]).suffix.lower():
+    if not names or out.is_dir():
+        return [out / name for name in names]
+    if (given := out.suffix.lower()) != (own := Path(names[0]).suffix).lower():
+        if given in _FILE_SUFFIXES:
+            raise InputError(f"this writes {own}, not {given}; or give a folder", str(out))
         return [out / name for name in names]
     if len(names) > 1:
         raise InputError(f"there are {len(names)} files to write, so give a folder", str(out))

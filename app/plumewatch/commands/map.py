@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     flags.add_source(parser)
     flags.add_period(parser)
     flags.add_gridding(parser)
-    parser.add_argument("--layer", choices=("so2", "aerosol"), default="so2")
+    parser.add_argument("--layer", choices=("so2", "aerosol", "slant"), default="so2")
     parser.add_argument("--boxes", action="store_true", help="also its alerted 5 degree boxes")
     parser.add_argument("-o", "--out", type=Path, required=True, help="a .png file, or a folder")
 
@@ -38,5 +38,6 @@ def execute(arguments: Namespace) -> int:
             arguments.out, [f"{arguments.layer}-{period}-{p}.png" for p in places]
         )
         for path, place in zip(paths, places.values(), strict=True):
-            flags.write(path, archive.map(period, choice, arguments.layer, place))
+            picture = archive.map(period, choice, arguments.layer, place, fine=not arguments.grid)
+            flags.write(path, picture)
         return flags.status(archive)

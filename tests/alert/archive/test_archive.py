@@ -98,7 +98,7 @@ def test_sums_outlive_the_products_even_when_the_grid_is_changed(archive_with):
 
 def test_a_damaged_product_is_reported_and_counts_once_it_is_mended(archive, caplog):
     shelve(archive, so2=so2_of(scene("good"), 2.0))
-    key = shelve(archive, so2=so2_of(scene("bad"), 4.0)) + "/so2.nc"
+    key = shelve(archive, so2=so2_of(scene("bad", "2021-03-04T11:40"), 4.0)) + "/so2.nc"
     content = archive.store.get(key)
     archive.store.put(key, content[:500])
     archive.maintain()

@@ -155,6 +155,17 @@ def test_clouds_come_in_pieces_and_are_matched_by_time_and_place(scene, radiance
         assert_allclose(getattr(found, name), expected, rtol=1e-5)
 
 
+def test_reflecting_clouds_are_screened_by_their_own_quality_value(scene, radiance, tmp_path):
+    clouds = swaths.write_clouds(tmp_path / "clouds", scene.pixels)
+    with netCDF4.Dataset(clouds, "a") as root:
+        main, results = root["PRODUCT/qa_value"], root["PRODUCT/SUPPORT_DATA/DETAILED_RESULTS"]
+        own = results.createVariable("qa_value_crb", "u1", main.dimensions)
+        own.scale_factor = main.scale_factor
+        own[:], main[0, 0, 0], own[0, 1, 1] = 1.0, 0.3, 0.3
+    found = read(radiance, clouds=(clouds,)).bands[0].pixels
+    assert np.argwhere(np.isnan(found.cloud_fraction)).tolist() == [[1, 1]]
+
+
 def test_another_band_and_a_lone_companion_are_refused(scene, sun, tmp_path):
     with pytest.raises(InputError, match="band 4 radiance, and TROPOMI's band 3"):
         read(swaths.write_radiance(tmp_path / "x", [scene], 4, band_number=4))

@@ -23,13 +23,16 @@ from plumewatch_alert.archive.regions import (
     box_bounds,
     close_up_window,
     find_region,
+    fine_window,
 )
 from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.archive.selection import NothingThereError, alike, sensor_days
 from plumewatch_alert.archive.series import SeriesRow, series_row
 from plumewatch_alert.archive.sum_store import PartialSumStore
 from plumewatch_alert.archive.sums import Sums, clearest_classes
-from plumewatch_alert.geo.grid import Grid
+from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.events.repeats import preferred_to
+from plumewatch_alert.geo.grid import Grid, Window
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
@@ -37,7 +40,7 @@ from plumewatch_shared.settings.archive import Bounds
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import Store
 
-Layer = Literal["so2", "aerosol"]
+Layer = Literal["so2", "aerosol", "slant"]
 
 SWEEP_EVERY_S = 3600.0  # in between, only the newest days are looked at
 RECENT = 2 * DAY
@@ -62,6 +65,7 @@ class Archive:
 
     def __init__(self, store: Store, alert_index: Queries, settings: Settings) -> None:
         self.store, self.alert_index, self._settings = store, alert_index, settings.archive
+        self._alert = settings.alert
         self.sum_store = PartialSumStore(store, Grid.of(*settings.archive.grid_deg))
         self._working = threading.RLock()  # one day's sums in memory at a time
         self._swept_s, self._prepared = -np.inf, set[str]()
@@ -145,43 +149,74 @@ class Archive:
         return means.dataset(period, place.name, granules)
 
     def box_alerts(self, period: Period, choice: Choice) -> Counter[Box]:
-        """How many granules alerted each 5 degree box. A granule counts on the day it starts."""
-        ids = {granule.id for granule in self.granules(period, choice)}
-        boxes = self.alert_index.boxes(*period.span)
-        return Counter((box.west, box.south) for box in boxes if box.granule in ids)
+        """How many passes alerted each 5 degree box. A granule counts on the day it starts."""
+        granules = {granule.id: granule for granule in self.granules(period, choice)}
+        alerted: dict[Box, list[GranuleRecord]] = {}
+        for box in self.alert_index.boxes(*period.span):
+            if box.granule in granules:
+                alerted.setdefault((box.west, box.south), []).append(granules[box.granule])
+        return Counter(
+            box for box, found in alerted.items() for one in found if not preferred_to(one, found)
+        )
+
+    def _near(self, day: date, choice: Choice, window: Window) -> list[GranuleRecord]:
+        period = Period(day, day)
+        near = {one.id for one in self.alert_index.granules(*period.span, box=window.bounds_deg)}
+        return [granule for granule in self.granules(period, choice) if granule.id in near]
 
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
-        if box not in self.box_alerts(Period(day, day), choice):
-            raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
         period, window = Period(day, day), close_up_window(box)
-        means = Means(window, choice.max_cloud_fraction)
-        near = {
-            granule.id for granule in self.alert_index.granules(*period.span, box=window.bounds_deg)
-        }
-        granules = self.granules(period, choice)
+        if box not in self.box_alerts(period, choice):
+            raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
         # Whole granules, as boxes are alerted, even if the box was passed after midnight.
-        for granule in granules:
-            if granule.id in near and granule.start and granule.start.date() == day:
-                means.add(*self.sum_store.close_up(granule, window))
-        return means.dataset(period, f"box {bounds_words(box_bounds(box))}", granules)
+        begun = [g for g in self._near(day, choice, window) if g.start and g.start.date() == day]
+        means = Means(window, choice.max_cloud_fraction)
+        means.add(*self.sum_store.close_up(begun, window))
+        name = f"box {bounds_words(box_bounds(box))}"
+        return means.dataset(period, name, self.granules(period, choice))
+
+    def _region_dataset(
+        self, period: Period, choice: Choice, region: str, fine: bool
+    ) -> xr.Dataset:
+        place = find_region(region, self._settings.regions)
+        if not fine or period.first != period.last or not (window := fine_window(place.bounds)):
+            return self.grid(period, choice, region)
+        sums, unreadable = self.sum_store.close_up(self._near(period.first, choice, window), window)
+        means = Means(window, choice.max_cloud_fraction)
+        means.add(sums.of_day(period.first), unreadable)
+        return means.dataset(period, place.name, self.granules(period, choice))
 
     def _draw(
-        self, _changes: int, period: Period, choice: Choice, layer: Layer, place: str | Box
+        self,
+        _changes: int,
+        period: Period,
+        choice: Choice,
+        layer: Layer,
+        place: str | Box,
+        fine: bool,
     ) -> bytes:
         from plumewatch_alert.archive.maps import map_png  # matplotlib is slow to import
 
-        if not isinstance(place, str):
-            grid = self._box_dataset(period.first, choice, place)
-            return map_png(grid, layer, [box_bounds(place)])
-        boxes = self.box_alerts(period, choice) if period.first == period.last else ()
-        return map_png(self.grid(period, choice, place), layer, [*map(box_bounds, boxes)])
+        if isinstance(place, str):
+            grid = self._region_dataset(period, choice, place, fine)
+            boxes = list(self.box_alerts(period, choice)) if period.first == period.last else []
+        else:
+            grid, boxes = self._box_dataset(period.first, choice, place), [place]
+        if layer == "slant" and "so2_column" in grid and "so2_slant_column" not in grid:
+            raise NothingThereError(f"the data of {period} have no slant columns")
+        return map_png(grid, layer, [*map(box_bounds, boxes)], catalogue_of(self._alert).volcanoes)
 
-    def map(self, period: Period, choice: Choice, layer: Layer, place: str | Box) -> bytes:
-        """A PNG of a region, or of a box that alerted on the period's one day."""
+    def map(
+        self, period: Period, choice: Choice, layer: Layer, place: str | Box, *, fine: bool = True
+    ) -> bytes:
+        """A PNG of a region, or of a box that alerted on the period's one day.
+
+        With `fine`, a day of a region is drawn from the pixels rather than the archive's cells.
+        """
         if not isinstance(place, str) and period.first != period.last:
             raise InputError("boxes are alerted by the day; give a day, not a month")
         with self._working:
-            return self._drawn(self.alert_index.changes(), period, choice, layer, place)
+            return self._drawn(self.alert_index.changes(), period, choice, layer, place, fine)
 
     def series(self, period: Period, choice: Choice, region: str) -> list[SeriesRow]:
         """A row for each day and instrument that has data, whether or not it saw the region."""

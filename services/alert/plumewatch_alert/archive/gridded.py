@@ -15,7 +15,7 @@ from plumewatch_alert.geo.grid import Window
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
-from plumewatch_shared.formats.products import NOT_AN_ADVISORY, height_coordinate
+from plumewatch_shared.formats.products import COLUMNS_FROM, NOT_AN_ADVISORY, height_coordinate
 from plumewatch_shared.version import __version__
 
 GRID_FORMAT_VERSION = 1
@@ -114,6 +114,9 @@ class Means:
             "granules": np.int32(len(granules) - len(self._unreadable)),
             "unreadable_granules": np.int32(len(self._unreadable)),
         }
+        if origins := sorted({one.columns_from for one in granules if one.columns_from}):
+            own = ["Plumewatch"] if any(not one.columns_from for one in granules) else []
+            attributes[COLUMNS_FROM] = ", ".join([*own, *origins])
         if self._max_cloud_fraction is not None:
             attributes["max_cloud_fraction"] = self._max_cloud_fraction
         return _dataset(self._total, self._window, period, attributes)

@@ -1,7 +1,7 @@
 """A granule's products as partial sums, and what each gridded quantity is."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,6 +12,7 @@ from plumewatch_alert.geo.footprints import footprints
 from plumewatch_alert.geo.grid import Grid, Window, overlaps
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.products import PRODUCTS, Product, ProductKind
 from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 
 LOWEST_SUN_DEG = 80.0  # beyond it the noise of the ultraviolet would swamp a mean
@@ -19,11 +20,13 @@ _NEAR_DEG = 2.0  # more than half of any pixel
 NEEDED_VARIABLES = (
     "so2_column", "so2_vertical_column", "so2_detected", "so2_index_anomaly", "ash_index_anomaly",
     "residue", "sun_glint", "cloud_fraction", "solar_zenith_angle", "quality_flags",
+    "so2_slant_column",
 )  # fmt: skip
 AT_HEIGHT = "so2_vertical_column@"  # followed by the height in km
 QUANTITIES = {
     "so2_column": ("best estimate of the SO2 column", "DU"),
     "so2_vertical_column": ("SO2 column at an assumed height", "DU"),
+    "so2_slant_column": ("SO2 slant column", "DU"),
     "so2_unquantified": ("share of the area with SO2 that has no column", "1"),
     "residue": ("ultraviolet residue, without sun glint", "1"),
     "absorbing_aerosol_index": ("positive part of each pixel's residue, without sun glint", "1"),
@@ -37,12 +40,12 @@ def flat(variable: xr.DataArray) -> NDArray[Any]:
     return values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
 
 
-def _quantities(kind: str, product: xr.Dataset) -> tuple[dict[str, Floats], Mask]:
+def _quantities(kind: ProductKind, product: xr.Dataset) -> tuple[dict[str, Floats], Mask]:
     """The product's quantities, and the pixels at which they count."""
     usable = ~has_flag(flat(product["quality_flags"]), NOT_RETRIEVED)
-    if kind != "iasi":
-        usable &= flat(product["solar_zenith_angle"]) <= LOWEST_SUN_DEG
-    if kind == "aai":
+    if not kind.infrared:
+        usable &= ~(flat(product["solar_zenith_angle"]) > LOWEST_SUN_DEG)  # a map may not say
+    if not kind.has_so2:
         residue = flat(product["residue"])
         values = {"residue": residue, "absorbing_aerosol_index": np.maximum(residue, 0)}
         return values, usable & (flat(product["sun_glint"]) != 1)
@@ -52,8 +55,10 @@ def _quantities(kind: str, product: xr.Dataset) -> tuple[dict[str, Floats], Mask
     values = {"so2_column": column_du, "so2_unquantified": unquantified.astype(np.float32)}
     heights_km, columns_du = product["plume_height"].values, flat(product["so2_vertical_column"])
     values |= {f"{AT_HEIGHT}{km:g}": du for km, du in zip(heights_km, columns_du, strict=True)}
-    if kind == "iasi":
+    if kind.infrared:
         values["ash_index"] = flat(product["ash_index_anomaly"])
+    elif kind.signal in product and np.isfinite(slant_du := flat(product[kind.signal])).any():
+        values["so2_slant_column"] = slant_du
     return values, usable
 
 
@@ -91,7 +96,7 @@ def _grid_alike(products: Mapping[str, xr.Dataset], grid: Grid, near: Window | N
     fields: dict[str, tuple[Floats, Mask]] = {}
     wanted = np.zeros(len(time), bool)
     for kind, product in products.items():
-        quantities, usable = _quantities(kind, product)
+        quantities, usable = _quantities(PRODUCTS[cast(Product, kind)], product)
         fields |= {name: (values, usable) for name, values in quantities.items()}
         wanted |= usable
     if near is not None:
@@ -113,7 +118,7 @@ def _grid_alike(products: Mapping[str, xr.Dataset], grid: Grid, near: Window | N
 def grid_granule(
     products: Mapping[str, xr.Dataset], grid: Grid, near: Window | None = None
 ) -> Sums:
-    """The sums of a granule's products, which are keyed "so2", "aai" and "iasi".
+    """The sums of a granule's products, by their names.
 
     Each pixel counts in every cell that it overlaps, by the area of the overlap, and on the UTC
     day of its own time. With `near`, only the cells of that window are complete.

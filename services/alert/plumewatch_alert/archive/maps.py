@@ -12,8 +12,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.transforms import Bbox
 
 from plumewatch_alert.archive.regions import degree_words
+from plumewatch_alert.catalogue.known_sources import Table
+from plumewatch_alert.catalogue.names import all_volcanoes
+from plumewatch_alert.plotting.basemap import HALO
 from plumewatch_alert.plotting.quicklook import (
     INDEX_STEPS,
     NO_COLUMN_COLOUR,
@@ -22,7 +26,7 @@ from plumewatch_alert.plotting.quicklook import (
     stepped_colours,
 )
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.formats.products import NOT_AN_ADVISORY
+from plumewatch_shared.formats.products import COLUMNS_FROM, NOT_AN_ADVISORY
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
 
@@ -30,6 +34,7 @@ from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
 WIDTH, LEFT, MAP_WIDTH, TALLEST_MAP, HEADER, FOOTER = 12.0, 0.75, 10.1, 7.0, 0.85, 0.8
 BOX_COLOUR = "#d55e00"
 WIDEST_WITH_VOLCANOES_DEG = 60
+MOST_NAMED = 30
 UNQUANTIFIED_SHARE = 0.25  # of a cell, from which its mean would mislead
 LEAST_COVERAGE = 0.01  # less is the corner of one pixel
 
@@ -43,10 +48,10 @@ class _Scale:
 
 
 _MONTHLY_INDEX = (0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3)
+_MONTHLY_SO2_DU = (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
 _SCALES = {
-    "so2_column": _Scale(
-        "SO₂ column (DU)", "YlGnBu", SO2_STEPS_DU, (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100)
-    ),
+    "so2_column": _Scale("SO₂ column (DU)", "YlGnBu", SO2_STEPS_DU, _MONTHLY_SO2_DU),
+    "so2_slant_column": _Scale("SO₂ slant column (DU)", "YlGnBu", SO2_STEPS_DU, _MONTHLY_SO2_DU),
     "absorbing_aerosol_index": _Scale(
         "Absorbing aerosol index", "YlOrBr", INDEX_STEPS, _MONTHLY_INDEX
     ),
@@ -58,6 +63,8 @@ def _variable(grid: xr.Dataset, layer: str) -> tuple[str, str]:
     """The variable that a layer shows, and the one with its coverage."""
     if layer == "so2":
         return "so2_column", "so2_column_coverage"
+    if layer == "slant":
+        return "so2_slant_column", "so2_slant_column_coverage"
     if "ash_index" in grid:
         return "ash_index", "ash_index_coverage"
     return "absorbing_aerosol_index", "residue_coverage"
@@ -112,12 +119,24 @@ def _draw_geography(axes: Axes, span_deg: float) -> None:
     axes.grid(color="0.45", linewidth=0.3, alpha=0.6)
 
 
-def _draw_volcanoes(axes: Axes) -> Line2D:
-    table, west = load_table("volcanoes"), axes.get_xlim()[0]
+def _draw_volcanoes(axes: Axes, table: Table) -> Line2D:
+    """All are marked. Those that erupted last are named, as long as the names have room."""
+    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
+    placed: list[Bbox] = []
+    for volcano in all_volcanoes(table):
+        place = (volcano.longitude_deg - west) % 360 + west, volcano.latitude_deg
+        if not (place[0] < east and south < place[1] < north) or len(placed) == MOST_NAMED:
+            continue
+        name = axes.annotate(volcano.name, place, (4, 3), textcoords="offset points", fontsize=7.5)
+        name.set(path_effects=HALO, parse_math=False)
+        room = name.get_window_extent()
+        if room.count_overlaps(placed) or not axes.bbox.contains(room.x1, room.y1):
+            name.remove()
+        else:
+            placed.append(room)
     longitude = (table["longitude_deg"] - west) % 360 + west
-    return axes.plot(longitude, table["latitude_deg"], "^", ms=4.5, mfc="white", mec="k", mew=0.6)[
-        0
-    ]
+    (marks,) = axes.plot(longitude, table["latitude_deg"], "^", ms=4.5, mfc="w", mec="k", mew=0.6)
+    return marks
 
 
 def _draw_box(axes: Axes, box: Bounds) -> None:
@@ -141,6 +160,8 @@ def _write_frame(figure: Figure, grid: xr.Dataset) -> None:
     details = said["region"]
     if height >= FINEST_GRID_DEG:  # a close-up is finer than its data
         details += f"; mean in {height:.3g}° × {width:.3g}° cells"
+    if COLUMNS_FROM in said:
+        details += f"; columns from {said[COLUMNS_FROM][:50]}"
     if said["unreadable_granules"]:
         details += f"; UNREADABLE GRANULES LEFT OUT: {said['unreadable_granules']}"
     if "max_cloud_fraction" in said:
@@ -152,8 +173,8 @@ def _write_frame(figure: Figure, grid: xr.Dataset) -> None:
     write(WIDTH - 0.15, 0.48, NOT_AN_ADVISORY, 9, ha="right")
 
 
-def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds] = ()) -> bytes:
-    """A picture of the "so2" or "aerosol" layer of a gridded dataset, with `boxes` outlined."""
+def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds], volcanoes: Table) -> bytes:
+    """A picture of one layer of a gridded dataset, with `boxes` outlined."""
     (west, east), (south, north) = (
         grid[f"{axis}_bounds"].values.ravel()[[0, -1]] for axis in ("longitude", "latitude")
     )
@@ -165,9 +186,10 @@ def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds] = ()) -> bytes
     left = LEFT + (MAP_WIDTH - width) / 2
     axes = figure.add_axes((left / WIDTH, FOOTER / height, width / WIDTH, width * shape / height))
     axes.set(facecolor=UNOBSERVED_COLOUR, xlim=(west, east), ylim=(south, north))
+    glint = layer == "aerosol" and "residue" in grid
     keys: dict[str, Patch | Line2D] = {
         "clean": Patch(facecolor="white", edgecolor="black"),
-        "not observed" + ", or sun glint" * (layer != "so2" and "residue" in grid): Patch(
+        "not observed, or sun glint" if glint else "not observed": Patch(
             facecolor=UNOBSERVED_COLOUR, edgecolor="black"
         ),
     }
@@ -175,7 +197,7 @@ def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds] = ()) -> bytes
         keys["SO₂, amount unknown"] = Patch(facecolor=NO_COLUMN_COLOUR, edgecolor="black")
     _draw_geography(axes, east - west)
     if east - west <= WIDEST_WITH_VOLCANOES_DEG:
-        keys["volcano"] = _draw_volcanoes(axes)
+        keys["volcano"] = _draw_volcanoes(axes, volcanoes)
     for box in boxes:
         _draw_box(axes, box)
         keys["alerted 5° box"] = Patch(facecolor="none", edgecolor=BOX_COLOUR)

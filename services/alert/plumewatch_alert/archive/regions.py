@@ -7,12 +7,14 @@ import numpy as np
 
 from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.geo.grid import Grid, Window
+from plumewatch_alert.geo.outline import KM_PER_DEGREE
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.archive import Bounds, checked_bounds
 
 Box = tuple[int, int]  # the west and south sides of a 5 degree box
 CLOSE_UP_DEG = 0.05
+WIDEST_FINE_DEG = 60
 
 # West, south, east and north, in degrees. Across the antimeridian, west exceeds east.
 REGIONS: dict[str, Bounds] = {
@@ -85,6 +87,28 @@ def close_up_window(box: Box) -> Window:
         (east + aside_deg + 180) % 360 - 180,
         min(north + BOX_DEG, 90),
     )
+
+
+def fine_window(bounds: Bounds) -> Window | None:
+    """A region in cells that show single pixels, and are about square; None if it is too wide."""
+    west, south, east, north = bounds
+    stretch = min(round(1 / np.cos(np.radians((south + north) / 2))), 6)
+    span_deg = max((east - west + 360 * (east < west)) / stretch, north - south)
+    if span_deg > WIDEST_FINE_DEG:
+        return None
+    cell_deg = CLOSE_UP_DEG if span_deg <= WIDEST_FINE_DEG / 2 else 2 * CLOSE_UP_DEG
+    return Grid.of(cell_deg, cell_deg * stretch).window(*bounds)
+
+
+def box_around(latitude_deg: float, longitude_deg: float, radius_km: float) -> Bounds:
+    """The box that reaches `radius_km` north, south, east and west of a place."""
+    half_deg = radius_km / KM_PER_DEGREE
+    south, north = max(latitude_deg - half_deg, -90), min(latitude_deg + half_deg, 90)
+    aside_deg = half_deg / float(np.cos(np.radians(latitude_deg)))
+    if aside_deg >= 180:
+        return -180, south, 180, north
+    west, east = ((longitude_deg + side + 180) % 360 - 180 for side in (-aside_deg, aside_deg))
+    return west, south, east, north
 
 
 def bounds_words(bounds: Bounds) -> str:

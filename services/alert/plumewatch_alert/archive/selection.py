@@ -6,6 +6,7 @@ from datetime import date
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.model.products import is_infrared
 
 
 class NothingThereError(InputError):
@@ -24,7 +25,7 @@ def alike(
     chosen = [granule for granule in chosen if not granule.simulated] or chosen
     if not chosen:
         raise NothingThereError(f"there is no such data in {period}")
-    return [granule for granule in chosen if "iasi" not in granule.products] or chosen
+    return [granule for granule in chosen if not is_infrared(granule.products)] or chosen
 
 
 def sensor_days(

@@ -11,6 +11,9 @@ from plumewatch_alert.geo.grid import Window
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
+from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
+
+_FEWEST_NEIGHBOURS = 10
 
 
 class SeriesRow(BaseModel):
@@ -29,10 +32,38 @@ class SeriesRow(BaseModel):
     absorbing_aerosol_index_mean: float | None
     ash_index_mean_k: float | None
     unreadable_granules: int = Field(description="of the day, anywhere; they are left out")
+    so2_mean_error_du: float | None = Field(description="1 sigma, of noise and zero level")
+    so2_mass_error_kt: float | None = Field(description="the same; the assumed height adds more")
 
 
 def _figures(value: float) -> float:
     return float(f"{value:.5g}")
+
+
+def mean_error_du(column_du: Floats, area_km2: Floats) -> float | None:
+    """The 1-sigma error of the area-weighted mean of a grid, from the grid itself.
+
+    error^2 = s^2 sum(A^2) / sum(A)^2 + m^2. The noise s of a cell is the robust scatter of the
+    differences between neighbouring cells over sqrt(2), which a smooth plume hardly raises. The
+    median m of the cells stands for the error of the zero level, which does not average out. A
+    plume that fills more than half of the region raises it too, so the error is then too large.
+
+    Parameters
+    ----------
+    column_du, area_km2
+        Row by column: each cell's mean, NaN if it is not observed, and its observed area.
+
+    Returns
+    -------
+    float or None
+        In DU; None if too few neighbouring cells are observed.
+    """
+    steps_du = np.concatenate([np.diff(column_du, axis=axis).ravel() for axis in (0, 1)])
+    if (steps_du := steps_du[np.isfinite(steps_du)]).size < _FEWEST_NEIGHBOURS:
+        return None
+    noise_du = SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(steps_du)) / np.sqrt(2)
+    averaged_du = noise_du * np.linalg.norm(area_km2) / area_km2.sum()
+    return float(np.hypot(averaged_du, np.nanmedian(column_du)))
 
 
 def series_row(
@@ -54,6 +85,9 @@ def series_row(
 
     area_km2, column_du = observed("so2_column")
     mass_kt = SO2_KT_PER_DU_KM2 * float(area_km2 @ column_du)
+    error_du = None
+    if (sums := total.get("so2_column")) is not None:
+        error_du = mean_error_du(mean_of(sums), np.minimum(sums[0], window.area_km2))
     return SeriesRow(
         day=day,
         instrument=sensor.instrument,
@@ -68,4 +102,6 @@ def series_row(
         absorbing_aerosol_index_mean=mean("absorbing_aerosol_index"),
         ash_index_mean_k=mean("ash_index"),
         unreadable_granules=unreadable,
+        so2_mean_error_du=error_du and _figures(error_du),
+        so2_mass_error_kt=error_du and _figures(SO2_KT_PER_DU_KM2 * area_km2.sum() * error_du),
     )

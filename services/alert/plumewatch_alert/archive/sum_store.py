@@ -8,14 +8,16 @@
 
 import hashlib
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
 import xarray as xr
 
 from plumewatch_alert.archive.gridding import NEEDED_VARIABLES, grid_granule
 from plumewatch_alert.archive.sums import Sums
+from plumewatch_alert.events.repeats import preferred_to
 from plumewatch_alert.geo.grid import Grid, Window
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.errors import InputError
@@ -25,6 +27,7 @@ from plumewatch_shared.store.folder import FolderStore
 
 ROOT = "archive/v1"
 _ADDED_AT_ONCE = 16
+_KEPT_AT_ONCE = 4
 _log = logging.getLogger(__name__)
 
 
@@ -75,7 +78,10 @@ class PartialSumStore:
     def day_key(self, day: date, granules: Sequence[GranuleRecord]) -> str:
         """Where the sums of one instrument's granules on a day belong."""
         sensor = _digest(granules[0].instrument, granules[0].simulated)
-        content = _digest(sorted((granule.id, self._version(granule)) for granule in granules))
+        versions = sorted((granule.id, self._version(granule)) for granule in granules)
+        # The first release counted repeated ground twice, so its sums of such a day are not used.
+        repeats = any(preferred_to(granule, granules) for granule in granules)
+        content = _digest(versions, "once") if repeats else _digest(versions)
         return f"{ROOT}/days/{day}/{sensor}-{self._grid_name}/{content}.npz"
 
     def _read(self, key: str) -> Sums | None:
@@ -124,32 +130,51 @@ class PartialSumStore:
         _log.warning("left out of the grids: %s", error)
         self.unreadable.add(granule.id)
 
+    def _total(
+        self, granules: Sequence[GranuleRecord], grid: Grid, read: Callable[[GranuleRecord], Sums]
+    ) -> tuple[Sums, list[str]]:
+        """With repeated ground once; and the ids of the granules that could not be read."""
+        by_id, unreadable = {granule.id: granule for granule in granules}, []
+
+        @lru_cache(_KEPT_AT_ONCE)
+        def sums_of(granule_id: str) -> Sums:
+            try:
+                return read(by_id[granule_id])
+            except InputError as error:
+                self._leave_out(by_id[granule_id], error)
+                unreadable.append(granule_id)
+                return Sums.added(grid, [])
+
+        parts = []
+        for granule in granules:
+            taken = Sums.added(grid, [])
+            for other in preferred_to(granule, granules):
+                taken = Sums.added(grid, [taken, sums_of(other.id).beyond(taken)])
+            own = sums_of(granule.id)
+            parts.append(own.beyond(taken) if taken.key.size else own)
+            if len(parts) > _ADDED_AT_ONCE:
+                parts = [Sums.added(grid, parts)]
+        return Sums.added(grid, parts), sorted(set(unreadable))
+
     def day_sums(self, day: date, granules: Sequence[GranuleRecord]) -> tuple[Sums, list[str]]:
         """One instrument's day, and the ids of the granules that could not be read."""
         key = self.day_key(day, granules)
         if sums := self._read(key):
             return sums, []
-        parts, unreadable = [], []
-        for granule in granules:
-            try:
-                parts.append(self.granule_sums(granule).of_day(day))
-            except InputError as error:
-                self._leave_out(granule, error)
-                unreadable.append(granule.id)
-            if len(parts) > _ADDED_AT_ONCE:
-                parts = [Sums.added(self.grid, parts)]
-        sums = Sums.added(self.grid, parts)
+        sums, unreadable = self._total(
+            granules, self.grid, lambda g: self.granule_sums(g).of_day(day)
+        )
         if not unreadable:
             self._write(key, sums, list(self._store.keys(key.rpartition("/")[0] + "/")))
         return sums, unreadable
 
-    def close_up(self, granule: GranuleRecord, window: Window) -> tuple[Sums, list[str]]:
-        """The same for a granule on a finer grid: from its pixels for as long as they are kept."""
-        try:
+    def close_up(self, granules: Sequence[GranuleRecord], window: Window) -> tuple[Sums, list[str]]:
+        """The same on a finer grid: from the granules' pixels for as long as they are kept."""
+
+        def read(granule: GranuleRecord) -> Sums:
             with suppress(ProductsGoneError):
                 products = read_products(self._store, granule, NEEDED_VARIABLES)
-                return grid_granule(products, window.grid, window), []
-            return self.granule_sums(granule).on(window.grid, window), []
-        except InputError as error:
-            self._leave_out(granule, error)
-            return Sums.added(window.grid, []), [granule.id]
+                return grid_granule(products, window.grid, window)
+            return self.granule_sums(granule).on(window.grid, window)
+
+        return self._total(granules, window.grid, read)

@@ -120,6 +120,24 @@ class Sums:
         kept = self._parts()[0] == day_number(day)
         return Sums(self.grid, self.names, self.key[kept], self.values[kept])
 
+    def beyond(self, other: "Sums") -> "Sums":
+        """Less, in each day's cell and quantity, as much of the area as `other` has there.
+
+        Added to `other`, the area is then the larger of the two, and not their sum.
+        """
+        places, place = np.unique(self.key // CLASSES, return_inverse=True)
+        shared = np.isin(other.key // CLASSES, places)
+        other_place = np.searchsorted(places, other.key[shared] // CLASSES)
+        values = self.values.copy()
+        for number, name in enumerate(self.names):
+            if name in other.names:
+                own_km2 = np.bincount(place, values[:, number, 0], len(places))
+                areas_km2 = other.values[shared, other.names.index(name), 0]
+                left_km2 = own_km2 - np.bincount(other_place, areas_km2, len(places))
+                share = np.divide(left_km2, own_km2, out=np.zeros(len(places)), where=left_km2 > 0)
+                values[:, number] *= share[place, None]
+        return Sums(self.grid, self.names, self.key, values)
+
     def on(self, grid: Grid, near: Window | None = None) -> "Sums":
         """On another grid, with every total kept, as if each old cell were uniform.
 

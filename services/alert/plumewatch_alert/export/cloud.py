@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.ndimage import binary_dilation
 
 from plumewatch_alert.archive.gridding import flat, pixels_near
+from plumewatch_alert.events.repeats import Counted, counted_once
 from plumewatch_alert.geo.footprints import footprints
 from plumewatch_alert.geo.grid import Grid, Window, overlaps
 from plumewatch_alert.geo.outline import longitude_span_deg
@@ -20,6 +21,7 @@ from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.geometry import wrap_longitude_deg
+from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 
 MARGIN_DEG = 1.0
 MOST_CELLS = 4_000_000
@@ -46,8 +48,9 @@ class Cloud:
     def summary(self) -> list[str]:
         """What a modeller should know before using it, in lines."""
         facts = self.facts
+        kind = "SIMULATED " if facts["simulated"] else ""
         lines = [
-            f"{'SIMULATED ' * facts['simulated']}{facts['volcano'] or 'Source unknown'}, "
+            f"{kind}{facts['volcano'] or 'Source unknown'}, "
             f"{self.time:%Y-%m-%d %H:%M} UTC, {facts['instrument']}: {facts['so2_mass_kt']:g} kt "
             f"of SO2 in {np.count_nonzero(self.mass_kt)} cells, at {facts['height_km']:g} km "
             f"({facts['height_source'].replace('_', ' ')}), {facts['thickness_km']:g} km thick"
@@ -90,10 +93,11 @@ def _pixel_values(
     if height_km is not None:
         lowest, highest = product["plume_height"].values[[0, -1]]
         if not lowest <= height_km <= highest:
-            raise InputError(
-                f"granule {alert.granule} has columns for {lowest:g} to {highest:g} km only; "
-                f"process it again with --heights {height_km:g}"
+            span = " to ".join(dict.fromkeys(f"{km:g}" for km in (lowest, highest)))
+            remedy = (
+                "" if alert.columns_from else f"; process it again with --heights {height_km:g}"
             )
+            raise InputError(f"granule {alert.granule} has columns for {span} km only{remedy}")
         return _at_height(product, "so2_vertical_column", height_km), precision_du, heights_km
     if alert.height_source == "retrieved" and "so2_layer_height" in product:
         own_km = flat(product["so2_layer_height"])
@@ -102,16 +106,25 @@ def _pixel_values(
 
 
 def _plume_sums(
-    alert: Alert, outline: Any, product: xr.Dataset, window: Window, height_km: float | None
+    piece: Counted, taken: Any, product: xr.Dataset, window: Window, height_km: float | None
 ) -> Floats:
-    """By cell: mass, mass times height, error, area with a column, and plume area without one."""
+    """By cell: mass, mass times height, error, area with a column, and plume area without one.
+
+    Pixels within `taken` belong to another granule's piece.
+    """
+    alert = piece.alert
     size = window.shape[0] * window.shape[1]
     column_du, precision_du, heights_km = _pixel_values(product, alert, height_km)
     near = pixels_near(product, window)
     inside = np.zeros_like(near)
     longitude = wrap_longitude_deg(flat(product["longitude"])[near])
-    inside[near] = shapely.intersects_xy(outline, longitude, flat(product["latitude"])[near])
+    latitude = flat(product["latitude"])[near]
+    inside[near] = shapely.intersects_xy(piece.outline, longitude, latitude)
+    near[near] = ~shapely.intersects_xy(taken, longitude, latitude)
     known = np.isfinite(column_du)
+    if np.isnan(precision_du).all() and (around := near & known & ~inside).any():
+        deviation_du = np.abs(column_du[around] - np.median(column_du[around]))
+        precision_du = np.full_like(column_du, SIGMA_PER_MEDIAN_DEVIATION * np.median(deviation_du))
     kt_per_km2 = SO2_KT_PER_DU_KM2 * np.where(inside & known, column_du, 0)
     positive = np.maximum(kt_per_km2, 0)
     error = SO2_KT_PER_DU_KM2 * np.where(inside & known, np.nan_to_num(precision_du), 0)
@@ -125,7 +138,7 @@ def _plume_sums(
         sums += [np.bincount(place[kept], area_km2 * each[index], size) for each in fields]
         net_kt += float(kt_per_km2[pixels.index] @ pixels.area_km2)
     # A model takes no negative mass, and dropping the negative noise alone would add some.
-    total_kt = max(net_kt, 0.0) if height_km else alert.so2_mass_kt or 0.0
+    total_kt = max(net_kt, 0.0) if height_km else piece.mass_share * (alert.so2_mass_kt or 0.0)
     sums[:2] *= total_kt / sums[0].sum() if sums[0].any() else 0.0
     return sums
 
@@ -133,7 +146,7 @@ def _plume_sums(
 def _facts(alerts: Sequence[Alert], height_km: float | None) -> dict[str, Any]:
     heaviest = max(alerts, key=lambda alert: alert.so2_mass_kt or 0)
     properties = heaviest.properties()
-    names = "event", "volcano", "instrument", "simulated", "time"
+    names = "event", "volcano", "instrument", "simulated", "time", "columns_from"
     return {name: properties[name] for name in names} | {
         "alerts": [alert.id for alert in alerts],
         "height_km": height_km or heaviest.height_km,
@@ -152,12 +165,17 @@ def observed_cloud(
     The mass is that of the alerts, laid out as the pixels' columns are. With `height_km` it is
     worked out anew for a layer at that height. Each pixel is divided among the cells by area.
     """
-    outlines = [shapely.geometry.shape(alert.geometry) for alert, _ in pieces]
+    products = {alert.id: product for alert, product in pieces}
+    counted = [piece for piece in counted_once(alert for alert, _ in pieces) if not piece.repeats]
+    outlines = [piece.outline for piece in counted]
     shapely.prepare(outlines)
     window = _window(outlines, grid)
     sums = np.zeros((5, *window.shape))
-    for (alert, product), outline in zip(pieces, outlines, strict=True):
-        sums += _plume_sums(alert, outline, product, window, height_km).reshape(sums.shape)
+    for number, piece in enumerate(counted):
+        earlier = (one for one in counted[:number] if one.alert.granule != piece.alert.granule)
+        shapely.prepare(taken := shapely.union_all([one.outline for one in earlier]))
+        product = products[piece.alert.id]
+        sums += _plume_sums(piece, taken, product, window, height_km).reshape(sums.shape)
     mass_kt, moment, error_kt, seen_km2, unknown_km2 = sums
     held = mass_kt > 0
     if not held.any():
@@ -165,7 +183,7 @@ def observed_cloud(
         raise InputError(f"the cloud has no SO2 column{at}, so there is no mass to export")
     centre_km = np.divide(moment, mass_kt, out=np.full(window.shape, np.nan), where=held)
     observed = held | (seen_km2 >= OBSERVED_SHARE * window.area_km2) & (unknown_km2 == 0)
-    facts = _facts([alert for alert, _ in pieces], height_km) | {
+    facts = _facts([piece.alert for piece in counted], height_km) | {
         "thickness_km": thickness_km,
         "so2_mass_kt": float(f"{mass_kt.sum():.5g}"),
         "unquantified_area_km2": round(unknown_km2.sum()),

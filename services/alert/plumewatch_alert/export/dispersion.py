@@ -21,6 +21,11 @@ RELEASE_MINUTES = 5
 PARTICLES_PER_RECORD = 10
 FILL_VALUE = -9999.0  # FALL3D finds missing values by comparing, which NaN would defeat
 _KG_PER_KT = 1e6
+_WGS_84 = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+}
 # FALL3D 8.2's built-in dictionary has no name for the tracer's attribute, so it needs this one.
 _DICTIONARY = (
     (1, "DIM_LON", "lon"),
@@ -46,7 +51,8 @@ def _text(*lines: str) -> bytes:
 def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
     def cells(values: Floats, long_name: str, units: str) -> tuple[Any, ...]:
         known = np.where(cloud.observed, values, np.nan).astype(np.float32)
-        return ("time", "lat", "lon"), known[None], {"long_name": long_name, "units": units}
+        attributes = {"long_name": long_name, "units": units, "grid_mapping": "crs"}
+        return ("time", "lat", "lon"), known[None], attributes
 
     kt_per_du = SO2_KT_PER_DU_KM2 * cloud.window.area_km2
     latitude, longitude = cloud.window.centres_deg
@@ -56,12 +62,16 @@ def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
         "time": ("time", [seconds], {"units": f"seconds since {day} 00:00:00"}),
         "latitude": ("lat", latitude, {"standard_name": "latitude", "units": "degrees_north"}),
         "longitude": ("lon", longitude, {"standard_name": "longitude", "units": "degrees_east"}),
+        "crs": ((), np.int32(0), _WGS_84),
         "mass_loading": cells(cloud.mass_kt / kt_per_du, "SO2 column of the cloud", "DU"),
         "mass_error": cells(cloud.error_kt / kt_per_du, "noise of the pixels' columns", "DU"),
         "cloud_top_height": cells(cloud.top_km, "top of the cloud above sea level", "km"),
         "cloud_thickness": cells(cloud.top_km - cloud.base_km, "assumed thickness", "km"),
     }
+    # FALL3D reads the long names. GDAL places a grid by variables named as its dimensions.
+    variables |= {"lat": variables["latitude"], "lon": variables["longitude"]}
     attributes = {
+        "Conventions": "CF-1.8",
         "title": "Plumewatch observed SO2 cloud",
         "comment": f"{NOT_AN_ADVISORY} A mass_loading of 0 was observed and is no part of this "
         "cloud; a missing one was not observed.",
@@ -73,7 +83,7 @@ def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
         "plumewatch_version": __version__,
         "format_version": np.int32(CLOUD_FORMAT_VERSION),
     }
-    return xr.Dataset(variables, attrs=attributes).set_coords(["latitude", "longitude"])
+    return xr.Dataset(variables, attrs=attributes)
 
 
 def _common_files(cloud: Cloud) -> dict[str, bytes]:
@@ -117,7 +127,7 @@ def hysplit_files(cloud: Cloud) -> dict[str, bytes]:
             when = f"{start:%Y %m %d %H %M} {RELEASE_MINUTES:04}"
             records.append(f"{when} {places[-1]} {rate:.5e} {area_m2:.5e} 0")
     particles = PARTICLES_PER_RECORD * RELEASE_MINUTES * len(records)
-    simulated = " SIMULATED DATA" * cloud.facts["simulated"]
+    simulated = " SIMULATED DATA" if cloud.facts["simulated"] else ""
     return _common_files(cloud) | {
         "EMITIMES": _text(
             f"YYYY MM DD HH DURATION(hhhh) #RECORDS{simulated}",

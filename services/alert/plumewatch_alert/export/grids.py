@@ -10,6 +10,7 @@ from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.export.bremen import asp_file
 from plumewatch_alert.geo.grid import Grid
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.model.products import is_infrared
 
 MEAN_FACTOR = 0.001
 
@@ -22,7 +23,7 @@ def alert_counts(archive: Archive, period: Period, choice: Choice, region: str) 
     """How many granules alerted each 5 degree box; missing where SO2 was not observed."""
     if choice.max_cloud_fraction is not None:
         raise InputError("the cloud filter does not apply to alerts")
-    if "iasi" in archive.granules(period, choice)[0].products:
+    if is_infrared(archive.granules(period, choice)[0].products):
         raise InputError(f"boxes are alerted from ultraviolet data, and {period} has none")
     boxes = Grid.of(BOX_DEG, BOX_DEG)
     window = boxes.window(*find_region(region, archive.regions).bounds)

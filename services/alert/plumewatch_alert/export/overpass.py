@@ -7,6 +7,7 @@ from plumewatch_alert.export.cloud import NEEDED_VARIABLES
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.model.products import so2_product
 from plumewatch_shared.store.base import Store
 
 _MOST_NAMED = 8
@@ -42,10 +43,10 @@ def overpass_pieces(
     products: dict[str, xr.Dataset] = {}
     pieces = []
     for alert in index.alerts(AlertFilter(event=latest.event)):
-        if alert.id in ids and alert.so2_mass_kt and (record := index.granule(alert.granule)):
+        record = index.granule(alert.granule) if alert.id in ids and alert.so2_mass_kt else None
+        if record and (kind := so2_product(record.products)):
             if record.id not in products:
-                kind = "iasi" if "iasi" in record.products else "so2"
-                only = record.model_copy(update={"products": [kind]})
-                products[record.id] = read_products(store, only, NEEDED_VARIABLES)[kind]
+                only = record.model_copy(update={"products": [kind.name]})
+                products[record.id] = read_products(store, only, NEEDED_VARIABLES)[kind.name]
             pieces.append((alert, products[record.id]))
     return pieces

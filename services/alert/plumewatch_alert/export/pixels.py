@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from plumewatch_alert.archive.gridding import flat, same_pixels
 from plumewatch_shared.arrays import Mask
+from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.products import so2_product
 from plumewatch_shared.model.quality import NOT_RETRIEVED, has_flag
 from plumewatch_shared.settings.archive import Bounds
 
@@ -20,7 +22,8 @@ _LEFT_OUT = ("impossible_height", "air_mass_factor_clear")
 
 def main_product(products: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """The one with SO2, if there is one."""
-    return next(products[kind] for kind in ("so2", "iasi", "aai") if kind in products)
+    kind = so2_product(products)
+    return products[kind.name] if kind else next(iter(products.values()))
 
 
 def _columns_of(product: xr.Dataset) -> Columns:
@@ -52,6 +55,8 @@ def pixel_columns(products: Mapping[str, xr.Dataset]) -> Columns:
 
 def chosen_pixels(columns: Columns, bounds: Bounds, only_detected: bool) -> Mask:
     """The retrieved pixels whose centre is in a box."""
+    if only_detected and "so2_column_du" in columns and "so2_detected" not in columns:
+        raise InputError("these columns came without a detection flag; leave out --detected")
     west, south, east, north = bounds
     chosen = ~has_flag(columns["quality_flags"], NOT_RETRIEVED)
     chosen &= (columns["latitude"] >= south) & (columns["latitude"] <= north)

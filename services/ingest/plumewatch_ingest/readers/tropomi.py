@@ -20,7 +20,9 @@ from plumewatch_shared.model.granule import Granule
 FORMAT_NAME = "TROPOMI level-1B netCDF"
 PLATFORM = "Sentinel-5P"
 _BAND = 3
-_ANOMALY = 16  # of measurement_quality
+# Of measurement_quality: the South Atlantic Anomaly, and the two marks of a sub-group.
+_HARMLESS_BITS = 16 | 128 | 4096
+_SPOILT_SUN_BITS = 1 | 32 | 256  # processing skipped, a manoeuvre, irradiance out of range
 
 
 def claims(root: Group) -> bool:
@@ -44,6 +46,12 @@ def _wavelength_nm(group: Group) -> Floats:
 
 def _solar(root: Group) -> Solar:
     group = _group(root, "IRRADIANCE")
+    if (quality := find(group, "OBSERVATIONS/measurement_quality")) is not None:
+        reasons = "skipped", "manoeuvre", "out_of_range", "shadow"
+        stated = netcdf.flags(np.ravel(quality[...])[:1])
+        spoilt = swath_groups.flag_bits(quality, _SPOILT_SUN_BITS, *reasons)
+        if swath_groups.has_bits(stated, spoilt).any():
+            raise InputError(f"its irradiance is marked as bad: measurement_quality is {stated[0]}")
     if (scale := find(group, "INSTRUMENT/calibrated_wavelength")) is None:
         scale = need(group, "INSTRUMENT/nominal_wavelength")
     wavelength = swath_groups.in_unit(scale, swath_groups.first_of(scale), "nm", float)
@@ -83,7 +91,7 @@ def _not_nominal(group: Group) -> Mask:
     quality = swath_groups.quality(group, "measurement_quality", swath_groups.SCANLINE)
     if quality is None:
         return np.zeros(swath_groups.radiance_shape(group)[0], bool)
-    harmless = swath_groups.flag_bits(quality, _ANOMALY, "saa", "atlantic", "sub_group")
+    harmless = swath_groups.flag_bits(quality, _HARMLESS_BITS, "saa", "atlantic", "sub_gr")
     return (netcdf.flags(quality[0]).astype(np.int64) & ~harmless) != 0
 
 

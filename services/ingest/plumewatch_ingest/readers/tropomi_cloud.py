@@ -21,6 +21,7 @@ from plumewatch_shared.model.granule import Granule
 FORMAT_NAME = "TROPOMI level-2 cloud netCDF"
 _RESULTS, _INPUT = "PRODUCT/SUPPORT_DATA/DETAILED_RESULTS", "PRODUCT/SUPPORT_DATA/INPUT_DATA"
 _FRACTION = f"{_RESULTS}/cloud_fraction_crb"
+_QUALITY = f"{_RESULTS}/qa_value_crb"
 _LOWEST_QUALITY = 0.495  # the product's manual advises 0.5, which is stored in hundredths
 
 
@@ -74,7 +75,9 @@ def read_clouds(path: Path) -> Clouds:
         pressure = need(root, f"{_RESULTS}/cloud_pressure_crb", shape)
         to_hpa = conversion_factor(pressure.name, str(attribute(pressure, "units", "Pa")), "hPa")
         albedo = np.nan_to_num(values(f"{_RESULTS}/cloud_albedo_crb"), nan=CLOUD_ALBEDO)
-        good = values("PRODUCT/qa_value", 1.0) >= _LOWEST_QUALITY
+        # The product's main quality value is for its other cloud model.
+        quality = _QUALITY if find(root, _QUALITY) is not None else "PRODUCT/qa_value"
+        good = values(quality, 1.0) >= _LOWEST_QUALITY
         fields = {
             "cloud_fraction": np.where(good, values(_FRACTION) * albedo / CLOUD_ALBEDO, np.nan),
             "cloud_pressure_hpa": np.where(good, floats(pressure, 0) * to_hpa, np.nan),

@@ -144,8 +144,8 @@ def has_bits(flags: NDArray[Any], bits: int) -> Mask:
 
 def bad_channel_bits(flags: Variable) -> int:
     """Random telegraph signal is not among the reasons: it is slight, and in many pixels."""
-    reasons = "missing", "bad", "processing", "saturat", "transient"
-    return flag_bits(flags, 1 | 2 | 4 | 16 | 32, *reasons)
+    reasons = "missing", "bad", "processing", "saturat", "transient", "underflow"
+    return flag_bits(flags, 1 | 2 | 4 | 8 | 16 | 32 | 128, *reasons)
 
 
 def to_photons(variable: Variable) -> float:
