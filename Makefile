@@ -76,7 +76,8 @@ tables: $(VENV)/.tables  ## rebuild the packaged tables; see docs/tables.md
 constraints:  ## pin the newest versions of everything
 	$(PYTHON) -m venv --clear build/pins
 	build/pins/bin/python -m pip install --quiet ".[fuzz,tables]"
-	build/pins/bin/python -m pip list --format freeze --exclude plumewatch --exclude pip --exclude setuptools > constraints.txt
+	build/pins/bin/python -m pip list --format freeze --exclude plumewatch --exclude pip --exclude setuptools > build/newest.txt
+	build/pins/bin/python -m tools.pin_for_macs build/newest.txt constraints.txt
 
 clean:
 	rm -rf $(VENV) node_modules build dist plumewatch-demo
@@ -87,6 +88,7 @@ node_modules/.installed: package.json
 	@touch $@
 
 $(BIN)/python:
+	$(if $(filter Windows_NT,$(OS)),$(error Plumewatch does not run on Windows itself. Use WSL: wsl --install))
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python

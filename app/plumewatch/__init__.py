@@ -4,10 +4,12 @@ The names in `__all__` are the whole public Python interface. They load on first
 command line starts quickly.
 """
 
+import sys
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
+from plumewatch_shared.errors import ON_WINDOWS, InputError, PlumewatchError, SettingsError
 from plumewatch_shared.version import __version__
 
 if TYPE_CHECKING:
@@ -39,6 +41,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'plumewatch' has no attribute {name!r}")
+    if sys.platform.startswith("win"):  # the functions on arrays may work there all the same
+        warnings.warn(ON_WINDOWS, stacklevel=2)
     return getattr(import_module(_HOMES.get(name, "plumewatch.api")), name)
 
 

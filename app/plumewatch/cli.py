@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from plumewatch import commands
-from plumewatch_shared.errors import PlumewatchError, SettingsError, one_line
+from plumewatch_shared.errors import ON_WINDOWS, PlumewatchError, SettingsError, one_line
 from plumewatch_shared.version import __version__
 
 USAGE_ERROR = 2
@@ -66,6 +66,9 @@ def _reader_has_gone() -> bool:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
+    if sys.platform.startswith("win"):
+        print(f"error: {ON_WINDOWS}", file=sys.stderr)
+        return 1
     parser, given = build_parser(), sys.argv[1:] if arguments is None else arguments
     if not given:
         parser.print_help(sys.stderr)

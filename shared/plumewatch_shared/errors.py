@@ -1,5 +1,6 @@
 """The errors that Plumewatch raises on purpose. Their text is written for the user."""
 
+ON_WINDOWS = "Plumewatch does not run on Windows itself; use WSL (`wsl --install`), or Docker"
 _MOST_CHARACTERS = 900
 
 

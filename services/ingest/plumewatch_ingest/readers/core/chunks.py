@@ -88,6 +88,8 @@ def find_chunks(path: Path, names: Sequence[str]) -> list[ScanlineChunks] | None
     """None if any of the variables is stored in another way, and so needs the netCDF library."""
     import h5py  # slow to import, and few formats need it
 
+    if not hasattr(os, "pread"):  # Windows
+        return None
     try:
         with h5py.File(path, "r", locking=False) as root:
             found = [_chunks_of(root[name]) for name in names]
