@@ -66,6 +66,9 @@ def _reader_has_gone() -> bool:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit status."""
+    # Files are written under private names, so HDF5's locks guard nothing. They fail on some
+    # network disks, and pass to any program that another thread starts, as Matplotlib does.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     if sys.platform.startswith("win"):
         print(f"error: {ON_WINDOWS}", file=sys.stderr)
         return 1

@@ -1,5 +1,6 @@
 """The files that the paths on a command line stand for."""
 
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -14,10 +15,12 @@ _OTHER_SUFFIXES = {
 
 
 def _level1_candidates(folder: Path) -> Iterator[Path]:
+    """A folder that cannot be listed is among them, so that it is named and not passed over."""
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
         other = path.suffix.lower() in _OTHER_SUFFIXES or path.name in PRODUCT_FILES
-        if not (hidden or other or path.is_dir()):
+        listed = os.access(path, os.R_OK | os.X_OK) and path.is_dir()
+        if not (hidden or other or listed):
             yield path
 
 
@@ -27,8 +30,9 @@ def expand(paths: Iterable[Path], irradiance: Path | None = None) -> list[Path]:
     The file that was chosen as `irradiance` is not taken from a folder.
     """
     found: list[Path] = []
-    chosen = irradiance and irradiance.resolve()
+    # Not `Path.resolve`, which raises for a link to itself.
+    chosen = irradiance and os.path.realpath(irradiance)
     for path in paths:
         inside = _level1_candidates(path) if path.is_dir() else ()
-        found += [file for file in inside if file.resolve() != chosen] or [path]
+        found += [file for file in inside if os.path.realpath(file) != chosen] or [path]
     return found

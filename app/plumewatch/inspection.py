@@ -2,13 +2,23 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from plumewatch.batch.survey import Survey
+from plumewatch.batch.reader import Reader
+from plumewatch.batch.survey import Survey, survey
 from plumewatch.wording import cause_of, printable
+from plumewatch_ingest import patience
+from plumewatch_ingest.clock import check_not_future
 from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.expected_coverage import expected_coverage
 from plumewatch_ingest.pairing import Companions, missing
+from plumewatch_ingest.readers.core.base import Request, text_name
+from plumewatch_shared.errors import InputError
+from plumewatch_shared.model.coverage import Coverage
+from plumewatch_shared.settings.ingest import IngestSettings
+from plumewatch_shared.settings.root import Settings
 
 _WITHOUT = {
     Role.IRRADIANCE: "an irradiance file; without one, SO2 uses an earthshine reference and "
@@ -18,6 +28,7 @@ _WITHOUT = {
     Role.VISIBLE: "the visible-channel file (optional); the aerosol index then uses a pair "
     "short of 388 nm",
 }
+_QUICKLY_READ_BYTES = 300e6
 _PURPOSES = {"SO2": (313.0, 326.0), "the aerosol index": (342.0, 368.0)}
 
 
@@ -51,19 +62,60 @@ def _rows(file: Description, chosen: Companions[Path]) -> Iterator[tuple[str, st
     yield from (("lacks", what) for what in lacks or ["nothing"])
 
 
-def report(found: Survey, *, as_json: bool) -> int:
+def _coverage(
+    path: Path, file: Description, settings: IngestSettings, scratch: Path
+) -> Coverage | None:
+    request = Request(
+        path, "", text_name(path), settings=settings, scratch=scratch, remark=lambda _: None
+    )
+    with patience.for_reading(path):
+        return expected_coverage(request, file)
+
+
+def _coverage_rows(coverage: Coverage | None) -> Iterator[tuple[str, str]]:
+    if coverage is None:
+        yield "coverage", "not counted in a file of this size; add --spectra"
+    else:
+        yield (
+            "coverage",
+            coverage.text or f"{coverage.observed:,} of {coverage.pixels:,} pixels are usable",
+        )
+
+
+def _print(path: Path, found: Survey, coverage: Coverage | None, *, as_json: bool) -> None:
+    file, chosen = found.described[path], found.granules.get(path, Companions())
+    if as_json:
+        more = {
+            "companions": [{"role": role, "file": str(other)} for role, other in chosen.files()],
+            "missing": missing(file, chosen),
+            "coverage": coverage and coverage.model_dump(),
+        }
+        print(json.dumps({"file": str(path), **file.model_dump(mode="json"), **more}), flush=True)
+        return
+    print(printable(str(path)))
+    counted = _coverage_rows(coverage) if file.is_granule and path not in found.faults else ()
+    for label, text in (*_rows(file, chosen), *counted):
+        print(printable(f"  {label:<12} {text}"), flush=True)
+
+
+def inspect_files(
+    paths: Sequence[Path], settings: Settings, *, as_json: bool, all_spectra: bool
+) -> int:
     """Print each file's description, then a line for each fault. Gives the exit status."""
-    for number, (path, file) in enumerate(found.described.items()):
-        chosen = found.granules.get(path, Companions())
-        if as_json:
-            paired = [{"role": role, "file": str(other)} for role, other in chosen.files()]
-            more = {"companions": paired, "missing": missing(file, chosen)}
-            print(json.dumps({"file": str(path), **file.model_dump(mode="json"), **more}))
-        else:
-            print("\n" * bool(number) + printable(str(path)))
-            for label, text in _rows(file, chosen):
-                print(printable(f"  {label:<12} {text}"))
-    sys.stdout.flush()
-    for path, error in found.faults.items():
-        print(printable(f"error: {path}: {cause_of(error)}"), file=sys.stderr)
+    with TemporaryDirectory(prefix="plumewatch-") as folder, Reader(settings.service) as reader:
+        found = survey(paths, settings.ingest, reader, Path(folder), companions_alone=True)
+        for number, (path, file) in enumerate(found.described.items()):
+            coverage = None
+            try:
+                if file.is_granule:
+                    check_not_future(file.start)
+                    if all_spectra or path.stat().st_size <= _QUICKLY_READ_BYTES:
+                        coverage = reader.call(_coverage, path, file, settings.ingest, Path(folder))
+            except InputError as error:
+                found.faults[path] = error
+            if number and not as_json:
+                print()
+            _print(path, found, coverage, as_json=as_json)
+    for path, fault in found.faults.items():
+        print(printable(f"error: {path}: {cause_of(fault)}"), file=sys.stderr)
     return int(bool(found.faults))

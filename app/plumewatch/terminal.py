@@ -63,6 +63,8 @@ def _print_summary(outcomes: Sequence[Outcome], alerts: Sequence[Alert], out: Pa
             files = ", ".join(f"{name}.nc" for name in outcome.products)
             earlier = "; already done, so skipped" if outcome.resumed else ""
             print(printable(f"{outcome.path.name} -> {outcome.folder} ({files}{earlier})"))
+            if outcome.coverage and outcome.coverage.text:
+                print(f"  {outcome.coverage.text}")
         for remark in outcome.remarks if not outcome.problems else ():
             print(printable(f"note: {outcome.path}: {remark}"))
     for alert in alerts:
@@ -72,10 +74,18 @@ def _print_summary(outcomes: Sequence[Outcome], alerts: Sequence[Alert], out: Pa
     done = counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
     failures = f", {counted(len(failed), 'file')} failed" if failed else ""
     found = counted(len(alerts), "alert")
+    states = [outcome.coverage.state for outcome in outcomes if outcome.coverage]
+    unseen = [
+        f"SO2 was not observed in {counted(states.count(state), 'granule')}{why}"
+        for state, why in (("not_observed", ", so this is no all-clear"), ("night", " of night"))
+        if state in states
+    ]
     print(
         f"\n{done.capitalize()} processed{failures}; {found} in {out / 'alerts.geojson'}",
         flush=True,
     )
+    for line in unseen:
+        print(line, flush=True)
     for outcome in failed:
         print(printable(f"error: {outcome.path}: {'; '.join(outcome.problems)}"), file=sys.stderr)
 

@@ -66,3 +66,11 @@ def upload(system, one):
 
 def drop(inbox, one):
     shutil.copy(one.path, inbox)
+
+
+def make_it_hang(path):
+    """Zero the first object of a netCDF-4 file's global heap. HDF5 then steps on the spot."""
+    content = bytearray(path.read_bytes())
+    first = content.index(b"GCOL") + 16
+    content[first : first + 16] = bytes(16)
+    path.write_bytes(content)

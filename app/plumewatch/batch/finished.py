@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_ingest.readers.core.base import Request
 from plumewatch_shared.files import replacing
+from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
 
@@ -31,6 +32,7 @@ class Finished(BaseModel):
     products: list[str]
     alerts: list[Alert]
     remarks: list[str]
+    coverage: Coverage | None = None
 
 
 def _stamp(path: Path) -> tuple[str, int, int]:

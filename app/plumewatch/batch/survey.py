@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from plumewatch.batch.reader import Reader
+from plumewatch_ingest import patience
 from plumewatch_ingest.description import Description
 from plumewatch_ingest.pairing import Companions, pair
 from plumewatch_ingest.reading import describe
@@ -26,10 +28,18 @@ class Survey:
         return sorted(self.granules, key=lambda path: seconds.get(path, float("inf")))
 
 
+def _described(path: Path, settings: IngestSettings, scratch: Path) -> Description:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError("it is a pipe or a device; save it as a file first")
+    with patience.for_describing(path):
+        return describe(path, settings, scratch)
+
+
 def survey(
     paths: Sequence[Path],
     settings: IngestSettings,
-    scratch: Path | None = None,
+    reader: Reader,
+    scratch: Path,
     *,
     companions_alone: bool = False,
 ) -> Survey:
@@ -38,8 +48,8 @@ def survey(
     faults: dict[Path, Exception] = {}
     for path in paths:
         try:
-            described[path] = describe(path, settings, scratch)
-        except Exception as error:
+            described[path] = reader.call(_described, path, settings, scratch)
+        except InputError as error:
             faults[path] = error
     companions = {path: file for path, file in described.items() if not file.is_granule}
     granules = {

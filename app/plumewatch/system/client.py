@@ -74,7 +74,9 @@ class Client:
                 if answer.is_success:
                     return answer.json()
                 if answer.status_code == 401:
-                    raise PlumewatchError(f"{self._shown} needs its token in PLUMEWATCH_API_TOKEN")
+                    sent = "authorization" in self._http.headers
+                    need = "says that the token is wrong; check" if sent else "needs its token in"
+                    raise PlumewatchError(f"{self._shown} {need} PLUMEWATCH_API_TOKEN")
                 if answer.status_code not in (429, 502, 503, 504):
                     raise InputError(_detail(answer))
                 cause, asked = _detail(answer), answer.headers.get("retry-after", "")
@@ -109,7 +111,11 @@ def _report(path: Path, status: Status) -> None:
         _say(f"  note: {remark}")
     for alert in status["alerts"]:
         _say(f"\n{alert['text']}\n")
-    if status["state"] == "done" and status["products"] and not status["alerts"]:
+    coverage = status.get("coverage") or {}
+    if coverage.get("text"):
+        _say(f"  {coverage['text']}")
+    blind = coverage.get("state") in ("not_observed", "night")
+    if status["state"] == "done" and status["products"] and not (status["alerts"] or blind):
         _say("  no alert")
     if status["state"] == "failed":
         _say(f"error: {path}: {status['error']}", error=True)

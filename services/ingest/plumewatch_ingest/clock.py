@@ -14,7 +14,7 @@ _EARLIEST, _LATEST = np.datetime64("1900-01-01"), np.datetime64("2200-01-01")
 _LONGEST_GAP = np.timedelta64(2, "h")  # more than an orbit
 _LONGEST_FILE = np.timedelta64(31, "D")
 _CLOCK_ERROR = timedelta(hours=1)  # that this machine may have
-_NO_TIME = np.datetime64("NaT", "ms")
+_NO_TIME: np.datetime64 = np.datetime64("NaT", "ms")
 
 
 def _naive(time: datetime) -> np.datetime64:
@@ -78,8 +78,8 @@ def within_period(
             replace(band, pixels=replace(band.pixels, time=_within(band.pixels.time, *limits)))
             for band in slab.bands
         )
-        lost = np.isnat(bands[0].pixels.time) & ~np.isnat(slab.bands[0].pixels.time)
+        lost = np.isnat(bands[0].pixels.time) & ~bands[0].pixels.unusable
         lines += int(lost.any(axis=1).sum())
         yield replace(slab, bands=bands)
     if lines:
-        remark(f"scanlines whose time is far from the others', and is left out: {lines}")
+        remark(f"scanlines that go without a time, as theirs is missing or absurd: {lines}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.model.products import Product
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
@@ -157,3 +158,4 @@ class Outcome(Record):
     location: str | None = None
     products: tuple[Product, ...] = ()
     alerts: tuple[AlertSummary, ...] = ()
+    coverage: Coverage | None = None

@@ -3,18 +3,16 @@
 import logging
 import os
 import pickle
-import resource
 import signal
 import struct
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
 from plumewatch_shared.serving.faults import cause_of, is_foreseen
 from plumewatch_shared.serving.logs import GRANULE, log_as_json
-from plumewatch_shared.serving.processes import die_with_parent, release_memory
+from plumewatch_shared.serving.processes import die_with_parent, limit_memory, release_memory
 
 LENGTH = struct.Struct("!Q")
 
@@ -47,8 +45,7 @@ def main(service: str, memory_mb: int) -> None:
     die_with_parent()
     for left_to_the_service in (signal.SIGINT, signal.SIGTERM):
         signal.signal(left_to_the_service, signal.SIG_IGN)
-    with suppress(ValueError, OSError):  # a lower limit is in force
-        resource.setrlimit(resource.RLIMIT_DATA, (memory_mb * 10**6,) * 2)
+    limit_memory(memory_mb)
     log_as_json(service)
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not end up among the answers

@@ -1,14 +1,19 @@
 """What the services measure. No label takes its value from a file or a request."""
 
 from functools import cache
+from typing import get_args
 
 import prometheus_client as prometheus
 from prometheus_client import Counter, Gauge, Histogram
 
+from plumewatch_shared.model.coverage import State
 from plumewatch_shared.pipeline.records import Outcome
 
 GRANULES = Counter(
     "plumewatch_granules", "Granules: accepted, duplicate, done or failed.", ["outcome"]
+)
+COVERAGE = Counter(
+    "plumewatch_granule_coverage", "Finished granules, by how much of them was observed.", ["state"]
 )
 PIXELS = Counter("plumewatch_pixels", "Pixels: retrieved or not_retrieved.", ["product", "outcome"])
 STAGE_SECONDS = Histogram(
@@ -31,11 +36,15 @@ def expect_outcomes(*outcomes: str) -> None:
     """Start counters at zero: Prometheus sees no increase in a series that begins at one."""
     for outcome in outcomes:
         GRANULES.labels(outcome)
+    for state in get_args(State):
+        COVERAGE.labels(state)
 
 
 def count_outcome(outcome: Outcome) -> None:
     """Count a finished attempt."""
     GRANULES.labels("done" if outcome.error is None else "failed").inc()
+    if outcome.coverage:
+        COVERAGE.labels(outcome.coverage.state).inc()
 
 
 @cache

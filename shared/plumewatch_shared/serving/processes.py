@@ -3,12 +3,13 @@
 import ctypes
 import fcntl
 import os
+import resource
 import shutil
 import signal
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 # Blocks are the unit of parallel work; BLAS threads on top of them only compete.
@@ -40,8 +41,38 @@ def is_full(folder: Path) -> bool:
     return shutil.disk_usage(folder).free < _LEAST_FREE_BYTES
 
 
+def limit_memory(megabytes: int) -> None:
+    """Beyond this, an allocation in this process raises `MemoryError`."""
+    with suppress(ValueError, OSError):  # a lower limit is in force
+        resource.setrlimit(resource.RLIMIT_DATA, (megabytes * 10**6,) * 2)
+
+
+@contextmanager
+def _timer(which: int, seconds: float) -> Iterator[None]:
+    """Its signal is left to end the process, which works even inside a library's endless loop."""
+    signal.setitimer(which, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(which, 0)
+
+
+def cpu_limit(seconds: float) -> AbstractContextManager[None]:
+    """For a child process: it ends if the block uses more CPU time than this."""
+    return _timer(signal.ITIMER_PROF, seconds)
+
+
+def time_limit(seconds: float) -> AbstractContextManager[None]:
+    """For a child process: it ends if the block lasts longer than this."""
+    return _timer(signal.ITIMER_REAL, seconds)
+
+
 def ending(status: int) -> str:
     """A process's return code in words."""
+    if status == -signal.SIGPROF:
+        return "hung, and was stopped; the file is most likely damaged"
+    if status == -signal.SIGALRM:
+        return "took longer than its time limit"
     with suppress(ValueError):
         return f"was ended by {signal.Signals(-status).name}"
     return f"exited with status {status}"

@@ -36,6 +36,8 @@ class Runtime:
         self.duties: list[Callable[[], Awaitable[None]]] = []
         # Parts of the service itself that are not ready, each with the reason or else None.
         self.obstacles: dict[str, str | None] = {}
+        # Likewise, but the service's workers go on meanwhile: a source of files, for instance.
+        self.ailments: dict[str, str | None] = {}
         self._probe: asyncio.Future[str | None] | None = None
         idle_s = settings.service.child_idle_s
         self.repeat("ending idle children", min(idle_s, 5), lambda: self.children.retire(idle_s))
@@ -109,6 +111,7 @@ class Runtime:
             "disk": self._disk_problem(),
             "process": "stopping" if self.stopping.is_set() else None,
             **self.obstacles,
+            **self.ailments,
         }
         for part, problem in problems.items():
             metrics.READY.labels(part).set(problem is None)
@@ -124,7 +127,7 @@ class Runtime:
         while not self.stopping.is_set():
             if not self.bus.ready or any(self.obstacles.values()):
                 await self.pause(0.1)
-            elif any((await self.problems()).values()):
+            elif await self.outage():
                 await self.pause(1)
             else:
                 return True

@@ -49,6 +49,8 @@ class _Gate:
             if matches and scheme.lower() == "bearer":
                 return None
             detail = "this needs the API token, as 'Authorization: Bearer TOKEN'"
+            if given.strip() and scheme.lower() == "bearer":
+                detail = "the API token is wrong"
             return problem(401, detail, {"WWW-Authenticate": "Bearer"})
         # Without a token, any page in the operator's browser could post a form to loopback.
         origin = headers.get("origin")

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from plumewatch_ingest.clock import check_not_future
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, wait_left_s
 from plumewatch_ingest.readers.core.base import Request, text_name
@@ -121,12 +122,14 @@ class _Reading:
 
     def _describe(self) -> tuple[Description, bool]:
         """What the file is, and whether this is the first look at it."""
+        from plumewatch_ingest import patience
         from plumewatch_ingest.reading import describe
 
         key = f"work/{self._ticket.name}/description.json"
         if self._store.exists(key):
             return Description.model_validate_json(self._store.get(key)), False
-        description = describe(self._path, self._settings.ingest, self._scratch)
+        with patience.for_describing(self._path):
+            description = describe(self._path, self._settings.ingest, self._scratch)
         self._store.put(key, description.model_dump_json().encode())
         return description, True
 
@@ -227,6 +230,7 @@ class _Reading:
             add_companion(self._store, self._ticket, description, self._path)
             kind = f"{description.role} file of {description.instrument}"
             return Outcome(remarks=(f"kept as {kind}, for the granules that need it",))
+        check_not_future(description.start)
         if isinstance(companions := self._pair(description, first_look), NotYet):
             return companions
         manifest = self._store_work(needed, companions, self._settings)

@@ -57,17 +57,32 @@ class Inbox:
         self._folder, self._settle_s = folder, settle_s
         self._first_seen: dict[tuple[str, str], float] = {}
 
+    def _listed(self) -> list[tuple[str, str]]:
+        """What cannot be looked at is listed too: copying it then fails, with the cause."""
+        tags: dict[Path, str] = {}
+
+        def note(error: OSError) -> None:
+            if Path(error.filename) == self._folder:
+                raise error
+            if not isinstance(error, FileNotFoundError):
+                tags[Path(error.filename)] = "unreadable"
+
+        for folder, _, names in os.walk(self._folder, onerror=note):
+            for path in (Path(folder, name) for name in names):
+                try:
+                    status = path.stat()
+                except OSError as error:
+                    note(error)
+                    continue
+                if stat.S_ISREG(status.st_mode) and status.st_size:
+                    tags[path] = _tag(status)
+        return [(path.relative_to(self._folder).as_posix(), tag) for path, tag in tags.items()]
+
     def files(self) -> dict[str, str]:
         """See `Source`. The clock is ours: a copy may keep an old modification time."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        now, present = time.monotonic(), {}
-        for folder, _, names in os.walk(self._folder):
-            for path in (Path(folder, name) for name in names):
-                with suppress(FileNotFoundError):
-                    status = path.stat()
-                    if stat.S_ISREG(status.st_mode) and status.st_size:
-                        file = path.relative_to(self._folder).as_posix(), _tag(status)
-                        present[file] = self._first_seen.get(file, now)
+        now = time.monotonic()
+        present = {file: self._first_seen.get(file, now) for file in self._listed()}
         self._first_seen = present
         return dict(file for file, since in present.items() if now - since >= self._settle_s)
 

@@ -5,6 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.pipeline.job_store import JobStore
 from plumewatch_shared.pipeline.records import AlertSummary, Manifest, Outcome
 from plumewatch_shared.store.base import Store
@@ -30,6 +31,9 @@ class GranuleStatus(BaseModel):
     manifest: str | None = Field(description="the id of this version of the products")
     products: dict[str, str] = Field(description="the address of each file, by its name")
     alerts: list[AlertSummary]
+    coverage: Coverage | None = Field(
+        None, description="how much was observed; no alert is an all-clear only for that part"
+    )
 
 
 def _links(store: Store, outcome: Outcome | None, base: str) -> dict[str, str]:
@@ -73,4 +77,5 @@ def granule_status(job_store: JobStore, granule: str, alert_url: str) -> Granule
         manifest=manifest.id if manifest else None,
         products=_links(job_store.store, published, f"{alert_url}/v1/granules/{granule}"),
         alerts=list(published.alerts if published else ()),
+        coverage=published.coverage if published else None,
     )

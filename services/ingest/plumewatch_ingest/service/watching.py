@@ -6,6 +6,8 @@ import json
 import logging
 from pathlib import Path, PurePosixPath
 
+from prometheus_client import Gauge
+
 from plumewatch_ingest.service.intake import BacklogFullError, Intake
 from plumewatch_ingest.service.sources import Bucket, Inbox, Source
 from plumewatch_shared.errors import InputError
@@ -22,6 +24,10 @@ _IGNORED_SUFFIXES = {
     *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
     *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
 }
+_PATIENCE_S = 60.0
+UNTAKEN = Gauge(
+    "plumewatch_untaken_files", "Files that cannot be read, or are too large.", ["source"]
+)
 _log = logging.getLogger(__name__)
 
 
@@ -38,6 +44,7 @@ class Watcher:
         self._runtime, self._intake, self._source = runtime, intake, source
         self._taken: set[tuple[str, str]] = set()
         self._complaints: dict[tuple[str, str], str] = {}
+        UNTAKEN.labels(source.name).set_function(lambda: len(self._complaints))
 
     def _copy(self, name: str, tag: str, path: Path) -> Received | None:
         most_mb = self._runtime.settings.service.max_upload_mb
@@ -68,9 +75,23 @@ class Watcher:
         await asyncio.to_thread(store.put, key, granule.encode())
         return True
 
+    async def _files(self) -> dict[str, str]:
+        """While the source cannot be listed, or does not answer, the service is not ready."""
+        name, ailments = self._source.name, self._runtime.ailments
+        listing = asyncio.ensure_future(asyncio.to_thread(self._source.files))
+        if not (await asyncio.wait([listing], timeout=_PATIENCE_S))[0]:
+            ailments[name] = f"the {name} does not answer"
+        try:
+            files = await listing
+        except Exception as error:
+            ailments[name] = f"the {name} cannot be read: {cause_of(error)}"
+            raise
+        ailments[name] = None
+        return files
+
     async def look(self) -> None:
         """Take what is new. A file that cannot be taken does not hold up the others."""
-        files = (await asyncio.to_thread(self._source.files)).items()
+        files = (await self._files()).items()
         self._taken &= set(files)
         self._complaints = {file: text for file, text in self._complaints.items() if file in files}
         for file in sorted(file for file in files - self._taken if _wanted(file[0])):
@@ -79,9 +100,10 @@ class Watcher:
                     return
                 if await self._take(*file):
                     self._taken.add(file)
+                    self._complaints.pop(file, None)
             except BacklogFullError:
                 raise
-            except (OSError, InputError) as error:
+            except Exception as error:
                 if self._complaints.get(file) != cause_of(error):
                     self._complaints[file] = cause_of(error)
                     _log.error("%s: %s: %s", self._source.name, file[0], cause_of(error))

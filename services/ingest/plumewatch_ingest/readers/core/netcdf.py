@@ -199,8 +199,8 @@ def time_origin(units: object) -> np.datetime64 | None:
     """The time in UTC that follows "since" in CF units, if one does."""
     since = str(units).partition(" since ")[2]
     with suppress(ValueError, TypeError, OverflowError), warnings.catch_warnings(action="ignore"):
-        origin = netCDF4.num2date(0, f"seconds since {since}", "proleptic_gregorian")
-        return np.datetime64(origin.isoformat(), "ms")  # type: ignore[union-attr]
+        origin = netCDF4.num2date([0], f"seconds since {since}", "proleptic_gregorian")
+        return np.datetime64(np.asarray(origin).item().isoformat(), "ms")
     return None
 
 
