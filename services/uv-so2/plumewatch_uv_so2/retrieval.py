@@ -148,6 +148,8 @@ def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.
         row = make_row(band, number, usable, time, wanted, recall(earlier.get(position, {}), time))
         if (found := _retrieve_row(row, method, settings.so2)) is None:
             flags[usable, number] |= Quality.CALIBRATION_FAILED
+            empty = ~(band.radiance[:, number] > 0).any(axis=1)
+            flags[usable & empty, number] |= Quality.BAD_SPECTRUM
             continue
         product.put(number, usable, *found)
         flags[usable, number] |= _row_flags(*found)
