@@ -23,7 +23,7 @@ from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, QUICKLOOK_FILE, Findings
 from plumewatch_alert.model.geojson import geojson_bytes
 from plumewatch_alert.model.winds import FORECASTS_FILE
-from plumewatch_alert.text.wording import describe_alert
+from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.formats.products import COLUMNS_FROM
 from plumewatch_shared.formats.winds.reading import winds_between
 from plumewatch_shared.model.wind_slices import WindSource

@@ -110,6 +110,8 @@ class NotifySettings(Subscription):
     centre_areas: Path | None = None
     hold_off_hours: float = Field(6.0, ge=0, le=1000)
     max_age_hours: float | None = Field(24.0, gt=0)
+    digest_to: Annotated[tuple[_Address, ...], NoDecode, _Listed] = ()
+    digest_hour_utc: int = Field(6, ge=0, le=23)
     retry_hours: float = Field(72.0, gt=0, le=1000)
     timeout_s: float = Field(20.0, gt=0, le=300)
     portal_url: Annotated[str, AfterValidator(_web_address)] | None = None

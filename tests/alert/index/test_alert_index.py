@@ -170,7 +170,7 @@ def test_a_run_gives_the_alerts_and_events_of_the_service_and_can_be_opened(tmp_
         found += report_granule(products, out / name, Settings())
     written = write_alerts(found + found, out / "alerts.geojson")
     assert (out / "alerts.geojson").read_bytes() == geojson_bytes(service.alerts())
-    assert "aerosol without SO2" in describe_alert(written[1])
+    assert "ash indicated, no SO2 seen" in describe_alert(written[1])
     files = sorted(out.rglob("*"))
     assert everything(AlertIndex(FolderStore(out), None, Settings())) == everything(service)
     assert sorted(out.rglob("*")) == files

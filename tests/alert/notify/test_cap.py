@@ -10,7 +10,7 @@ from shapely.geometry import mapping
 from plumewatch_alert.api.messages import router
 from plumewatch_alert.notify import feed
 from plumewatch_alert.notify.cap import cap_document
-from plumewatch_alert.notify.email_format import letter
+from plumewatch_alert.notify.email_format import alert_email
 from plumewatch_alert.notify.message import Message
 from plumewatch_alert.notify.situation import situation_of
 from tests.alert.notify.stage import START, candidate, event, overpass
@@ -130,7 +130,7 @@ def test_any_event_gives_a_valid_document(cap_schema, text, mass_kt, height_km, 
         situation=situation_of(event(seen, id=text, volcano=text, candidates=nearby), {}),
     )
     cap_schema.assertValid(etree.fromstring(cap_document(message)))
-    assert letter(message, "b@example.org", None).isascii()
+    assert alert_email(message, "b@example.org", None).isascii()
 
 
 def test_the_feed_is_atom_and_answers_a_poll_cheaply(office):

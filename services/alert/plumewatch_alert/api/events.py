@@ -5,9 +5,11 @@ from datetime import UTC, date, datetime, time
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, PlainTextResponse
 from pydantic import BaseModel
 
+from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.export.advisory import advisory_draft
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.queries import BoxDeg
 from plumewatch_alert.model.events import EventRecord, EventSummary
@@ -107,6 +109,9 @@ def router(alert_index: AlertIndex) -> APIRouter:
         found = alert_index.alert_texts(
             wanted, limit + 1, _place(cursor) if cursor else None, outlines
         )
+        if wanted.event and wanted == AlertFilter(event=wanted.event) and not (found or cursor):
+            withdrawn = alert_index.withdrawn_alerts(wanted.event)[::-1]
+            return GeoJson(geojson_bytes(withdrawn, total=len(withdrawn), next=None))
         following = None
         if len(found) > limit:
             following = _next_page(request, cursor="{}_{}".format(*found[limit - 1][0]))
@@ -150,6 +155,16 @@ def router(alert_index: AlertIndex) -> APIRouter:
         if record := alert_index.event(event_id):
             return record
         raise HTTPException(404, "there is no such event")
+
+    @routes.get(
+        "/v1/events/{event_id}/advisory.txt",
+        response_class=PlainTextResponse,
+        responses={404: {"description": "No such event"}},
+    )
+    def advisory(event_id: str) -> str:
+        """An unofficial draft, in the notation of a volcanic ash advisory."""
+        volcanoes = catalogue_of(alert_index.settings).volcanoes
+        return advisory_draft(event(event_id), volcanoes, datetime.now(UTC))
 
     @routes.get("/v1/boxes", response_class=GeoJson)
     def boxes(day: date, instrument: _Name = None) -> GeoJson:

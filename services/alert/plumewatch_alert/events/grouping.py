@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from pydantic import BaseModel
+
 from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.sighting import Sighting
@@ -63,7 +65,7 @@ def group_sightings(
         for key, s in sightings.items()
     }
     explained: set[str] = set()
-    for link in sorted(links, key=lambda link: (link.kind, link.cost, link.earlier, link.later)):
+    for link in sorted(links):
         first, second = group_of[link.earlier], group_of[link.later]
         if link.kind >= LinkKind.DRIFT and link.later in explained:
             continue
@@ -84,3 +86,44 @@ def group_sightings(
         if any(member.alerting for member in group.members)
     ]
     return sorted(events, key=lambda members: members[0].order)
+
+
+class Agreement(BaseModel):
+    """What all an event's sightings have in common. While it `holds`, no two are rivals."""
+
+    sources: set[int] | None = None
+    spells: set[str] = set()
+
+    def add(self, sighting: Sighting, level: Level | None) -> None:
+        """Take in one more."""
+        if sighting.firm:
+            own = set(sighting.sources)
+            self.sources = own if self.sources is None else self.sources & own
+        if spell := spell_of(sighting, level):
+            self.spells.add(spell)
+
+    @property
+    def holds(self) -> bool:
+        """Whether they share a volcano and a spell."""
+        return self.sources != set() and len(self.spells) < 2
+
+
+def continued_sightings(
+    newest: Sighting, level: Level | None, earlier: Iterable[tuple[Link, Sighting, Level | None]]
+) -> list[str]:
+    """The `earlier` sightings that `group_sightings` would join the newest to, rivalry aside.
+
+    If they are all of one event, and its `Agreement` still holds with the newest in it, then
+    grouping anew would only add the newest to that event.
+    """
+    continued, explained = [], False
+    for link, other, other_level in sorted(earlier, key=lambda each: each[0]):
+        spells = {spell_of(newest, level), spell_of(other, other_level)} - {None}
+        barred = len(spells) > 1 or _beyond_degassing(link, newest, other_level)
+        if (explained and link.kind >= LinkKind.DRIFT) or (
+            barred and link.kind != LinkKind.SAME_CLOUD
+        ):
+            continue
+        explained |= link.kind >= LinkKind.DRIFT or link.kind == LinkKind.SAME_SOURCE
+        continued.append(other.id)
+    return continued

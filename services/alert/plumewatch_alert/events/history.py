@@ -1,7 +1,8 @@
 """What an event's history adds to each of its alerts: the source, and what is usual there."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from pydantic import BaseModel
 
 from plumewatch_alert.detection.sources import MOST_CANDIDATES
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
@@ -9,37 +10,84 @@ from plumewatch_alert.events.links import SAME_MOMENT_S
 from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting, score_gaps
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model import first_release
-from plumewatch_alert.model.alerts import Alert, SourceCandidate
+from plumewatch_alert.model.alerts import Alert, NamedVolcano, SourceCandidate
+from plumewatch_alert.model.estimates import CONFIDENCE_RANK, Confidence
 from plumewatch_alert.text.wording import spoken_name
 
+RIVAL_PROBABILITY = 0.2
 _CONTINUES_SO2 = "It counts as a piece of a plume in another granule."
 _CONTINUES_ASH = "It has no SO2, and lies where this event's ash can have drifted."
 
 
-def event_candidates(
-    members: Sequence[Sighting], found: Mapping[str, Alert]
-) -> list[SourceCandidate]:
-    """The volcanoes that best explain an event, likeliest first; empty if none is ever named.
+@dataclass(frozen=True)
+class Source:
+    """An event's volcano, how sure that is, and those that are about as likely."""
+
+    volcano: SourceCandidate | None = None
+    confidence: Confidence | None = None
+    rivals: tuple[NamedVolcano, ...] = ()
+
+
+class _Tally(BaseModel):
+    candidate: SourceCandidate  # as it was first seen
+    support: float = 0.0
+    probability: float = 0.0  # summed over the voters
+    named: int = 0
+    confidence: Confidence | None = None  # the best of those that named it
+
+
+class SourceVotes(BaseModel):
+    """Which volcano best explains an event, from its plumes taken in order of time.
 
     The plumes that are firmly rooted vote with their scores. Without any, those of the first
     hours do, since a cloud only gets further from its source.
     """
-    named = [member for member in members if member.volcano is not None]
-    voters = [member for member in named if member.firm] or [
-        member for member in named if member.time_s <= members[0].time_s + SAME_MOMENT_S
-    ]
-    support: dict[int, float] = {}
-    first_seen: dict[int, SourceCandidate] = {}
-    for voter in voters:
-        gaps = score_gaps(found[voter.id])
-        for candidate in found[voter.id].candidates:
-            number = candidate.volcano_number
-            behind = gaps[number]
-            support[number] = support.get(number, 0.0) + max(2 * PLAUSIBLE_SCORE_GAP - behind, 0.0)
-            first_seen.setdefault(number, candidate)
-    votes = Counter(voter.volcano for voter in voters)
-    ranked = sorted(support, key=lambda number: (-support[number], -votes[number]))
-    return [first_seen[number] for number in ranked[:MOST_CANDIDATES]]
+
+    start_s: float
+    firm: bool = False
+    voters: int = 0
+    tallies: dict[int, _Tally] = {}
+
+    def add(self, member: Sighting, found: Alert) -> None:
+        """Count one more plume, if it has a vote."""
+        early = member.time_s <= self.start_s + SAME_MOMENT_S
+        if member.volcano is None or not (member.firm or (early and not self.firm)):
+            return
+        if member.firm and not self.firm:
+            self.firm, self.voters, self.tallies = True, 0, {}
+        self.voters += 1
+        gaps = score_gaps(found)
+        for candidate in found.candidates:
+            tally = self.tallies.setdefault(candidate.volcano_number, _Tally(candidate=candidate))
+            tally.support += max(2 * PLAUSIBLE_SCORE_GAP - gaps[candidate.volcano_number], 0.0)
+            tally.probability += candidate.probability or 0.0
+            if candidate.volcano_number == member.volcano:
+                tally.named += 1
+                known = filter(None, (tally.confidence, found.source_confidence))
+                tally.confidence = max(known, key=CONFIDENCE_RANK.__getitem__, default=None)
+
+    def _ranked(self) -> list[_Tally]:
+        ranked = sorted(self.tallies.values(), key=lambda tally: (-tally.support, -tally.named))
+        return ranked[:MOST_CANDIDATES]
+
+    def candidates(self) -> list[SourceCandidate]:
+        """Likeliest first; empty if no plume names a volcano."""
+        return [tally.candidate for tally in self._ranked()]
+
+    def source(self) -> Source:
+        """The likeliest. One sure view settles it, unless another is as sure of a rival."""
+        if not self.tallies:
+            return Source()
+        first, *others = self._ranked()
+        confidence = first.confidence
+        if confidence == "high" and any(other.confidence == "high" for other in others):
+            confidence = "medium"
+        rivals = [
+            NamedVolcano(**other.candidate.model_dump())
+            for other in others
+            if confidence != "high" and other.probability >= RIVAL_PROBABILITY * self.voters
+        ]
+        return Source(first.candidate, confidence, tuple(rivals))
 
 
 def _level_sentence(level: Level) -> str:
@@ -50,23 +98,31 @@ def _level_sentence(level: Level) -> str:
     return usual if level.routine else f"{usual} This one exceeds that in mass, height or ash."
 
 
-def _name_source(alert: Alert, source: SourceCandidate) -> None:
+def name_source(alert: Alert, source: SourceCandidate) -> None:
+    """Make `source` the alert's volcano, and the first of its candidates."""
     number = source.volcano_number
     own = [each for each in alert.candidates if each.volcano_number == number]
     others = [each for each in alert.candidates if each.volcano_number != number]
     vent_km = positions_km(source.latitude, source.longitude)
     distance_km = round(float(length(positions_km(alert.latitude, alert.longitude) - vent_km)))
-    first = own or [source.model_copy(update={"distance_km": distance_km, "score": None})]
+    first = own or [
+        source.model_copy(
+            update={
+                "distance_km": distance_km,
+                "score": None,
+                "probability": None,
+                "attached": None,
+            }
+        )
+    ]
     alert.candidates = (first + others)[:MOST_CANDIDATES]
     alert.volcano, alert.volcano_number = source.volcano, number
 
 
-def published_alert(
-    found: Alert, event: str, source: SourceCandidate | None, level: Level | None
-) -> Alert:
+def published_alert(found: Alert, event: str, source: Source, level: Level | None) -> Alert:
     """A plume as it was `found` in its granule, with what its event adds.
 
-    `source` is the event's volcano, and `level` what that has lately been giving off.
+    `level` is what its volcano has lately been giving off.
     """
     alert = found.model_copy()
     alert.event, alert.routine = event, bool(level and level.routine)
@@ -76,11 +132,17 @@ def published_alert(
         if found.kind == "aerosol":
             alert.ash, alert.ash_status, continues = True, "indicated", _CONTINUES_ASH
         alert.reason = first_release.continued_reason(found.reason) or f"{found.reason} {continues}"
-    if source and source.volcano_number != found.volcano_number:
-        _name_source(alert, source)
-        alert.reason += f" The event's other overpasses point to {spoken_name(source.volcano)}."
-    elif not source and found.volcano:
+    volcano, alert.rivals = source.volcano, list(source.rivals)
+    if volcano and volcano.volcano_number == found.volcano_number:
+        alert.source_confidence = source.confidence
+    elif volcano:
+        name_source(alert, volcano)
+        # The link to the other overpasses may itself be wrong.
+        alert.source_confidence = "medium" if source.confidence == "high" else source.confidence
+        alert.reason += f" The event's other overpasses point to {spoken_name(volcano.volcano)}."
+    elif found.volcano:
         alert.volcano = alert.volcano_number = None
+        alert.source_confidence = found.source_confidence and "low"
         alert.reason += " It continues a cloud of unknown source."
     if level:
         alert.reason += f" {_level_sentence(level)}"

@@ -14,11 +14,23 @@ from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.settings.archive import Bounds
 
+# The first release's come first, in their order.
 _ALERT_COLUMNS = (
     "id", "event", "time", "instrument", "granule", "simulated", "volcano", "volcano_number",
     "so2_mass_kt", "so2_peak_du", "area_km2", "height_km", "height_source", "flight_level", "ash",
-    "confidence", "reason",
+    "confidence", "latitude", "longitude", "reason", "ash_status", "so2_mass_low_kt",
+    "so2_mass_high_kt", "height_low_km", "height_high_km", "caveats", "source_confidence", "rivals",
+    "columns_from", "onset_earliest", "onset_latest", "so2_flux_t_per_day",
+    "so2_flux_low_t_per_day", "so2_flux_high_t_per_day", "moving_towards_deg", "speed_kt",
+    "overrides", "measured_volcano", "measured_so2_mass_kt", "measured_height_km",
+    "measured_ash_status", "routine", "dismissed", "withdrawn",
 )  # fmt: skip
+_RANGE_COLUMNS = {
+    "so2_mass_range_kt": ("so2_mass_low_kt", "so2_mass_high_kt"),
+    "height_range_km": ("height_low_km", "height_high_km"),
+    "onset_range": ("onset_earliest", "onset_latest"),
+    "so2_flux_range_t_per_day": ("so2_flux_low_t_per_day", "so2_flux_high_t_per_day"),
+}
 
 
 def _field(value: Any) -> Any:
@@ -41,10 +53,24 @@ def table_csv(names: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     return _lines([names, *([row.get(name) for name in names] for row in rows)]).encode()
 
 
+def _alert_row(alert: Alert) -> dict[str, Any]:
+    row = alert.properties()
+    for name, columns in _RANGE_COLUMNS.items():
+        row.update(zip(columns, row[name] or (), strict=False))
+    row.update((f"measured_{name}", value) for name, value in (row["measured"] or {}).items())
+    if alert.winds and (motion := alert.winds.motion):
+        row.update(moving_towards_deg=motion.towards_deg, speed_kt=motion.speed_kt)
+    overrides = ["source", *alert.overrides] if alert.source_overridden else alert.overrides
+    return row | {
+        "caveats": " ".join(alert.caveats),
+        "rivals": "; ".join(rival.volcano for rival in alert.rivals),
+        "overrides": " ".join(overrides),
+    }
+
+
 def alerts_csv(alerts: Iterable[Alert]) -> bytes:
     """One line for each alert. Its position is that of the plume's thickest part."""
-    rows = (alert.properties() for alert in alerts)
-    return table_csv((*_ALERT_COLUMNS[:-1], "latitude", "longitude", _ALERT_COLUMNS[-1]), rows)
+    return table_csv(_ALERT_COLUMNS, map(_alert_row, alerts))
 
 
 def pixels_csv(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import shapely
+from shapely.affinity import translate
 from shapely.geometry import shape
 
 MOST_VERTICES = 300  # keeps a webhook under the 20 kB that its standard advises
@@ -38,3 +39,19 @@ def compact(geometry: Any) -> Any:
         if shapely.get_num_coordinates(filled) <= MOST_VERTICES:
             return shapely.orient_polygons(shapely.MultiPolygon(polygons(filled)))
         margin_deg *= 2
+
+
+def unwrapped(geometry: Any) -> Any:
+    """A shape with its parts side by side: across the antimeridian, longitudes pass 180."""
+    parts = polygons(geometry)
+    turned = [translate(part, 360) if part.centroid.x < 0 else part for part in parts]
+    choices = shapely.GeometryCollection(parts), shapely.GeometryCollection(turned)
+    return min(choices, key=lambda each: each.bounds[2] - each.bounds[0])
+
+
+def swept(before: Any, after: Any) -> Any:
+    """The ground that a cloud passes over, going straight from one outline to the next."""
+    hull = unwrapped(shapely.GeometryCollection(polygons(before) + polygons(after))).convex_hull
+    if hull.is_empty or hull.bounds[2] - hull.bounds[0] > 180:  # around a pole
+        return after
+    return hull & WORLD | translate(hull, -360) & WORLD

@@ -6,10 +6,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.events.new_actions import new_action
 from plumewatch_alert.index.database import connect, is_current, set_aside_if_damaged, transaction
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
-from plumewatch_alert.index.tracker import Tracker, entry_of
+from plumewatch_alert.index.tracker import Tracker
+from plumewatch_alert.model.actions import ActionRequest
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.model.findings import Findings, GranuleRecord
@@ -24,7 +26,8 @@ class AlertIndex(Queries):
 
     The index is at `index_path`, or in memory if that is None. One that is missing, damaged or of
     another format is rebuilt from the store; `left_out` is then what `rebuild` returned.
-    `on_event` is called at least once with every new state of an event, one call at a time.
+    `on_event` is called at least once with every new state of an event, one call at a time;
+    a long event's overpasses are then abridged.
     """
 
     def __init__(
@@ -63,9 +66,27 @@ class AlertIndex(Queries):
                 touched = self._tracker.add(entry)
                 journal.write_granule(entry)
                 for record in touched:
-                    journal.write_event(entry_of(record))
+                    journal.write_event(self._tracker.entry_of(record))
             self._announce()
             return self.alerts(AlertFilter(granule=findings.granule.id))
+
+    def act(self, event_id: str, request: ActionRequest) -> EventRecord | None:
+        """Journal an operator's action, apply it and announce it. None for an unknown event.
+
+        One that cannot be taken raises `InputError`.
+        """
+        journal = Journal(self.store)
+        with self._writing:
+            if (record := self.event(event_id)) is None:
+                return None
+            volcanoes = catalogue_of(self.settings).volcanoes
+            action = new_action(request, record, volcanoes, datetime.now(UTC))
+            with transaction(self._writer):
+                for touched in self._tracker.act(action):
+                    journal.write_event(self._tracker.entry_of(touched))
+                journal.write_action(action)
+            self._announce()
+            return self.event(record.id)
 
     def _announce(self) -> None:
         """Hand on each changed event, those of a call that failed half-way included."""
@@ -83,10 +104,10 @@ class AlertIndex(Queries):
         """
         journal = Journal(self.store)
         with self._writing, transaction(self._writer):
-            changed = self._tracker.rebuild(journal.granules(), journal.events())
+            changed = self._tracker.rebuild(journal.granules(), journal.events(), journal.actions())
             if not journal.is_of_run():
                 for record in changed:
-                    journal.write_event(entry_of(record))
+                    journal.write_event(self._tracker.entry_of(record))
         return journal.unreadable
 
     def close(self) -> None:

@@ -1,6 +1,7 @@
 """The tables of the index. Nothing in them is lost with the file: the journal has it all."""
 
 import json
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -11,7 +12,8 @@ INDEX_FORMAT_VERSION = 2
 BUSY_TIMEOUT_S = 300.0  # another process may be rebuilding
 
 # Times are seconds since 1970. Across the antimeridian, `east` exceeds 180. Long texts come last
-# in a row, where a query that does not need them need not read them.
+# in a row, where a query that does not need them need not read them. An event's `record` has only
+# its abridged overpasses.
 _SCHEMA = """
 CREATE TABLE granules (
     id TEXT PRIMARY KEY, location TEXT, instrument TEXT, simulated INT, start_s REAL, end_s REAL,
@@ -23,12 +25,12 @@ CREATE INDEX boxes_by_time ON boxes (time_s);
 CREATE INDEX boxes_by_granule ON boxes (granule);
 CREATE TABLE sightings (
     id TEXT PRIMARY KEY, granule TEXT, instrument TEXT, simulated INT, time_s REAL,
-    own_volcano INT, event TEXT, founds TEXT, volcano INT, volcano_key TEXT, routine INT,
+    own_volcano INT, event TEXT, founds TEXT, volcano_key TEXT, routine INT, repeats TEXT,
     west REAL, south REAL, east REAL, north REAL, x REAL, y REAL, z REAL, radius REAL,
     level TEXT, sighting TEXT);
 CREATE INDEX sightings_by_time ON sightings (time_s, id);
 CREATE INDEX sightings_by_granule ON sightings (granule);
-CREATE INDEX sightings_by_event ON sightings (event);
+CREATE INDEX sightings_by_event ON sightings (event, time_s, id);
 CREATE INDEX sightings_by_founds ON sightings (founds);
 CREATE INDEX sightings_by_own_volcano ON sightings (own_volcano, time_s);
 CREATE TABLE features (id TEXT PRIMARY KEY, published TEXT, found TEXT, geometry TEXT);
@@ -36,14 +38,20 @@ CREATE TABLE links (earlier TEXT, later TEXT, kind INT, cost REAL, PRIMARY KEY (
     WITHOUT ROWID;
 CREATE INDEX links_by_later ON links (later, kind, cost);
 CREATE TABLE events (
-    id TEXT PRIMARY KEY, state TEXT, simulated INT, start_s REAL, end_s REAL, volcano INT,
-    volcano_key TEXT, importance REAL, unannounced INT, summary TEXT, record TEXT);
+    id TEXT PRIMARY KEY, state TEXT, simulated INT, start_s REAL, end_s REAL,
+    volcano_key TEXT, importance REAL, unannounced INT, votes TEXT, agreement TEXT, summary TEXT,
+    record TEXT);
 CREATE INDEX events_by_state ON events (state, end_s);
 CREATE INDEX events_unannounced ON events (unannounced) WHERE unannounced;
+CREATE TABLE overpasses (
+    event TEXT, start_s REAL, time_s REAL, instrument TEXT, level TEXT, overpass TEXT);
+CREATE INDEX overpasses_by_event ON overpasses (event, start_s, instrument);
+CREATE TABLE actions (id TEXT PRIMARY KEY, event TEXT, action TEXT);
+CREATE INDEX actions_by_event ON actions (event);
 CREATE TABLE aliases (alias TEXT PRIMARY KEY, event TEXT);
 CREATE INDEX aliases_by_event ON aliases (event);
 """
-_TABLES = ("granules", "boxes", "sightings", "features", "links", "events", "aliases")
+_TABLES = re.findall(r"CREATE TABLE (\w+)", _SCHEMA)
 
 
 def as_json(value: Any) -> str:

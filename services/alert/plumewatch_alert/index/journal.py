@@ -1,4 +1,4 @@
-"""What the store keeps so that the index can be made again: findings, and the events' names."""
+"""What the store keeps so that the index can be remade: findings, events' ids, actions."""
 
 import json
 import logging
@@ -9,11 +9,12 @@ from typing import Literal, TypeVar
 
 from pydantic import BaseModel
 
+from plumewatch_alert.model.actions import Action
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, Findings
 from plumewatch_shared.store.base import MissingObjectError, Store
 
-GRANULES, EVENTS = "journal/granules/", "journal/events/"
+GRANULES, EVENTS, ACTIONS = "journal/granules/", "journal/events/", "journal/actions/"
 RUN_ALERTS = "alerts.geojson"
 
 _log = logging.getLogger(__name__)
@@ -53,6 +54,11 @@ class Journal:
         for alias in entry.aliases:
             self._store.delete(f"{EVENTS}{alias}.json")
 
+    def write_action(self, action: Action) -> None:
+        """Add an action. None is ever changed or removed."""
+        content = action.model_dump_json(exclude={"undone", "words"}).encode()
+        self._store.put(f"{ACTIONS}{action.id}.json", content)
+
     def _read(self, key: str, parse: Callable[[bytes], _T]) -> Iterator[_T]:
         try:
             parsed = parse(self._store.get(key))
@@ -66,6 +72,11 @@ class Journal:
         """Every event's entry."""
         for key in self._store.keys(EVENTS):
             yield from self._read(key, EventEntry.model_validate_json)
+
+    def actions(self) -> Iterator[Action]:
+        """Every action."""
+        for key in self._store.keys(ACTIONS):
+            yield from self._read(key, Action.model_validate_json)
 
     def is_of_run(self) -> bool:
         """Whether the store is the output folder of ``plumewatch run``."""

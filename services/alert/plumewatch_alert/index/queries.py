@@ -9,10 +9,13 @@ from typing import Any, Literal
 
 import shapely
 
+from plumewatch_alert.catalogue.names import named_volcanoes
+from plumewatch_alert.events.records import withdrawn_alerts
 from plumewatch_alert.model.alerts import Alert, AlertedBox
-from plumewatch_alert.model.events import EventRecord, EventSummary
+from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.text.wording import search_key
+from plumewatch_shared.physics.tables import load_table
 
 BoxDeg = tuple[float, float, float, float]  # west, south, east, north; west > east across 180
 _NO_LIMIT = -1
@@ -22,8 +25,9 @@ _NO_LIMIT = -1
 class AlertFilter:
     """Which alerts are wanted: from `start` up to but not including `end`.
 
-    `volcano` is a number, or part of a name with or without accents. `box` is compared with the
-    alert's bounding box.
+    `volcano` is a number, or part of a name with or without accents; a close rival counts too.
+    `box` is compared with the
+    alert's bounding box. An alert that repeats another is found only by its `granule`.
     """
 
     start: datetime | None = None
@@ -64,8 +68,10 @@ class _Where:
         if wanted is None:
             return self
         if str(wanted).isdecimal():
-            return self.add("volcano = ?", float(wanted))
-        return self.add("instr(volcano_key, ?)", search_key(str(wanted)) or "?")
+            return self.add("instr(volcano_key, ?)", f"#{wanted}#")
+        named = named_volcanoes(load_table("volcanoes"), str(wanted))
+        keys = [search_key(str(wanted)) or "?", *(f"#{one.number}#" for one in named[:20])]
+        return self.add(f"({' OR '.join(['instr(volcano_key, ?)'] * len(keys))})", *keys)
 
     def inside(self, box: BoxDeg | None) -> "_Where":
         if box is None:
@@ -81,6 +87,20 @@ def _box_shape(box: BoxDeg) -> Any:
     west, south, east, north = box
     spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
     return shapely.GeometryCollection([shapely.box(w, south, e, north).envelope for w, e in spans])
+
+
+def whole_event(database: sqlite3.Connection, event_id: str | None) -> EventRecord | None:
+    """The event that has this id now, with all its overpasses."""
+    query = (
+        "SELECT NULL, NULL, record FROM events WHERE id = :id UNION ALL "
+        "SELECT time_s, instrument, overpass FROM overpasses WHERE event = :id ORDER BY 1, 2"
+    )
+    texts = [row[2] for row in database.execute(query, {"id": event_id}).fetchall()]
+    if not texts:
+        return None
+    record = EventRecord.model_validate_json(texts[0])
+    record.overpasses = [Overpass.model_validate_json(text) for text in texts[1:]]
+    return record
 
 
 class Queries:
@@ -162,6 +182,8 @@ class Queries:
         where = _Where("+event NOT NULL").during(wanted.start, wanted.end, "time_s", "time_s")
         where.inside(wanted.box).volcano(wanted.volcano).instrument(wanted.instrument)
         where.add("event = ?", wanted.event and (self._current_id(wanted.event) or wanted.event))
+        if wanted.granule is None:
+            where.sql += " AND repeats IS NULL"
         return where.add("granule = ?", wanted.granule)
 
     def alert_texts(
@@ -220,8 +242,17 @@ class Queries:
 
     def event(self, event_id: str) -> EventRecord | None:
         """An event by any id that it has had, or that a ``plumes.geojson`` gives for it."""
-        rows = self._rows("SELECT record FROM events WHERE id = ?", self._current_id(event_id))
-        return EventRecord.model_validate_json(rows[0][0]) if rows else None
+        with self._reading:
+            return whole_event(self._reader, self._current_id(event_id))
+
+    def withdrawn_alerts(self, event_id: str) -> list[Alert]:
+        """What an event had said, if it is withdrawn."""
+        record = None if self.alert_count(AlertFilter(event=event_id)) else self.event(event_id)
+        return withdrawn_alerts(record) if record and record.withdrawn else []
+
+    def event_alerts(self, event_id: str) -> list[Alert]:
+        """An event's alerts, oldest first, even if it is withdrawn."""
+        return self.alerts(AlertFilter(event=event_id)) or self.withdrawn_alerts(event_id)
 
     def events(
         self,
@@ -233,11 +264,14 @@ class Queries:
         limit: int | None = None,
         offset: int = 0,
     ) -> list[EventSummary]:
-        """The active events, most important first, and then the closed ones, latest first."""
+        """The active events, most important first, and then the closed ones, latest first.
+
+        In both, the measured come before the simulated.
+        """
         where = _Where().add("state = ?", state).during(start, end, "start_s", "end_s")
         where.volcano(volcano)
         query = (
-            f"SELECT summary FROM events WHERE {where.sql} ORDER BY state, "
+            f"SELECT summary FROM events WHERE {where.sql} ORDER BY state, simulated, "
             "iif(state = 'active', importance, 0) DESC, end_s DESC, id LIMIT ? OFFSET ?"
         )
         rows = self._rows(query, *where.values, limit or _NO_LIMIT, offset)

@@ -3,25 +3,22 @@
 import sqlite3
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 
 from plumewatch_alert.detection.geojson import digest
 from plumewatch_alert.events.degassing import Level
-from plumewatch_alert.events.grouping import group_sightings, spell_of
+from plumewatch_alert.events.grouping import continued_sightings, group_sightings, spell_of
 from plumewatch_alert.events.links import Link, LinkKind
+from plumewatch_alert.events.overpasses import Piece
 from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
 from plumewatch_alert.index.database import make_empty
-from plumewatch_alert.index.event_rows import publish_alerts, read_event, save_event
+from plumewatch_alert.index.event_rows import EventRows
 from plumewatch_alert.index.journal import EventEntry, GranuleEntry
+from plumewatch_alert.index.queries import whole_event
 from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sighting
+from plumewatch_alert.model.actions import Action
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_shared.settings.alert import AlertSettings
-
-
-def entry_of(record: EventRecord) -> EventEntry:
-    """What the journal keeps of an event."""
-    alerts = [alert for overpass in record.overpasses for alert in overpass.alerts]
-    kept = record if record.withdrawn else None
-    return EventEntry(id=record.id, aliases=record.aliases, alerts=alerts, record=kept)
 
 
 def _heirs(groups: list[list[Sighting]], former: Mapping[str, str | None]) -> dict[str, str]:
@@ -33,12 +30,23 @@ def _heirs(groups: list[list[Sighting]], former: Mapping[str, str | None]) -> di
     return heirs
 
 
+def _close_if_quiet(record: EventRecord, quiet_before: Mapping[bool, float]) -> None:
+    if record.overpasses[-1].time.timestamp() < quiet_before[record.simulated]:
+        record.state = "closed"
+
+
 class Tracker:
     """Changes the index. Each method is called inside a transaction."""
 
     def __init__(self, database: sqlite3.Connection, settings: AlertSettings) -> None:
         self._database, self._settings = database, settings
-        self._sightings = Sightings(database, settings)
+        self._sightings, self._events = Sightings(database, settings), EventRows(database)
+
+    def entry_of(self, record: EventRecord) -> EventEntry:
+        """What the journal keeps of an event."""
+        kept = whole_event(self._database, record.id) if record.withdrawn else None
+        alerts = self._members(record.id)
+        return EventEntry(id=record.id, aliases=record.aliases, alerts=alerts, record=kept)
 
     def add(self, entry: GranuleEntry) -> list[EventRecord]:
         """Take in a granule, in place of any with its id. Returns the events that it touched."""
@@ -55,22 +63,72 @@ class Tracker:
                 values = event, row["id"]
                 self._database.execute("UPDATE sightings SET event = ? WHERE id = ?", values)
         seeds |= {row["id"] for row in new} | sightings.update_levels([*old, *new])
+        extended = {} if old else self._extend(entry, seeds)
         touched = self._regroup(seeds, {event for _, event in old_ground}, {}, granule_id)
-        return touched + self._close_quiet_events()
+        for record in touched:
+            for event_id in (record.id, *record.aliases):
+                extended.pop(event_id, None)
+        return [*extended.values(), *touched, *self._close_quiet_events()]
+
+    def _extend(self, entry: GranuleEntry, seeds: set[str]) -> dict[str, EventRecord]:
+        """Add the plumes that only continue one event to its end, and take them from `seeds`.
+
+        This is the usual case, and it takes no longer as the event grows.
+        """
+        rows = sorted(self._sightings.of_granule(entry.granule.id), key=itemgetter("time_s", "id"))
+        found, extended = {plume.id: plume for plume in entry.plumes}, {}
+        waiting, quiet_before = {row["id"] for row in rows}, self._quiet_before()
+        for row in rows:
+            sighting, level = parse_sighting(row["sighting"]), parse_level(row["level"])
+            event_id = self._continued_event(sighting, level, waiting)
+            piece = Piece(sighting, level, found[sighting.id], entry.granule.location)
+            if event_id and (record := self._events.extend(event_id, piece)):
+                _close_if_quiet(record, quiet_before)
+                self._events.save(record)
+                extended[event_id] = record
+                seeds.remove(sighting.id)
+            waiting.remove(sighting.id)
+        return extended
+
+    def _continued_event(
+        self, sighting: Sighting, level: Level | None, waiting: set[str]
+    ) -> str | None:
+        """The one event that a sighting continues, if no later one is linked to it yet."""
+        query = "SELECT event, level, sighting FROM sightings WHERE id = ?"
+        earlier, events = [], {}
+        for kind, cost, first, second in self._sightings.links(sighting.id):
+            if second not in waiting:
+                return None
+            if second == sighting.id:
+                events[first], *columns = self._database.execute(query, (first,)).fetchone()
+                link = Link(LinkKind(kind), cost, first, second)
+                earlier.append((link, parse_sighting(columns[1]), parse_level(columns[0])))
+        continued = {events[key] for key in continued_sightings(sighting, level, earlier)}
+        return continued.pop() if len(continued) == 1 else None
+
+    def act(self, action: Action) -> list[EventRecord]:
+        """Take in an operator's action. Returns the events that it touched."""
+        self._events.add_action(action)
+        return self._regroup(set(), {action.event}, {}, None)
 
     def rebuild(
-        self, granules: Iterable[GranuleEntry], events: Iterable[EventEntry]
+        self,
+        granules: Iterable[GranuleEntry],
+        events: Iterable[EventEntry],
+        actions: Iterable[Action] = (),
     ) -> list[EventRecord]:
         """Make the whole index anew. Returns the events that differ from their entries."""
         make_empty(self._database)
         for granule in granules:
             self._sightings.add(granule, granule.received.timestamp())
+        for action in actions:
+            self._events.add_action(action)
         entries = {entry.id: entry for entry in events}
         for alias in [alias for entry in entries.values() for alias in entry.aliases]:
             entries.pop(alias, None)  # left by a merge that was interrupted
         for entry in entries.values():
             if entry.record:
-                save_event(self._database, entry.record)
+                self._events.save(self._events.withdraw(entry.record))
             else:
                 marks = [(entry.id, alert) for alert in entry.alerts]
                 self._database.executemany("UPDATE sightings SET event = ? WHERE id = ?", marks)
@@ -80,7 +138,7 @@ class Tracker:
         aliases = {entry.id: entry.aliases for entry in entries.values()}
         records = self._regroup({row["id"] for row in everything}, set(), aliases, None)
         self._database.execute("UPDATE events SET unannounced = 0")
-        return [record for record in records if entry_of(record) != entries.get(record.id)]
+        return [record for record in records if self.entry_of(record) != entries.get(record.id)]
 
     def _reachable(self, seeds: Iterable[str]) -> tuple[dict[str, sqlite3.Row], list[Link]]:
         """The sightings that are, or could be, in one event with the seeds, and their links."""
@@ -112,7 +170,7 @@ class Tracker:
         return rows, links
 
     def _members(self, event_id: str) -> list[str]:
-        query = "SELECT id FROM sightings WHERE event = ?"
+        query = "SELECT id FROM sightings WHERE event = ? ORDER BY time_s, id"
         return [row[0] for row in self._database.execute(query, (event_id,))]
 
     def _new_id(self, founder: sqlite3.Row, reserved: set[str]) -> str:
@@ -125,20 +183,20 @@ class Tracker:
     def _regroup(
         self,
         seeds: set[str],
-        bereft: set[str],
+        changed: set[str],
         known_aliases: Mapping[str, Sequence[str]],
         granule_id: str | None,
     ) -> list[EventRecord]:
-        """Group again around the seeds, and around the events `bereft` of an alert.
+        """Group again around the seeds, and around the events that have `changed`.
 
         An id stays with the earliest alert that had it. Of two that meet, the earlier lives on.
         """
-        rows, links = self._reachable(seeds.union(*map(self._members, bereft)))
+        rows, links = self._reachable(seeds.union(*map(self._members, changed)))
         sightings = {key: parse_sighting(row["sighting"]) for key, row in rows.items()}
         levels: dict[str, Level | None] = {key: parse_level(r["level"]) for key, r in rows.items()}
         groups = group_sightings(sightings, levels, links)
-        former = bereft | {row["event"] for row in rows.values() if row["event"]}
-        before = {key: record for key in former if (record := read_event(self._database, key))}
+        former = changed | {row["event"] for row in rows.values() if row["event"]}
+        before = {key: record for key in former if (record := self._events.read(key))}
         aliases = {**known_aliases, **{key: record.aliases for key, record in before.items()}}
         reserved = former.union(aliases, *aliases.values())
         heirs = _heirs(groups, {key: row["event"] for key, row in rows.items()})
@@ -151,15 +209,15 @@ class Tracker:
         for members in groups:
             ids = inherited.get(members[0].id) or [self._new_id(rows[members[0].id], reserved)]
             names = sorted({*ids[1:], *(alias for key in ids for alias in aliases.get(key, ()))})
-            record = publish_alerts(self._database, ids[0], names, members)
-            if record.overpasses[-1].time.timestamp() < quiet_before[record.simulated]:
-                record.state = "closed"
-            if record != before.get(record.id) or any(m.granule == granule_id for m in members):
-                save_event(self._database, record)
+            record = self._events.publish(ids[0], names, (member.id for member in members))
+            _close_if_quiet(record, quiet_before)
+            has_news = record.id in changed or any(m.granule == granule_id for m in members)
+            if has_news or record != before.get(record.id):
+                self._events.save(record)
                 touched.append(record)
         for key in sorted(before.keys() - heirs.keys()):
-            touched.append(before[key].model_copy(update={"state": "closed", "withdrawn": True}))
-            save_event(self._database, touched[-1])
+            touched.append(self._events.withdraw(whole_event(self._database, key) or before[key]))
+            self._events.save(touched[-1])
         return touched
 
     def _quiet_before(self) -> dict[bool, float]:
@@ -184,5 +242,5 @@ class Tracker:
             for (text,) in self._database.execute(query, values).fetchall():
                 closed.append(EventRecord.model_validate_json(text))
                 closed[-1].state = "closed"
-                save_event(self._database, closed[-1])
+                self._events.save(closed[-1])
         return closed

@@ -19,6 +19,7 @@ Caveat = Literal[
     "saturated",
     "in_veil",
     "area_guessed",
+    "other_height",
 ]
 Range = tuple[float, float | None]  # low and high; a high of None is open
 
@@ -45,6 +46,12 @@ class Estimates(BaseModel):
     ash: bool | None
     ash_status: AshStatus = "unknown"
     caveats: list[Caveat] = Field(default=[])
+
+    def level(self) -> int | None:
+        """The flight level, which the first release did not store everywhere."""
+        if self.flight_level is None and self.height_km is not None:
+            return flight_level(self.height_km)
+        return self.flight_level
 
     def estimates(self) -> "Estimates":
         """These fields alone."""

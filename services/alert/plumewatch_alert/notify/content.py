@@ -4,11 +4,14 @@ import json
 from collections.abc import Iterator
 from datetime import UTC
 
-from plumewatch_alert.model.estimates import flight_level
-from plumewatch_alert.notify import phrases
+from plumewatch_alert.model.events import Seen
+from plumewatch_alert.model.winds import FORECAST_CAVEAT
 from plumewatch_alert.notify.message import Message
-from plumewatch_alert.notify.situation import Sighting, Situation
+from plumewatch_alert.notify.situation import OverpassFigures, Situation
 from plumewatch_alert.text import wording
+from plumewatch_alert.text.descriptions import extent_words, labelled
+from plumewatch_alert.text.movement import flux_words, forecast_words, motion_words, onset_words
+from plumewatch_alert.text.wording import joined, plain
 
 CAUTION = "Automatic satellite detection by Plumewatch. Not an official advisory."
 _TYPES = {
@@ -17,11 +20,14 @@ _TYPES = {
     "withdrawal": "alert.withdrawn",
     "test": "alert.test",
 }
-_MARKS = {"update": "Update: ", "withdrawal": "Withdrawn: "}
 _PUBLIC = {
     *("event", "aliases", "volcano", "volcano_number", "candidates", "simulated", "time"),
     *("so2_mass_kt", "so2_peak_du", "area_km2", "height_km", "height_source", "ash"),
     *("ash_doubtful", "confidence", "centres", "latitude", "longitude", "reason", "outline"),
+    *("so2_mass_range_kt", "height_range_km", "caveats", "ash_status", "ash_outline", "ash_reason"),
+    *("source_confidence", "rivals", "source_overridden", "measured_volcano", "overrides"),
+    *("measured", "mass_seen", "height_seen", "ash_seen", "view", "columns_from", "dismissed"),
+    *("winds", "centres_ahead", "onset_range", "so2_flux_t_per_day", "so2_flux_range_t_per_day"),
 }
 
 
@@ -32,60 +38,100 @@ def warning(message: Message) -> str | None:
     return "TEST. This comes from simulated data, not a real eruption." if message.is_test else None
 
 
+def _mark(message: Message) -> str:
+    if message.kind == "withdrawal":
+        return "Withdrawn: " if message.situation.withdrawn else "Cancelled: "
+    return "Update: " if message.kind == "update" else ""
+
+
 def headline(message: Message) -> str:
     """Volcano, mass, height and ash, in one line."""
     now = message.situation
-    source = phrases.source(now) + ("" if now.volcano else f" at {phrases.position(now)}")
-    mass = "SO2 mass unknown" if now.so2_mass_kt is None else f"{phrases.mass(now.so2_mass_kt)} SO2"
-    height = ("" if now.height_measured else "height ") + phrases.height(now)
-    marks = "[TEST] " * message.is_test + _MARKS.get(message.kind, "")
-    before = f" ({phrases.ash(now.earlier_ash)} earlier)" if now.earlier_ash else ""
-    return f"{marks}{source}: {mass}, {height}, {phrases.ash(now)}{before}"
+    source = wording.source_words(now)
+    if not now.volcano:
+        source += f" at {wording.position_words(now.latitude, now.longitude)}"
+    marks = f"{'[TEST] ' if message.is_test else ''}{_mark(message)}"
+    before = f" ({wording.ash_words(now.earlier_ash)} earlier)" if now.earlier_ash else ""
+    return f"{marks}{source}: {wording.estimate_words(now)}{before}"
+
+
+def changes_heading(message: Message) -> str:
+    """What stands above a message's changes."""
+    return "Why you get this" if message.kind == "first" else "What changed"
 
 
 def _earlier(now: Situation) -> Iterator[str]:
     if seen := now.earlier_mass:
-        yield f"{phrases.mass(seen.so2_mass_kt)}, {phrases.overpass(seen)}"
+        yield f"{wording.mass_words(seen)}, {wording.seen_words(seen)}"
     if seen := now.earlier_ash:
-        yield f"{phrases.ash(seen)}, {phrases.overpass(seen)}"
+        yield f"{wording.ash_words(seen)}, {wording.seen_words(seen)}"
+
+
+def _estimate_facts(now: Situation) -> list[tuple[str, str]]:
+    """Each figure has its own time, unless all are of the overpass that is named as seen."""
+    several = len(now.sightings) > 1
+
+    def when(seen: Seen | None) -> str:
+        return f" ({wording.seen_words(seen)})" if seen and several else ""
+
+    mass = joined(wording.mass_words(now), wording.mass_range_words(now)) + when(now.mass_seen)
+    height = wording.height_words(now)
+    if now.height_km is not None and not now.height_is_known():
+        height += ", not measured"
+    height = joined(height, wording.height_range_words(now)) + when(now.height_seen)
+    grounds = None if "ash" in now.overrides else now.ash_reason
+    return [
+        ("SO2 mass", "no SO2 seen" if wording.lacks_so2(now) else mass),
+        ("Height", height),
+        ("Ash", joined(wording.ash_words(now) + when(now.ash_seen), grounds, by=". ")),
+        ("Before the operator's change", wording.measured_words(now)),
+        ("Earlier", "; ".join(_earlier(now))),
+        ("Caveats", "; ".join(wording.caveat_words(now))),
+    ]
+
+
+def _wind_facts(now: Situation) -> list[tuple[str, str]]:
+    forecasts = "; ".join(map(forecast_words, now.forecasts()))
+    return [
+        ("Movement", motion_words(now.winds)),
+        ("Forecast", f"{forecasts}. {FORECAST_CAVEAT}" if forecasts else ""),
+        ("Left the vent", onset_words(now)),
+        ("Emission rate", flux_words(now)),
+    ]
 
 
 def facts(message: Message) -> list[tuple[str, str]]:
     """Labels and values, the most needed first."""
     now = message.situation
-    several = len(now.sightings) > 1
-    greatest = ", the greatest of the recent overpasses" * several
-    peak = "" if now.so2_peak_du is None else f"peak {now.so2_peak_du:,.4g} DU, "
-    candidates = wording.candidate_words(now.candidates, now.volcano_number)
-    label, _, names = candidates.partition(": ")
+    source = wording.source_words(now)
+    if now.volcano_number and not now.rivals:
+        source += f" ({now.volcano_number})"
+    thickest = f"thickest at {wording.position_words(now.latitude, now.longitude)}"
+    ahead = labelled("forecast to enter", ", ".join(now.centres_ahead))
+    label, others = wording.candidate_words(now, now.candidates)
     rows = [
-        (
-            "Source",
-            phrases.source(now) + (f" ({now.volcano_number})" if now.volcano_number else ""),
-        ),
-        ("Seen", phrases.overpass(now.view)),
-        ("SO2 mass", phrases.mass(now.so2_mass_kt) + greatest),
-        ("Height", phrases.height(now) + ", not measured" * (now.height_source == "assumed")),
-        ("Ash", phrases.ash(now) + " (SO2 alone could give the same signal)" * now.ash_doubtful),
-        ("Earlier", "; ".join(_earlier(now))),
-        ("Confidence", now.confidence),
-        ("Plume", f"thickest at {phrases.position(now)}, {peak}{now.area_km2:,.0f} km²"),
-        ("Likely VAAC", ", ".join(now.centres)),
-        (label.capitalize(), names),
+        ("Source", joined(source, wording.source_doubt_words(now))),
+        ("Seen", joined(wording.seen_words(now.view), labelled("columns from", now.columns_from))),
+        *_estimate_facts(now),
+        ("Confidence", wording.confidence_words(now.confidence)),
+        ("Plume", f"{thickest}, {extent_words(now.so2_peak_du, now.area_km2)}"),
+        *_wind_facts(now),
+        ("Likely VAAC", joined(", ".join(now.centres), ahead)),
+        (label.capitalize(), others),
         ("Why", now.reason),
-        ("Event", now.event + (f", which includes {', '.join(now.aliases)}" * bool(now.aliases))),
+        ("Event", joined(now.event, labelled("which includes", ", ".join(now.aliases)), by=", ")),
     ]
-    return [(label, phrases.plain(value)) for label, value in rows if value]
+    return [(label, plain(value)) for label, value in rows if value]
 
 
-def overpass_cells(seen: Sighting) -> list[str]:
+def overpass_cells(seen: OverpassFigures) -> list[str]:
     """Time, instrument, mass, height and ash of one overpass."""
     return [
-        phrases.time(seen.time),
-        phrases.plain(seen.instrument, 40),
-        phrases.mass(seen.so2_mass_kt),
-        phrases.height(seen),
-        phrases.ash(seen),
+        wording.time_words(seen.time),
+        plain(seen.instrument, 40),
+        "no SO2 seen" if wording.lacks_so2(seen) else wording.mass_words(seen),
+        wording.height_words(seen),
+        wording.ash_words(seen),
     ]
 
 
@@ -95,7 +141,7 @@ def text(message: Message) -> str:
     passes = [f"- {', '.join(overpass_cells(seen))}" for seen in message.situation.sightings]
     paragraphs = [
         [warning(message) or ""],
-        ["What changed:", *changes] if changes else [],
+        [f"{changes_heading(message)}:", *changes] if changes else [],
         [f"{label}: {value}" for label, value in facts(message)],
         ["Recent overpasses:", *passes] if len(passes) > 1 else [],
         [f"Map and history: {message.link}"],
@@ -115,7 +161,7 @@ def payload(message: Message) -> bytes:
         "url": message.link,
         "replaces": [earlier.id for earlier in message.references],
         "changes": [change.model_dump() for change in message.changes],
-        "flight_level": None if now.height_km is None else flight_level(now.height_km),
+        "flight_level": now.level(),
         **json.loads(now.model_dump_json(include=_PUBLIC)),
     }
     sent = f"{message.created.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

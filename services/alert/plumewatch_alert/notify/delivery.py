@@ -1,7 +1,11 @@
 """What every way of sending has in common."""
 
+import os
+import socket
 import ssl
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from plumewatch_alert.notify.message import Message
@@ -36,6 +40,43 @@ def network_cause(error: BaseException) -> str:
             return cause.strerror
         cause = cause.__cause__ or cause.__context__
     return type(error).__name__
+
+
+@contextmanager
+def deadline(limit_s: float) -> Iterator[Callable[[socket.socket], None]]:
+    """Cut the connections given to the function after `limit_s`, and raise `TimeoutError`.
+
+    A socket's own timeout starts again with every byte, so it never ends a reply that trickles.
+    """
+    copies: list[socket.socket] = []  # TLS takes over the original
+    expired = threading.Event()
+
+    def cut() -> None:
+        expired.set()
+        for copy in copies:
+            with suppress(OSError):
+                copy.shutdown(socket.SHUT_RDWR)
+
+    def watch(connection: socket.socket) -> None:
+        copies.append(socket.socket(fileno=os.dup(connection.fileno())))
+        if expired.is_set():
+            cut()
+
+    timer = threading.Timer(limit_s, cut)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield watch
+    except Exception:
+        if not expired.is_set():
+            raise
+    finally:
+        timer.cancel()
+        timer.join()
+        for copy in copies:
+            copy.close()
+    if expired.is_set():
+        raise TimeoutError
 
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:

@@ -79,15 +79,15 @@ class Dispatcher:
         else:
             metrics.FAILURES.labels(*labels).inc()
             outcome["error"] = str(error)
-            said = f"message {message.id} to {message.receiver}: {error} {error.detail}".strip()
+            attempt = f"message {message.id} to {message.receiver}: {error} {error.detail}".strip()
             if error.permanent or now - message.created >= self._patience:
                 metrics.ABANDONED.labels(*labels).inc()
                 outcome |= {"state": "failed", "finished": now}
-                _log.error("gave up %s", said)
+                _log.error("gave up %s", attempt)
             else:
                 wait_s = max(back_off_s(message.attempts + 1), error.wait_s)
                 self._not_before[message.id] = now + timedelta(seconds=wait_s)
-                _log.warning("%s; next attempt in %.0f s", said, wait_s)
+                _log.warning("%s; next attempt in %.0f s", attempt, wait_s)
         self._outbox.put(message.model_copy(update=outcome))
 
     def _serve(self, receiver: str) -> None:

@@ -37,8 +37,7 @@ def _entry(document: bytes) -> _Entry:
     root = ElementTree.fromstring(document)
     tags = "identifier", "sent", "headline", "description", "web"
     identifier, sent, headline, text, web = (root.findtext(f".//{{*}}{tag}", "") for tag in tags)
-    summary = text.partition("\nConfidence:")[0]
-    return _Entry(identifier, sent.replace("-00:00", "Z"), headline, summary, web)
+    return _Entry(identifier, sent.replace("-00:00", "Z"), headline, text, web)
 
 
 class Feed:

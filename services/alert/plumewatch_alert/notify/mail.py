@@ -5,17 +5,20 @@ import ssl
 import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
+from typing import Any
 
-from plumewatch_alert.notify.delivery import DeliveryError, network_cause
-from plumewatch_alert.notify.email_format import letter
+from plumewatch_alert.notify.delivery import DeliveryError, deadline, network_cause
+from plumewatch_alert.notify.email_format import alert_email
 from plumewatch_alert.notify.message import Message
-from plumewatch_alert.notify.phrases import plain
+from plumewatch_alert.text.wording import plain
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.notify import NotifySettings
 
 _PORTS = {"starttls": 587, "tls": 465, "none": 25}
 _LOGIN_REQUIRED = 530
 MOST_CONNECTIONS = 3  # mail servers limit how many one client may hold
+# RFC 5321, 4.5.3.2.6. The server has the mail by then, so giving up sooner sends it twice.
+ACCEPTANCE_S = 600.0
 
 
 def _refusal(what: str, code: int, words: bytes | str) -> DeliveryError:
@@ -24,6 +27,27 @@ def _refusal(what: str, code: int, words: bytes | str) -> DeliveryError:
         permanent=code >= 500 and code != _LOGIN_REQUIRED,
         detail=plain(words if isinstance(words, str) else words.decode(errors="replace"), 200),
     )
+
+
+class _Connection(smtplib.SMTP):
+    """It waits long for a mail to be accepted, and for no reply without end."""
+
+    def getreply(self) -> tuple[int, bytes]:
+        assert self.sock is not None
+        with deadline(self.sock.gettimeout() or ACCEPTANCE_S) as watch:
+            watch(self.sock)
+            return super().getreply()
+
+    def data(self, msg: Any) -> tuple[int, bytes]:
+        assert self.sock is not None
+        self.sock.settimeout(ACCEPTANCE_S)
+        reply = super().data(msg)
+        self.sock.settimeout(self.timeout)
+        return reply
+
+
+class _TlsConnection(_Connection, smtplib.SMTP_SSL):
+    """The same, with TLS from the start."""
 
 
 class Mailer:
@@ -50,10 +74,10 @@ class Mailer:
         port = settings.smtp_port or _PORTS[settings.smtp_security]
         name = settings.sender.partition("@")[2]  # smtplib's own choice waits for a DNS look-up
         if settings.smtp_security == "tls":
-            return smtplib.SMTP_SSL(
+            return _TlsConnection(
                 self._host, port, name, timeout=settings.timeout_s, context=self._tls
             )
-        return smtplib.SMTP(self._host, port, name, settings.timeout_s)
+        return _Connection(self._host, port, name, settings.timeout_s)
 
     def _hand_over(self, sender: str, recipient: str, mail: bytes) -> None:
         with closing(self._connect()) as server:
@@ -66,12 +90,16 @@ class Mailer:
                 server.quit()
 
     def send(self, recipient: str, message: Message) -> None:
-        """Hand one email to the server, or raise `DeliveryError`."""
+        """Hand a message to the server, with its map, or raise `DeliveryError`."""
         key = message.situation.quicklook_key
+        mail = alert_email(message, recipient, self._read_map(key) if key else None)
+        self.deliver(message.sender, recipient, mail)
+
+    def deliver(self, sender: str, recipient: str, mail: bytes) -> None:
+        """Hand one email to the server, or raise `DeliveryError`."""
         try:
             with self._connections:
-                mail = letter(message, recipient, self._read_map(key) if key else None)
-                self._hand_over(message.sender, recipient, mail)
+                self._hand_over(sender, recipient, mail)
         except smtplib.SMTPRecipientsRefused as error:
             raise _refusal("recipient", *error.recipients[recipient]) from None
         except smtplib.SMTPDataError as error:

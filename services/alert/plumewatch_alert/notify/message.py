@@ -68,3 +68,11 @@ class MessageSummary(BaseModel):
     error: str | None
     finished: datetime | None
     cap: str | None  # the path of the CAP document, once it is published
+
+
+class HeldUpdate(BaseModel):
+    """An update that waits for the end of its hold-off."""
+
+    event: str
+    headline: str
+    due: datetime

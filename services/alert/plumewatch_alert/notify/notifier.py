@@ -3,24 +3,32 @@
 import logging
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 from urllib.parse import quote
 
 from pydantic import BaseModel
 
+from plumewatch_alert.events.figures import summary_of
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.notify import content, metrics
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_alert.notify.delivery import Send
 from plumewatch_alert.notify.dispatcher import Dispatcher
 from plumewatch_alert.notify.feed import Feed, cap_path
-from plumewatch_alert.notify.message import Channel, Message, MessageSummary, new_message_id
+from plumewatch_alert.notify.message import (
+    Channel,
+    HeldUpdate,
+    Message,
+    MessageSummary,
+    new_message_id,
+)
 from plumewatch_alert.notify.outbox import Outbox, event_folder, read_all
 from plumewatch_alert.notify.policy import verdict
 from plumewatch_alert.notify.receivers import Receiver, subscribers
 from plumewatch_alert.notify.situation import situation_of
+from plumewatch_alert.text.descriptions import event_words
 from plumewatch_shared.settings.notify import Subscription
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import MissingObjectError, Store
@@ -53,7 +61,7 @@ def _storable(value: Any) -> Any:
     """`value` without what JSON cannot hold: half characters from a file's name, and NaN."""
     if isinstance(value, dict):
         return {key: _storable(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_storable(item) for item in value]
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
@@ -68,6 +76,7 @@ class Notifier:
     """Synchronous and thread-safe. All that it must remember is in the store, under ``notify/``.
 
     `publish(subject, body, message_id)` sends on NATS, and raises if it could not.
+    `read_picture(key)` gives a mail's map; by default, as it is in the store.
     Settings that could never work raise `SettingsError`; a failing store raises `OSError`.
     """
 
@@ -77,10 +86,11 @@ class Notifier:
         settings: Settings,
         publish: Callable[[str, bytes, str], None] | None = None,
         *,
+        read_picture: Callable[[str], bytes] | None = None,
         clock: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
         self._store, self._settings, self._clock = store, settings.notify, clock
-        self._portal_url = portal_url(settings)
+        self._portal_url, self._read_picture = portal_url(settings), read_picture or store.get
         self._centres = centre_areas(settings.notify.centre_areas)
         self.feed = Feed(store, self._portal_url)
         self._receivers = subscribers(settings, self._centres, self._read_map)
@@ -101,8 +111,8 @@ class Notifier:
 
     def _read_map(self, key: str) -> bytes | None:
         try:
-            return self._store.get(key)
-        except (MissingObjectError, OSError, ValueError):
+            return self._read_picture(key)
+        except Exception:  # no fault of a picture may hold back the mail
             _log.warning("the map %s could not be read, so the email goes without it", key)
             return None
 
@@ -127,11 +137,13 @@ class Notifier:
             return None
         if limit_hours and (now - situation.since) / timedelta(hours=1) > limit_hours:
             fresh = situation_of(record, self._centres, now - timedelta(hours=limit_hours))
+        history = self._outbox.history([record.id, *record.aliases])
+        if history and situation.decisions != history[-1].situation.decisions:
+            fresh = fresh or situation  # what was sent can be put right, however old it is
         if fresh is None:
             metrics.TOO_OLD.inc()
             _log.warning("event %s is older than notify.max_age_hours: nobody is told", record.id)
             return None
-        history = self._outbox.history([record.id, *record.aliases])
         hold_off, later = timedelta(hours=self._settings.hold_off_hours), []
         for receiver in self._receivers.values():
             own = [message for message in history if message.receiver == receiver.key]
@@ -208,6 +220,24 @@ class Notifier:
         with self._lock:
             history = self._outbox.history(self._family(event_id))
         return [_summary(message) for message in history]
+
+    def troubled(self, event_ids: Iterable[str]) -> list[MessageSummary]:
+        """The messages that have failed on these events, and any that are being tried again."""
+        with self._lock:
+            failed = [one for one in self._outbox.history(event_ids) if one.state == "failed"]
+            retried = [one for one in self._outbox.waiting() if one.attempts]
+        return [_summary(one) for one in sorted(failed + retried, key=lambda one: one.created)]
+
+    def held(self) -> list[HeldUpdate]:
+        """The updates that wait for their hold-off to end, soonest first."""
+        with self._lock:
+            held = sorted(self._held.values(), key=lambda one: one.due)
+        return [
+            HeldUpdate(
+                event=one.record.id, headline=event_words(summary_of(one.record)), due=one.due
+            )
+            for one in held
+        ]
 
     def close(self, wait_s: float = 5.0) -> None:
         """Let the attempts in hand finish. What still waits is sent after the next start."""

@@ -56,7 +56,7 @@ class Outbox:
         self._store = store
         self._open: dict[str, Message] = {}
         self._unsaved: dict[str, bytes] = {}  # what a failing store has not yet taken
-        self._journal = lru_cache(32)(self._read_journal)
+        self._journal = lru_cache(128)(self._read_journal)
         for message in read_all(store, "notify/outbox/", Message):
             if store.exists(_journal_key(message)):
                 store.delete(_outbox_key(message))

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from plumewatch_alert.events.figures import ONE_PASS
 from plumewatch_alert.notify.cap import LIFETIME
-from plumewatch_alert.notify.changes import WITHDRAWN, Change, news
+from plumewatch_alert.notify.changes import Change, cancellation, news, resumption
 from plumewatch_alert.notify.message import Kind, Message, Reference
-from plumewatch_alert.notify.receivers import Receiver
-from plumewatch_alert.notify.situation import ONE_PASS, Situation
+from plumewatch_alert.notify.receivers import Receiver, approach_words
+from plumewatch_alert.notify.situation import Situation
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,32 @@ class Verdict:
 
 def _in_force(history: Sequence[Message]) -> list[Message]:
     """The messages that the receiver has or will get, and that have not been withdrawn."""
-    told = [message for message in history if message.state != "failed"]
-    withdrawals = [message for message in told if message.kind == "withdrawal"]
+    sent = [message for message in history if message.state != "failed"]
+    withdrawals = [message for message in sent if message.kind == "withdrawal"]
     void = {one.id for message in withdrawals for one in (message, *message.references)}
-    return [message for message in told if message.id not in void]
+    return [message for message in sent if message.id not in void]
 
 
 def _references(messages: Sequence[Message]) -> list[Reference]:
     return [Reference(id=one.id, sender=one.sender, created=one.created) for one in messages]
+
+
+def _first_notice(
+    receiver: Receiver,
+    history: Sequence[Message],
+    situation: Situation,
+    fresh: Situation,
+    now: datetime,
+) -> Verdict | None:
+    """One who heard that the event was cancelled hears that it stands again, whatever it is now."""
+    if history and history[-1].kind == "withdrawal":
+        why = resumption(history[-1].situation, situation)
+        return Verdict("first", now, history[-1].subscription, [why], [])
+    if (subscription := receiver.wanted_by(fresh)) is None:
+        return None
+    approach = approach_words(receiver.subscriptions[subscription], fresh)
+    changes = [Change(what="forecast", text=approach)] if approach else []
+    return Verdict("first", now, subscription, changes, [])
 
 
 def verdict(
@@ -50,25 +69,28 @@ def verdict(
     history = [one for one in history if one.situation.simulated == situation.simulated]
     if history and history[-1].situation.model_dump_json() == situation.model_dump_json():
         return None
-    told = _in_force(history)
-    if not told:
-        subscription = None if situation.withdrawn else receiver.wanted_by(fresh)
-        return Verdict("first", now, subscription, [], []) if subscription else None
-    last = told[-1]
-    if situation.withdrawn:
-        return Verdict("withdrawal", now, last.subscription, [WITHDRAWN], _references(told))
+    sent = _in_force(history)
+    cancelled = situation.withdrawn or situation.dismissed
+    if not sent:
+        return None if cancelled else _first_notice(receiver, history, situation, fresh, now)
+    last = sent[-1]
+    if cancelled:
+        why = [cancellation(situation)]
+        return Verdict("withdrawal", now, last.subscription, why, _references(sent))
     if situation.time < last.situation.time - ONE_PASS:
         return None  # an earlier state of the event, as a replay of its granules gives
-    replaced = {earlier.id for message in told for earlier in message.references}
-    changes = news([one.situation for one in told if one.id not in replaced], situation, fresh)
+    replaced = {earlier.id for message in sent for earlier in message.references}
+    changes = news([one.situation for one in sent if one.id not in replaced], situation, fresh)
     if not changes:
         return None
     if any(change.what == "renewed" for change in changes) and not receiver.wanted_by(fresh):
         return None  # a new spell has to meet the conditions in its own right
     related = [
         one
-        for one in told
-        if one is told[0] or one.id not in replaced or now - one.created < LIFETIME
+        for one in sent
+        if one is sent[0] or one.id not in replaced or now - one.created < LIFETIME
     ]
-    due = now if changes[0].escalation else last.created + hold_off
+    # In a replay a day of data passes in seconds, so the data's own clock can end the hold-off.
+    waited = situation.time - last.situation.time >= hold_off
+    due = now if changes[0].escalation or waited else last.created + hold_off
     return Verdict("update", due, last.subscription, changes, _references(related))

@@ -1,7 +1,7 @@
 """Who is to be told: the subscriptions, turned into one receiver for each address."""
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cache, partial
@@ -9,13 +9,16 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from plumewatch_alert.catalogue.known_sources import catalogue_of
+from plumewatch_alert.catalogue.names import named_volcanoes
 from plumewatch_alert.geo.shapes import box
+from plumewatch_alert.model.alerts import NamedVolcano
+from plumewatch_alert.model.estimates import CONFIDENCE_RANK
 from plumewatch_alert.notify import webhook
 from plumewatch_alert.notify.delivery import Send, tls_context
 from plumewatch_alert.notify.mail import Mailer
 from plumewatch_alert.notify.message import Channel
-from plumewatch_alert.notify.situation import CONFIDENCE_RANK, Situation
-from plumewatch_alert.text.wording import search_key, spoken_name
+from plumewatch_alert.notify.situation import Situation
+from plumewatch_alert.text.wording import search_key, spoken_name, time_words
 from plumewatch_shared.errors import SettingsError
 from plumewatch_shared.settings.notify import NotifySettings, Subscription, webhook_keys
 from plumewatch_shared.settings.root import Settings
@@ -28,18 +31,44 @@ def folded(name: object) -> str:
     return search_key(spoken_name(str(name)))
 
 
+def _among(asked: Iterable[object], found: Iterable[object]) -> bool:
+    return bool({*map(folded, asked)} & {*map(folded, filter(None, found))})
+
+
 def matches(wish: Subscription, now: Situation) -> bool:
-    """Whether a situation meets all of a subscription's conditions. An unknown mass does."""
-    sources: list[object] = [now.volcano, now.volcano_number]
+    """Whether a situation meets all of a subscription's conditions. An unknown mass does.
+
+    A close rival counts as the source, and a place that the cloud is forecast to enter as reached.
+    """
+    named: list[Situation | NamedVolcano] = [now, *now.rivals]
     if wish.include_candidates:
-        sources += [key for one in now.candidates for key in (one.volcano, one.volcano_number)]
-    named = (wish.volcanoes, filter(None, sources)), (wish.centres, now.centres)
+        named += now.candidates
+    sources = [key for one in named for key in (one.volcano, one.volcano_number)]
+    region = wish.region and box(*wish.region)
     return (
-        all(not asked or {*map(folded, asked)} & {*map(folded, found)} for asked, found in named)
-        and (wish.region is None or box(*wish.region).intersects(now.ground()))
-        and (now.so2_mass_kt is None or now.so2_mass_kt >= wish.minimum_mass_kt)
+        (not wish.volcanoes or _among(wish.volcanoes, sources))
+        and (not wish.centres or _among(wish.centres, now.centres + now.centres_ahead))
+        and (not region or region.intersects(now.ground()) or bool(now.entering(region)))
+        and _may_weigh(now, wish.minimum_mass_kt)
         and CONFIDENCE_RANK[now.confidence] >= CONFIDENCE_RANK[wish.minimum_confidence]
     )
+
+
+def _may_weigh(now: Situation, least_kt: float) -> bool:
+    """Thick ash can hide any amount, so the mass that is seen then rules nothing out."""
+    hidden = "ash_shielding" in now.caveats
+    return now.so2_mass_kt is None or hidden or now.so2_mass_kt >= least_kt
+
+
+def approach_words(wish: Subscription, now: Situation) -> str | None:
+    """Why a subscriber hears of a cloud that has not reached their place; None if it has."""
+    region = wish.region and box(*wish.region)
+    if region and not region.intersects(now.ground()) and (forecast := now.entering(region)):
+        return f"The cloud is forecast to enter your region by {time_words(forecast.valid_time)}"
+    if wish.centres and not _among(wish.centres, now.centres):
+        ahead = ", ".join(name for name in now.centres_ahead if _among(wish.centres, [name]))
+        return f"The cloud is forecast to enter the area of VAAC {ahead}"
+    return None
 
 
 @dataclass(frozen=True)
@@ -65,28 +94,35 @@ def subscriptions_of(settings: NotifySettings) -> dict[str, Subscription]:
     return ({} if own == Subscription() else {DEFAULT: own}) | settings.subscriptions
 
 
-def _check_volcano(volcano: int | str, section: str, settings: Settings) -> None:
-    """A misspelt name would match nothing, and nobody would know until an eruption."""
+def _catalogued(volcano: int | str, section: str, settings: Settings) -> int | str:
+    """A volcano as the catalogue knows it: "Mt Etna" becomes its number.
+
+    A misspelt name would match nothing, and nobody would know until an eruption.
+    """
     table = catalogue_of(settings.alert).volcanoes
     known = {folded(one): str(one) for one in (*table["volcano_name"], *table["number"])}
     if (asked := folded(volcano)) in known:
-        return
+        return volcano
+    if len(named := named_volcanoes(table, str(volcano))) == 1:
+        return named[0].number
     complaint = f"{section}.volcanoes: {volcano!r} is not in the catalogue"
     near = [key for key in known if asked in key] or get_close_matches(asked, known, 1)
     raise SettingsError(complaint + (f"; did you mean {known[near[0]]}?" if near else ""))
 
 
-def _check(name: str, wish: Subscription, centres: Mapping[str, Any], settings: Settings) -> None:
+def _checked(
+    name: str, wish: Subscription, centres: Mapping[str, Any], settings: Settings
+) -> Subscription:
     section = "notify" if name == DEFAULT else f"notify.subscriptions.{name}"
     if (wish.webhook_url is None) != (wish.webhook_secret is None):
         raise SettingsError(f"{section}: webhook_url and webhook_secret go together")
     if not wish.email_to and not wish.webhook_url:
         raise SettingsError(f"{section}: its conditions apply to nobody; set email_to or a webhook")
-    for volcano in wish.volcanoes:
-        _check_volcano(volcano, section, settings)
+    volcanoes = tuple(_catalogued(volcano, section, settings) for volcano in wish.volcanoes)
     for centre in wish.centres:
         if folded(centre) not in map(folded, centres):
             raise SettingsError(f"{section}.centres: {centre!r} is not among {', '.join(centres)}")
+    return wish.model_copy(update={"volcanoes": volcanoes})
 
 
 def subscribers(
@@ -97,8 +133,8 @@ def subscribers(
     tls = cache(partial(tls_context, notify.ca_file))
     mailer = cache(lambda: Mailer(notify, tls(), read_map))
     receivers: dict[str, Receiver] = {}
-    for name, wish in subscriptions_of(notify).items():
-        _check(name, wish, centres, settings)
+    for name, asked in subscriptions_of(notify).items():
+        wish = _checked(name, asked, centres, settings)
         named = []
         for address in wish.email_to:
             send: Send = partial(mailer().send, address)

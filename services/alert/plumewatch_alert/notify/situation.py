@@ -1,170 +1,148 @@
-"""What there is to say about an event now.
+"""What a message says of an event: its figures, its latest good view, and whom it concerns."""
 
-It depends on the set of overpasses alone, not on their order of arrival. It draws on all the
-recent ones, because the latest may have caught only an edge of the plume, or be blind to ash.
-"""
-
-from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime, timedelta
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import shapely
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from shapely.geometry import mapping
 
-from plumewatch_alert.geo.shapes import compact, united
+from plumewatch_alert.events.figures import (
+    above_routine,
+    ash_level,
+    figures_of,
+    good_view,
+    mass_of,
+    recent,
+    spell_start,
+)
+from plumewatch_alert.geo.shapes import compact, swept, united
+from plumewatch_alert.model.actions import ActionName
 from plumewatch_alert.model.alerts import SourceCandidate
-from plumewatch_alert.model.estimates import Confidence, HeightSource
-from plumewatch_alert.model.events import EventRecord, Overpass
+from plumewatch_alert.model.events import (
+    Attribution,
+    EventRecord,
+    Figures,
+    Overpass,
+    PlumeDetails,
+    Reported,
+    Seen,
+)
+from plumewatch_alert.model.winds import Forecast
 
-WINDOW = timedelta(hours=12)  # before the latest overpass
-QUIET = timedelta(hours=48)  # with nothing above routine, after which a new spell begins
-ONE_PASS = timedelta(minutes=30)  # the pieces and instruments of one pass lie within this
-GOOD_VIEW_SHARE = 0.25  # of the greatest mass; an overpass that saw less caught only an edge
-CONFIDENCE_RANK = {"low": 0, "medium": 1, "high": 2}
+MOST_DECISIONS = 20  # a message is only ever compared with recent ones
 
 
-class Sighting(BaseModel):
+class OverpassFigures(Reported, Seen):
     """The figures of one overpass."""
 
+
+class Decision(BaseModel):
+    """An operator's action that changes what receivers should believe."""
+
+    id: str
+    action: ActionName
     time: datetime
-    instrument: str
-    so2_mass_kt: float | None
-    height_km: float | None
-    height_source: HeightSource | None
-    ash: bool | None
-    ash_doubtful: bool  # SO2 alone could give the signal
+    words: str
 
 
-class Situation(BaseModel):
-    """The greatest mass and height of the recent overpasses, and the latest good view."""
+class Situation(Figures, Attribution, PlumeDetails):
+    """The details are those of `view`; its `outline` has those of any later overpasses too."""
 
     event: str
     aliases: list[str]
-    volcano: str | None
-    volcano_number: int | None
     candidates: list[SourceCandidate]
     vent: tuple[float, float] | None  # longitude, latitude
     simulated: bool
     withdrawn: bool
-    since: datetime  # the first overpass of this spell
-    time: datetime  # the latest
-    so2_mass_kt: float | None
-    height_km: float | None
-    height_source: HeightSource | None
-    ash: bool | None
-    ash_doubtful: bool
-    confidence: Confidence
+    dismissed: bool = False
+    decisions: list[Decision] = Field(default=[])  # oldest first
     centres: list[str]
-    sightings: list[Sighting]
-    earlier_ash: Sighting | None  # of this spell, before `sightings`; only if it shows more
-    earlier_mass: Sighting | None  # likewise
-    view: Sighting  # the overpass that the remaining fields come from
-    latitude: float
-    longitude: float
-    so2_peak_du: float | None
-    area_km2: float
-    reason: str
-    outline: dict[str, Any]  # with those of any later overpasses
-    quicklook_key: str | None
-
-    @property
-    def height_measured(self) -> bool:
-        """Whether the height is more than an assumption."""
-        return self.height_km is not None and self.height_source != "assumed"
+    centres_ahead: list[str] = Field(default=[])  # that the cloud is forecast to enter
+    sightings: list[OverpassFigures]
+    earlier_ash: OverpassFigures | None  # of this spell, before `sightings`; only if it shows more
+    earlier_mass: OverpassFigures | None  # likewise
 
     def ground(self) -> Any:
         """The plume and its volcano, as a shapely geometry."""
         points = filter(None, [(self.longitude, self.latitude), self.vent])
         return united([self.outline]) | shapely.MultiPoint(list(points))
 
+    def forecasts(self) -> list[Forecast]:
+        """Soonest first; none without winds."""
+        return self.winds.forecasts if self.winds else []
 
-def _spell_start(overpasses: Sequence[Overpass]) -> datetime:
-    after_quiet = [b.time for a, b in pairwise(overpasses) if b.time - a.time > QUIET]
-    return max(after_quiet, default=overpasses[0].time)
+    def entering(self, area: Any) -> Forecast | None:
+        """The first forecast by whose time the cloud may have reached an area.
 
-
-def _height_rank(seen: Overpass) -> tuple[bool, float]:
-    return seen.height_source in ("retrieved", "lower_bound"), seen.height_km or 0.0
-
-
-def ash_level(seen: Overpass | Sighting | Situation | None) -> int:
-    """0 for no ash seen, 1 for possible, 2 for indicated."""
-    return 2 - seen.ash_doubtful if seen and seen.ash else 0
-
-
-def mass_of(seen: Overpass | Sighting | Situation | None) -> float:
-    """The mass in kt, or 0 if there is none."""
-    return (seen.so2_mass_kt or 0.0) if seen else 0.0
+        A fast cloud can cross a small one between two forecasts, so the way there counts too.
+        """
+        outlines = [united([self.outline])]
+        for forecast in self.forecasts():
+            outlines.append(united([forecast.outline]))
+            if area.intersects(swept(*outlines[-2:])):
+                return forecast
+        return None
 
 
-def _ash_rank(seen: Overpass) -> tuple[int, bool]:
-    return ash_level(seen), seen.ash is not None
+def _figures(seen: Overpass) -> OverpassFigures:
+    return OverpassFigures.model_validate(seen, from_attributes=True)
 
 
 def _latest_above(
     overpasses: Sequence[Overpass], measure: Callable[[Overpass], float], floor: float
-) -> Sighting | None:
+) -> OverpassFigures | None:
     best = max(reversed(overpasses), key=measure, default=None)
-    return _sighting(best) if best and measure(best) > floor else None
+    return _figures(best) if best and measure(best) > floor else None
 
 
-def _sighting(seen: Overpass) -> Sighting:
-    return Sighting.model_validate(seen, from_attributes=True)
+def _decisions(record: EventRecord) -> Iterator[Decision]:
+    remarks = {one.id for one in record.actions if one.action in ("acknowledge", "note")}
+    for action in record.actions:
+        if action.id not in remarks and action.undoes not in remarks:
+            yield Decision.model_validate(action, from_attributes=True)
 
 
 def situation_of(
     record: EventRecord, centres: Mapping[str, Any], oldest: datetime | None = None
 ) -> Situation | None:
     """The situation from the overpasses since `oldest`; None if none of them is above routine."""
-    notable = [seen for seen in record.overpasses if not seen.routine]
-    notable.sort(key=lambda seen: (seen.time, seen.instrument))
+    notable = above_routine(record.overpasses)
     counted = [seen for seen in notable if oldest is None or seen.time >= oldest]
     if not counted:
         return None
-    recent = [seen for seen in counted if counted[-1].time - seen.time <= WINDOW]
-    mass_kt = max((s.so2_mass_kt for s in recent if s.so2_mass_kt is not None), default=None)
-    enough_kt = GOOD_VIEW_SHARE * max(mass_kt or 0.0, 0.0)
-    good = [seen for seen in recent if mass_of(seen) >= enough_kt] or recent
-    view = max(
-        (seen for seen in good[::-1] if good[-1].time - seen.time <= ONE_PASS), key=ash_level
-    )
-    highest, ashiest = max(recent, key=_height_rank), max(recent, key=_ash_rank)
-    outline = compact(united(seen.outline for seen in recent if seen.time >= view.time))
-    since = _spell_start(notable)
-    earlier = [seen for seen in counted if since <= seen.time < recent[0].time]
+    latest, figures = recent(counted), figures_of(counted, record)
+    figures.since = spell_start(notable)
+    view = good_view(latest)
+    details = {name: getattr(view, name) for name in PlumeDetails.model_fields}
+    details["outline"] = mapping(compact(united(s.outline for s in latest if s.time >= view.time)))
+    if view.ash_outline:
+        details["ash_outline"] = mapping(compact(united([view.ash_outline])))
+    details["ash_reason"] = next(s for s in latest if s.seen() == figures.ash_seen).ash_reason
+    earlier = [seen for seen in counted if figures.since <= seen.time < latest[0].time]
     longitude, latitude = record.longitude, record.latitude
     situation = Situation(
+        **dict(figures),
+        **details,
+        **{name: getattr(record, name) for name in Attribution.model_fields},
         event=record.id,
         aliases=sorted(record.aliases),
-        volcano=record.volcano,
-        volcano_number=record.volcano_number,
         candidates=record.candidates,
         vent=None if longitude is None or latitude is None else (longitude, latitude),
         simulated=record.simulated,
         withdrawn=record.withdrawn,
-        since=since,
-        time=recent[-1].time,
-        so2_mass_kt=mass_kt,
-        height_km=highest.height_km,
-        height_source=highest.height_source,
-        ash=ashiest.ash,
-        ash_doubtful=ashiest.ash_doubtful,
-        confidence=max((seen.confidence for seen in recent), key=CONFIDENCE_RANK.__getitem__),
+        dismissed=record.dismissed,
+        decisions=list(_decisions(record))[-MOST_DECISIONS:],
         centres=[],
-        sightings=[_sighting(seen) for seen in recent],
-        earlier_ash=_latest_above(earlier, ash_level, ash_level(ashiest)),
-        earlier_mass=_latest_above(earlier, mass_of, mass_kt or 0.0),
-        view=_sighting(view),
-        latitude=view.latitude,
-        longitude=view.longitude,
-        so2_peak_du=view.so2_peak_du,
-        area_km2=view.area_km2,
-        reason=view.reason,
-        outline=mapping(outline),
-        quicklook_key=view.quicklook_key,
+        sightings=[_figures(seen) for seen in latest],
+        earlier_ash=_latest_above(earlier, ash_level, ash_level(figures)),
+        earlier_mass=_latest_above(earlier, mass_of, mass_of(figures)),
     )
     ground = situation.ground()
-    situation.centres = [name for name, area in centres.items() if area.intersects(ground)]
+    for name, area in centres.items():
+        if area.intersects(ground):
+            situation.centres.append(name)
+        elif situation.entering(area):
+            situation.centres_ahead.append(name)
     return situation

@@ -7,11 +7,12 @@ import ssl
 import time
 from collections.abc import Sequence
 from email.utils import mktime_tz, parsedate_tz
+from typing import Any
 
 import httpx
 
 from plumewatch_alert.notify.content import payload
-from plumewatch_alert.notify.delivery import DeliveryError, network_cause
+from plumewatch_alert.notify.delivery import DeliveryError, deadline, network_cause
 from plumewatch_alert.notify.message import Message
 from plumewatch_shared.version import __version__
 
@@ -36,6 +37,25 @@ def _retry_after_s(header: str) -> float:
     return min(max(asked_s, 0.0), LONGEST_RETRY_AFTER_S)
 
 
+def _exchange(
+    url: str, body: bytes, headers: dict[str, str], tls: ssl.SSLContext, timeout_s: float
+) -> httpx.Response:
+    """The head of the answer. Connecting and answering may each take `timeout_s`, and no more."""
+    with deadline(2 * timeout_s) as watch, httpx.Client(verify=tls, timeout=timeout_s) as client:
+
+        def trace(step: str, details: dict[str, Any]) -> None:
+            if step.endswith(".connect_tcp.complete"):
+                watch(details["return_value"].get_extra_info("socket"))
+
+        extensions = {"trace": trace}
+        request = client.build_request(
+            "POST", url, content=body, headers=headers, extensions=extensions
+        )
+        answer = client.send(request, stream=True)
+        answer.close()
+    return answer
+
+
 def post(
     url: str, keys: Sequence[bytes], tls: ssl.SSLContext, timeout_s: float, message: Message
 ) -> None:
@@ -49,14 +69,12 @@ def post(
         "webhook-signature": signature(keys, message.id, timestamp, body),
     }
     try:
-        with httpx.stream(
-            "POST", url, content=body, headers=headers, verify=tls, timeout=timeout_s
-        ) as answer:
-            if not answer.is_success:
-                raise DeliveryError(
-                    f"the webhook answered {answer.status_code}",
-                    permanent=answer.status_code == httpx.codes.GONE,
-                    wait_s=_retry_after_s(answer.headers.get("retry-after", "")),
-                )
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        answer = _exchange(url, body, headers, tls, timeout_s)
+    except (httpx.HTTPError, httpx.InvalidURL, TimeoutError) as error:
         raise DeliveryError(f"webhook: {network_cause(error)}") from None
+    if not answer.is_success:
+        raise DeliveryError(
+            f"the webhook answered {answer.status_code}",
+            permanent=answer.status_code == httpx.codes.GONE,
+            wait_s=_retry_after_s(answer.headers.get("retry-after", "")),
+        )

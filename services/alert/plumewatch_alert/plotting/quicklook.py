@@ -19,6 +19,7 @@ from plumewatch_alert.geo.swath import Swath, positions_km
 from plumewatch_alert.plotting import basemap
 from plumewatch_alert.plotting.projections import ASPECT, View, view_of
 from plumewatch_alert.text import wording
+from plumewatch_alert.text.descriptions import alert_lines
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.formats.products import NOT_AN_ADVISORY
 from plumewatch_shared.statistics import finite_median
@@ -133,12 +134,8 @@ def _alert_row(observation: Observation, field: So2Field, plume: Plume) -> tuple
         vent_km = positions_km(volcano.latitude_deg, volcano.longitude_deg)
         position_km = np.vstack([position_km, vent_km])
     alert = alert_of(observation, plume)
-    caption = (
-        f"{wording.source_words(alert)}, {wording.time_words(alert.time)}: "
-        f"{wording.amount_words(alert)}\n{wording.height_words(alert)}; "
-        f"{wording.ash_words(alert)}; confidence {alert.confidence}\n"
-        f"{wording.candidate_words(alert.candidates, alert.volcano_number)}"
-    )
+    caption = f"{wording.source_words(alert)}, {wording.time_words(alert.time)}\n"
+    caption += "; ".join(alert_lines(alert))
     return view_of(position_km, margin=1.45), caption.strip()
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import shapely
 
 from plumewatch_alert.archive.periods import DAY, Period
-from plumewatch_alert.events.records import summary_of
+from plumewatch_alert.events.figures import summary_of
 from plumewatch_alert.index.queries import Queries
 from plumewatch_alert.model.events import EventSummary
 from plumewatch_alert.model.findings import GranuleRecord

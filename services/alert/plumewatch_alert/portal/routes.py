@@ -15,7 +15,6 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.catalogue.names import all_volcanoes
 from plumewatch_alert.export.csv_files import alerts_csv
-from plumewatch_alert.index.queries import AlertFilter
 from plumewatch_alert.portal import geography, page_content, pages
 from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
@@ -195,8 +194,6 @@ def router(
 
     @routes.get("/portal/alerts.csv")
     def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:
-        return Response(
-            alerts_csv(alert_index.alerts(AlertFilter(event=event))), media_type="text/csv"
-        )
+        return Response(alerts_csv(alert_index.event_alerts(event)), media_type="text/csv")
 
     return routes

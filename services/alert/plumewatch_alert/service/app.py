@@ -7,11 +7,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from fastapi import APIRouter, FastAPI, HTTPException
 from prometheus_client import REGISTRY
 from starlette.types import Receive, Scope, Send
 
+from plumewatch_alert.api import actions as action_routes
 from plumewatch_alert.api import archive as archive_routes
 from plumewatch_alert.api import events as event_routes
 from plumewatch_alert.api import feeds as feed_routes
@@ -21,6 +23,8 @@ from plumewatch_alert.api import messages as notify_routes
 from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.notify.delivery import DeliveryError
+from plumewatch_alert.notify.digest import Digest
+from plumewatch_alert.notify.handover import handover
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
 from plumewatch_alert.portal.tile_renderer import TileRenderer
@@ -43,6 +47,7 @@ NOTICE_STREAM = "PLUMEWATCH_NOTICES"
 _NOTICE_DAYS = 30
 _MAINTENANCE_INTERVAL_S = 600
 _DRAWING_INTERVAL_S = 20
+_DIGEST_INTERVAL_S = 30
 _log = logging.getLogger(__name__)
 
 
@@ -52,6 +57,7 @@ class _Parts:
 
     alert_index: AlertIndex
     notifier: Notifier
+    digest: Digest
     archive: Archive
     renderer: TileRenderer
     assembler: Assembler
@@ -73,6 +79,7 @@ class _AlertService:
         be_sole_instance(runtime)
         add_workers(runtime, self, 1)
         self._deliver_now = runtime.repeat("sending messages", 1, self._deliver)
+        runtime.repeat("sending the daily digest", _DIGEST_INTERVAL_S, self._send_digest)
         runtime.repeat("waiting for the aerosol index", 0.5, self._remind)
         self._maintain_now = runtime.repeat("archiving", _MAINTENANCE_INTERVAL_S, self._maintain)
         runtime.repeat("drawing the portal's map", _DRAWING_INTERVAL_S, self._draw)
@@ -83,6 +90,7 @@ class _AlertService:
         settings, problems = self._runtime.settings, self._runtime.problems
         return [
             event_routes.router(self._parts.alert_index),
+            action_routes.router(self._parts.alert_index, self._parts.notifier),
             notify_routes.router(self._parts.notifier),
             archive_routes.router(self._parts.archive),
             feed_routes.router(self._runtime.store),
@@ -113,7 +121,8 @@ class _AlertService:
             archive = Archive(store, alert_index, settings)
             renderer = TileRenderer(archive)
             made.callback(renderer.close)
-            parts = _Parts(alert_index, notifier, archive, renderer, assembler)
+            digest = Digest(store, settings, partial(handover, alert_index, notifier, store))
+            parts = _Parts(alert_index, notifier, digest, archive, renderer, assembler)
             self._held.enter_context(made.pop_all())
         return parts
 
@@ -160,6 +169,10 @@ class _AlertService:
     async def _deliver(self) -> None:
         if self._working:
             await asyncio.to_thread(self._parts.notifier.deliver_due)
+
+    async def _send_digest(self) -> None:
+        if self._working:
+            await asyncio.to_thread(self._parts.digest.send_due, now())
 
     async def _remind(self) -> None:
         """Have the worker look at what is overdue and, once, at all that a restart forgot."""

@@ -13,7 +13,7 @@ from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import consider
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
-from plumewatch_alert.text.wording import describe_alert
+from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.model.products import Product
