@@ -93,7 +93,9 @@ def simulate_ultraviolet(
         radiance[:, row] = (
             _reflectance(scene, *plume) @ to_channels * light * cos_sun[:, None] / np.pi
         )
-    usual = np.median(radiance[:, 0, np.argmin(np.abs(label_nm[0] - 320))])
+    at_320 = radiance[:, 0, np.argmin(np.abs(label_nm[0] - 320))]
+    lit = pixels.solar_zenith_deg[:, 0] <= MAX_SOLAR_ZENITH_DEG  # night would give no noise at all
+    usual = np.median(at_320[lit] if lit.any() else radiance.max())
     noise = np.sqrt(radiance * usual) / flaws.signal_to_noise
     radiance += noise * rng.standard_normal(radiance.shape)
     line, row_hit = np.nonzero(rng.random(pixels.shape) < flaws.spiked_share)

@@ -20,6 +20,7 @@ from plumewatch_uv_so2.fitting.least_squares import LinearModel
 
 LEAST_SPECTRA = 10
 MOST_MODES = 12
+_MOST_HITS_SHARE = 0.02  # of the spectra, in any one channel
 # Ash and dust bend the spectrum by about this optical depth: Legendre terms 2 and 3.
 _AEROSOL_SIZES = (0.005, 0.001)
 # With this many spectra like the pixel, a physical term may hold as much as the noise does.
@@ -120,13 +121,18 @@ def learn(
     solution = physical.fit(spectra, remove_spikes=despike)
     fitted = np.isfinite(solution.weighted_variance) & (noise_scale > 0)
     variance = solution.weighted_variance / noise_scale**2
-    fitted &= variance < 4 * finite_median(variance)
+    # A bright spectrum shows patterns that noise hides in the others. So only one that is odd both
+    # for its own noise and in optical depth is left out.
+    fitted &= np.any([v < 4 * finite_median(v) for v in (variance, solution.weighted_variance)], 0)
     if (count := int(fitted.sum())) < LEAST_SPECTRA:
         return None
-    # A channel that was left out is replaced by the fit.
-    gaps = np.isnan(solution.residual).any(axis=1)
-    spectra[gaps] = solution.coefficients[gaps] @ physical.design.T
-    spectra[gaps] += np.nan_to_num(solution.residual[gaps])
+    # A channel that was left out is replaced by the fit. But particles do not keep hitting one
+    # channel: that is a pattern which the physical terms lack, and it is to be learnt.
+    recurring = solution.spikes.sum(axis=0) > 2 + _MOST_HITS_SHARE * len(spectra)
+    lacking = np.isnan(spectra) | (solution.spikes & ~recurring)
+    gaps = np.flatnonzero(lacking.any(axis=1))
+    modelled = solution.coefficients[gaps] @ physical.design.T
+    spectra[gaps] = np.where(lacking[gaps], modelled, spectra[gaps])
     whole, scale = spectra[fitted], noise_scale[fitted].astype(spectra.dtype)
     mean = scale**-2 @ whole / np.sum(scale**-2)
     factor = max(float(np.sqrt(np.median(variance[fitted]))), 1e-3)

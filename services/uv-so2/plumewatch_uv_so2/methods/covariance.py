@@ -27,6 +27,8 @@ from plumewatch_uv_so2.model.row_result import Background, RowResult
 
 WINDOW_NM = (308.5, 335.0)  # or as much of it as the instrument has
 CLEAR_SO2_SIGMA = 5.0
+# However little noise a spectrum has, the clean sky is not known better than this.
+BEST_PRECISION_DU = 0.05
 RETRIEVES_HEIGHT = True
 
 
@@ -76,7 +78,7 @@ def _linear_fit(
     scale = finite_median(stated / group.sky_class.noise[some])
     chi_square = solution.weighted_variance / scale**2
     slant = solution.coefficients[:, SO2]
-    return slant, solution.first_precision, chi_square, solution.spike_count
+    return slant, np.maximum(solution.first_precision, BEST_PRECISION_DU), chi_square, solution.spike_count
 
 
 def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: float) -> Spectra:
