@@ -127,6 +127,9 @@ def test_mass_is_recovered(latitude, date, height, peak):
     column = product.so2_vertical_column.values[0]
     assert column[body].sum() == pytest.approx(truth[body].sum(), rel=0.12)
     assert product.so2_column.values[body].sum() == pytest.approx(truth[body].sum(), rel=0.25)
+    error = np.abs(product.so2_column.values - truth) / product.so2_column_precision.values
+    assert (error[body] < 2).mean() > 0.9
+    assert np.median((product.so2_column_precision / product.so2_column).values[truth > 3]) < 0.6
     assert not product.impossible_height.any()
 
 

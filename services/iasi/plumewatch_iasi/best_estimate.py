@@ -4,12 +4,14 @@ Candidate heights are weighted by a broad prior and, in a plume, by how well the
 agree there. A thick plume so sets its own temperature, and a thin one gets that of the prior.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from plumewatch_iasi.columns import LEAST_CONTRAST_K, Layer, disagreement
+from plumewatch_iasi.columns import LEAST_CONTRAST_K, Layer, SlantColumn, disagreement, slant_column
 from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import EARTH_RADIUS_KM
@@ -22,6 +24,7 @@ PRIOR_SPREAD_KM = 4.0
 NEIGHBOUR_KM = 100.0
 _MOST_NEIGHBOURS = 12
 _RULED_OUT = 1e6
+_METHOD_ERROR = 0.05  # of the column, as SACS gives for a layer near the tropopause
 
 
 def plume_numbers(latitude_deg: Floats, longitude_deg: Floats) -> Integers:
@@ -47,8 +50,32 @@ def _plume_misfit(scene: InfraredPixels, temperature_k: Floats, pressure_hpa: Fl
     return (summed / np.sqrt(np.bincount(plume)))[:, plume]
 
 
-def likeliest_layer(scene: InfraredPixels) -> Layer:
-    """The weighted mean of the candidate layers. Its temperature is NaN if none would show.
+@dataclass(frozen=True)
+class BestColumn:
+    """For each pixel: the likeliest layer, its slant column, and that column's 1-sigma error."""
+
+    layer: Layer
+    slant: SlantColumn
+    precision_du: Floats
+
+
+def best_column(scene: InfraredPixels) -> BestColumn:
+    """The slant column of the likeliest layer. It is NaN where no candidate layer would show.
+
+    Its error joins the noise, the method's own error, and half the difference between the columns
+    of a layer one standard deviation warmer and one colder. A saturated column is a lower limit,
+    and has itself as its error.
+    """
+    layer, *others = _likeliest_layers(scene)
+    slant, warmer, colder = (slant_column(scene.strong, scene.weak, at) for at in (layer, *others))
+    from_height_du = np.nan_to_num(warmer.column_du - colder.column_du) / 2
+    from_method_du = slant.column_du * np.where(slant.saturated, 1.0, _METHOD_ERROR)
+    precision_du = np.sqrt(slant.noise_du**2 + from_height_du**2 + from_method_du**2)
+    return BestColumn(layer, slant, precision_du)
+
+
+def _likeliest_layers(scene: InfraredPixels) -> list[Layer]:
+    """The weighted mean of the candidate layers; then one sigma warmer, and one sigma colder.
 
     Where SO2 is detected there is always a layer, and it is no warmer than the spectrum.
     """
@@ -65,10 +92,12 @@ def likeliest_layer(scene: InfraredPixels) -> Layer:
     weight = np.exp((cost.min(axis=0) - cost) / 2)
     weight /= weight.sum(axis=0)
 
-    mean_k = (weight * temperature).sum(axis=0)
-    in_plume_k = np.minimum(mean_k, np.minimum(warmest_k, scene.signal.absorbing_k))
-    return Layer(
-        np.where(scene.detected, in_plume_k, np.where(visible.any(axis=0), mean_k, np.nan)),
-        np.exp((weight * np.log(pressure)).sum(axis=0)),
-        scene.temperature_uncertainty_k,
-    )
+    values = np.array([temperature, np.log(pressure)])
+    mean = (weight * values).sum(axis=1)
+    spread = np.sqrt((weight * (values - mean[:, None]) ** 2).sum(axis=1))
+    limit_k = np.where(scene.detected, np.minimum(warmest_k, scene.signal.absorbing_k), warmest_k)
+    limit_k[~(scene.detected | visible.any(axis=0))] = np.nan
+    return [
+        Layer(np.minimum(kelvin, limit_k), np.exp(log_hpa), scene.temperature_uncertainty_k)
+        for kelvin, log_hpa in (mean, mean + spread, mean - spread)
+    ]

@@ -35,6 +35,7 @@ class Results:
     so2_precision_k: Floats
     so2_detected: Mask
     best_column_du: Floats
+    best_precision_du: Floats
     column_du: Floats
     column_precision_du: Floats
     impossible: Mask
@@ -106,6 +107,11 @@ def build_product(granule: Granule, results: Results, settings: IasiSettings) ->
         ),
         "so2_detected": yes_no_field(results.so2_detected, "SO2 is detected"),
         "so2_column": field(results.best_column_du, "best estimate of the SO2 column", "DU"),
+        "so2_column_precision": field(
+            results.best_precision_du,
+            "1-sigma error of so2_column, from noise, method and the unknown height",
+            "DU",
+        ),
         "so2_vertical_column": field(
             results.column_du, "SO2 vertical column at the assumed height", "DU", along=HEIGHT
         ),

@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_iasi import ash
-from plumewatch_iasi.best_estimate import likeliest_layer
+from plumewatch_iasi.best_estimate import best_column
 from plumewatch_iasi.channels import noise_radiance, require_so2_channels, temperatures_k
-from plumewatch_iasi.columns import slant_column
 from plumewatch_iasi.heights import assumed_columns
 from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_iasi.product import Results, build_product, spread
@@ -104,8 +103,8 @@ def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
 
     scene = _scene(band, strong.signal, weak.signal, seen, settings.iasi)
     assumed = assumed_columns(scene, heights_km)
-    layer = likeliest_layer(scene)
-    best = slant_column(scene.strong, scene.weak, layer)
+    estimate = best_column(scene)
+    layer, best = estimate.layer, estimate.slant
     detected = spread(scene.detected, seen)
 
     window = np.where(usable[..., None], temperatures_k(band, ash.ASH_CHANNELS_PER_CM), np.nan)
@@ -134,6 +133,7 @@ def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
         so2_precision_k=spread(scene.signal.precision_k, seen),
         so2_detected=detected,
         best_column_du=spread(best.column_du * scene.viewing_cosine, seen),
+        best_precision_du=spread(estimate.precision_du * scene.viewing_cosine, seen),
         column_du=spread(assumed.column_du, seen),
         column_precision_du=spread(assumed.precision_du, seen),
         impossible=spread(assumed.impossible, seen),

@@ -78,7 +78,8 @@ def _linear_fit(
     scale = finite_median(stated / group.sky_class.noise[some])
     chi_square = solution.weighted_variance / scale**2
     slant = solution.coefficients[:, SO2]
-    return slant, np.maximum(solution.first_precision, BEST_PRECISION_DU), chi_square, solution.spike_count
+    precision = np.maximum(solution.first_precision, BEST_PRECISION_DU)
+    return slant, precision, chi_square, solution.spike_count
 
 
 def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: float) -> Spectra:
