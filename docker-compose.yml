@@ -30,6 +30,7 @@ x-plumewatch: &plumewatch
     nats: {condition: service_healthy}
     seaweedfs: {condition: service_healthy}
 
+# Docker passes its own proxy settings to every container, so each health check turns them off.
 x-timing: &timing
   interval: 15s
   timeout: 10s
@@ -52,7 +53,7 @@ services:
       - alert:/data
     healthcheck:
       <<: *timing
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8000/readyz')"]
 
   ingest:
     <<: *plumewatch
@@ -76,28 +77,28 @@ services:
       - ${INBOX:-./inbox}:/inbox:ro
     healthcheck:
       <<: *timing
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8001/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8001/readyz')"]
 
   uv-so2:
     <<: *plumewatch
     command: plumewatch serve uv-so2 --config /settings/plumewatch.toml
     healthcheck:
       <<: *timing
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8002/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8002/readyz')"]
 
   aai:
     <<: *plumewatch
     command: plumewatch serve aai --config /settings/plumewatch.toml
     healthcheck:
       <<: *timing
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8003/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8003/readyz')"]
 
   iasi:
     <<: *plumewatch
     command: plumewatch serve iasi --config /settings/plumewatch.toml
     healthcheck:
       <<: *timing
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8004/readyz')"]
+      test: [CMD, python, -c, "import urllib.request as r; r.build_opener(r.ProxyHandler({})).open('http://127.0.0.1:8004/readyz')"]
 
   nats:
     <<: *common
@@ -111,7 +112,7 @@ services:
     healthcheck:
       <<: *timing
       interval: 5s
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]
 
   # Only its S3 side leaves the container: the filer has no authentication.
   seaweedfs:
@@ -129,7 +130,7 @@ services:
     healthcheck:
       <<: *timing
       interval: 5s
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
 
   prometheus:
     <<: *common
@@ -144,7 +145,7 @@ services:
       - prometheus:/prometheus
     healthcheck:
       <<: *timing
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
 
   grafana:
     <<: *common
@@ -152,6 +153,8 @@ services:
     environment:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run make up, which writes .env}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/plumewatch.json
+      NO_PROXY: prometheus
+      no_proxy: prometheus
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
       GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
@@ -163,7 +166,7 @@ services:
       - grafana:/var/lib/grafana
     healthcheck:
       <<: *timing
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
 
 volumes:
   alert:

@@ -53,6 +53,20 @@ groups:
         annotations:
           summary: "A granule failed in the last hour; GET /v1/granules on ingest gives the cause."
 
+      # Night has a state of its own, and is normal.
+      - alert: PlumewatchSo2NotObserved
+        expr: sum(increase(plumewatch_granule_coverage_total{state="not_observed"}[3h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "SO2 was not observed in a granule, so no alert is no all-clear; its status says why."
+
+      - alert: PlumewatchFilesNotTaken
+        expr: max by (source) (plumewatch_untaken_files) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A file in the {{ $labels.source }} cannot be taken; ingest's log names it."
+
       - alert: PlumewatchMessagesStuck
         expr: max by (channel) (plumewatch_outbox_oldest_seconds) > 600
         labels: {severity: critical}

@@ -137,3 +137,25 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, feed: gfs}
             exp_annotations: {summary: "The feed gfs is paused, for a full disk or a full backlog."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'plumewatch_granule_coverage_total{state="night"}', values: 0+1x300}
+      - {series: 'plumewatch_granule_coverage_total{state="not_observed"}', values: 0x30 1x270}
+      - {series: 'plumewatch_untaken_files{source="inbox"}', values: 0x10 1x30 0x20}
+    alert_rule_test:
+      - {eval_time: 25m, alertname: PlumewatchSo2NotObserved}
+      - eval_time: 35m
+        alertname: PlumewatchSo2NotObserved
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "SO2 was not observed in a granule, so no alert is no all-clear; its status says why."
+      - {eval_time: 4h, alertname: PlumewatchSo2NotObserved}
+      - {eval_time: 15m, alertname: PlumewatchFilesNotTaken}
+      - eval_time: 30m
+        alertname: PlumewatchFilesNotTaken
+        exp_alerts:
+          - exp_labels: {severity: warning, source: inbox}
+            exp_annotations:
+              summary: "A file in the inbox cannot be taken; ingest's log names it."

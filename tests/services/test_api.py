@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import json
+import os
 import re
 import shutil
 import socket
@@ -19,7 +20,7 @@ import plumewatch
 from tests.ingest.downloads import download
 from tests.support.granules import eruption, infrared
 from tools.harness.servers import eventually, http
-from tools.harness.system import SERVICES, System, command, open_product
+from tools.harness.system import SERVICES, System, command, frozen, granule_id, open_product
 
 TOKEN = "the-test-token"
 
@@ -166,6 +167,7 @@ def test_every_route_that_writes_needs_the_token(system):
             for given in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": TOKEN}):
                 answer = http.post(system.urls[service] + path, headers=given, content=b"x")
                 problem(answer, 401)
+                assert ("is wrong" in answer.text) == ("Bearer wrong" in given.values())
                 assert answer.headers["www-authenticate"] == "Bearer"
 
 
@@ -289,6 +291,38 @@ def test_the_inbox_takes_a_file_once_it_is_whole(system, tmp_path):
     status = system.finished(hashlib.sha256(content).hexdigest()[:16])
     assert (status["state"], status["file_name"]) == ("done", "slow copy.nc")
     assert system.metric("ingest", "granules_total", outcome="accepted") == accepted + 1
+
+
+def test_a_bad_entry_stops_no_inbox_and_a_lost_inbox_shows_in_readiness(system, tmp_path):
+    inbox, sound = system.data / "inbox", infrared(tmp_path, "beside a loop")
+    (inbox / "a loop.nc").symlink_to("a loop.nc")
+    (folder := inbox / os.fsdecode(b"donn\xe9es")).mkdir()
+    shutil.copy(sound, folder)
+    assert system.finished(granule_id(sound))["coverage"]["state"] == "observed"
+    assert system.metric("ingest", "untaken_files", source="inbox") == 1
+    with frozen(system.pid("ingest")):
+        shutil.rmtree(inbox)
+        inbox.symlink_to("inbox")
+    eventually(lambda: not system.is_ready("ingest"), "the inbox to be missed")
+    assert "cannot be read" in system.get("ingest", "/readyz").json()["parts"]["inbox"]
+    assert system.process_file(infrared(tmp_path, "uploaded meanwhile"))["state"] == "done"
+    inbox.unlink()
+    system.until_ready()
+
+
+def test_blindness_and_a_date_in_the_future_show_in_the_status(system, tmp_path):
+    granule = xr.load_dataset(infrared(tmp_path, "sound"))
+    granule.assign(pixel_flag=xr.ones_like(granule.latitude)).to_netcdf(tmp_path / "blind.nc")
+    sent = command(
+        "submit", tmp_path / "blind.nc", "--url", system.urls["ingest"], "--wait", api_token=TOKEN
+    )
+    assert "SO2 was not observed: 100 % of the pixels were rejected" in sent.stdout
+    assert "no alert" not in sent.stdout
+    assert system.metric("alert", "granule_coverage_total", state="not_observed") == 1
+    granule.assign(time=granule.time + np.timedelta64(70 * 365, "D")).drop_encoding().to_netcdf(
+        tmp_path / "ahead.nc"
+    )
+    assert "in the future, and is set aside" in system.process_file(tmp_path / "ahead.nc")["error"]
 
 
 def test_submit_shows_each_result_and_fails_if_one_did(system, done, granule, tmp_path):

@@ -15,7 +15,7 @@ from contextlib import ExitStack
 import pytest
 import yaml
 
-from tools.harness.servers import Program, clean_environment
+from tools.harness.servers import Program, clean_environment, free_ports
 from tools.harness.system import SERVICES, Api
 
 
@@ -99,11 +99,15 @@ class Containers(Api):
         self._held.callback(program.stop, signal.SIGKILL)
 
     def _until_healthy(self, names):
+        behind_a_proxy = {
+            "http_proxy": f"http://127.0.0.1:{free_ports()}",
+            "no_proxy": "",
+        }  # a dead one
         for (name, address), program in self.programs.items():
             if name in names:
                 _, *words = self.services[name]["healthcheck"]["test"]
                 check = [self.translated(word, name, address) for word in words]
-                quietly = {"env": clean_environment(), "capture_output": True}
+                quietly = {"env": clean_environment() | behind_a_proxy, "capture_output": True}
                 program.until(
                     lambda c=check, q=quietly: subprocess.run(c, **q).returncode == 0,
                     f"{name}'s health",

@@ -139,8 +139,12 @@ class Queries:
         return [g for g in found if shapely.geometry.shape(g.footprint).intersects(shape)]
 
     def newest_data(self, *, simulated: bool | None = None) -> dict[str, datetime]:
-        """The time of each instrument's latest measurement: real, simulated, or either."""
-        which = "" if simulated is None else f"WHERE simulated = {simulated:d}"
+        """The time of each instrument's latest measurement: real, simulated, or either.
+
+        A time in the future, which earlier releases stored, would hide that a feed has stopped.
+        """
+        which = f"WHERE end_s <= {datetime.now(UTC).timestamp() + 3600}"
+        which += "" if simulated is None else f" AND simulated = {simulated:d}"
         rows = self._rows(f"SELECT instrument, max(end_s) FROM granules {which} GROUP BY 1")
         return {name: datetime.fromtimestamp(time_s, UTC) for name, time_s in rows}
 

@@ -17,6 +17,7 @@ from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.model.products import Product
+from plumewatch_shared.model.screening import coverage_of
 from plumewatch_shared.pipeline.block_step import errors_and_remarks
 from plumewatch_shared.pipeline.job_store import JobStore, Progress, result_key
 from plumewatch_shared.pipeline.records import (
@@ -155,4 +156,9 @@ class Assembler:
             if standing is None and alert.time:
                 delay = now() - alert.time
                 OBSERVATION_TO_ALERT.observe(max(delay.total_seconds(), 0))
-        return Outcome(location=location, products=tuple(names), alerts=summaries)
+        return Outcome(
+            location=location,
+            products=tuple(names),
+            alerts=summaries,
+            coverage=coverage_of(products),
+        )

@@ -40,5 +40,5 @@ class DataAges(Collector):
             labels=["instrument"],
         )
         for name, time in newest.items():
-            ages.add_metric([name], (now() - time).total_seconds())
+            ages.add_metric([name], max((now() - time).total_seconds(), 0))
         yield ages
