@@ -8,8 +8,10 @@ from tools.harness.system import variables
 
 
 @pytest.fixture
-def providers(monkeypatch):
+def providers(monkeypatch, tmp_path):
     """The stand-ins, with every address of the settings pointing at them."""
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
+    monkeypatch.setenv("SSL_CERT_DIR", str(tmp_path))  # none is needed, and loading them is slow
     with StandIns() as stand_ins:
         for name, value in variables(stand_ins.settings()).items():
             monkeypatch.setenv(name, value)
