@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from plumewatch.sources import Source, products_in
 from plumewatch_aai import retrieval as aai
@@ -17,12 +18,16 @@ from plumewatch_iasi import retrieval as iasi
 from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset, granule_to_dataset
 from plumewatch_ingest.pairing import pair
 from plumewatch_ingest.reading import describe, read_granule, request_for
-from plumewatch_shared.errors import InputError
+from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2 import retrieval as so2
+
+Curve = tuple[ArrayLike, ArrayLike] | xr.DataArray
 
 
 def open_granule(
@@ -68,20 +73,68 @@ def _settings(**values: Any) -> Settings:
     return checked_settings({name: value for name, value in values.items() if value is not None})
 
 
+def _curve(what: str, given: Any, *names: str) -> Any:
+    """Arrays as the settings hold them, in rising order. A name or a mapping is left as it is."""
+    if isinstance(given, str | Mapping):
+        return given
+    try:
+        if isinstance(given, xr.DataArray):
+            given = given[given.dims[0]], given
+        along, values = (np.asarray(np.ma.filled(part, np.nan), float) for part in given[:2])
+        order = np.argsort(along)
+        parts = along[order].tolist(), values.reshape(along.shape)[order].tolist(), *given[2:]
+        return dict(zip(names[: len(parts)], parts, strict=True))
+    except (TypeError, ValueError, IndexError) as error:
+        raise SettingsError(
+            f"{what}: give two arrays of one length: {', '.join(names[:2])}"
+        ) from error
+
+
 def retrieve_so2(
     granule: Source,
     *,
     method: str | None = None,
     heights: Sequence[float] | None = None,
+    profile: Curve | None = None,
+    cross_section: str | Curve | tuple[ArrayLike, ArrayLike, float] | None = None,
+    state: str | PathLike[str] | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Ultraviolet SO2: what ``plumewatch run`` writes to ``so2.nc``.
 
-    `granule` is a dataset in the layout of the granule file, or a path. `heights` are the assumed
-    plume heights in km, and `options` are keys of the ``[so2]`` settings, such as `preset`.
+    Parameters
+    ----------
+    granule
+        A dataset in the layout of the granule file, or a path.
+    heights
+        The assumed plume heights in km.
+    profile
+        Heights in km and SO2 per km in any unit, as two arrays or as a DataArray along height. Its
+        column is ``so2_profile_column.sel(profile="own")``.
+    cross_section
+        ``"bogumil"``, ``"vandaele"``, or vacuum wavelengths in nm and cm2 per molecule, not yet
+        convolved. With a third item, its temperature in K, it follows the plume's temperature.
+    state
+        A folder of clean-sky state, as for ``run --state``. It is read and added to.
+    options
+        Keys of the ``[so2]`` settings, such as `preset` and `half_width_km`.
     """
+    if profile is not None:
+        options["own_profile"] = _curve("profile", profile, "height_km", "density")
+    if cross_section is not None:
+        names = "wavelength_nm", "cm2", "temperature_k"
+        options["cross_section"] = _curve("cross_section", cross_section, *names)
     settings = _settings(method=method, heights=heights, so2=options)
-    return so2.retrieve(_granule(granule, infrared=False), settings)
+    block = _granule(granule, infrared=False)
+    if state is None:
+        return so2.retrieve(block, settings)
+    store, pixels = FolderStore(Path(state)), block.bands[0].pixels
+    positions = int(pixels.scan_position.min()), int(pixels.scan_position.max())
+    (plan,) = plan_state(store, block.identity, np.fmin.reduce(pixels.time, axis=None), [positions])
+    product, saved = so2.retrieve_with_state(block, settings, [store.get(key) for key in plan.read])
+    if saved and plan.write:
+        store.put(plan.write, saved)
+    return product
 
 
 def retrieve_aai(granule: Source, **options: Any) -> xr.Dataset:

@@ -10,6 +10,7 @@ from plumewatch_shared.formats.products import PIXEL, field, height_coordinate, 
 from plumewatch_shared.model.granule import Pixels
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
+from plumewatch_uv_so2.columns.error_budget import CAUSES, error_budget
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.model.profiles import (
     ASSUMED_HEIGHT_KM,
@@ -29,6 +30,7 @@ _PER_PIXEL = {
     "ozone_slant_column": ("ozone slant column", "DU"),
     "ozone_column": ("total ozone that the air mass factors use", "DU"),
     "cloud_fraction": ("effective cloud fraction that the air mass factors use", "1"),
+    "intensity_weighted_cloud_fraction": ("share of the fitted light that comes from cloud", "1"),
     "cloud_pressure": ("pressure at the cloud that the air mass factors use", "hPa"),
     "scene_reflectivity": ("albedo of bare ground that would be as bright as the pixel", "1"),
 }
@@ -73,6 +75,7 @@ class So2Product:
         profiles = len(wanted.heights_km) + len(wanted.names) + 1
         self._vertical = VerticalColumns.missing(profiles, *shape)
         self._kernel = _missing(len(KERNEL_HEIGHTS_KM), *shape)
+        self._errors = _missing(len(CAUSES), *shape)
         self._height = _missing(2, *shape)
         self._trials = _missing(2, len(TRIAL_HEIGHTS_KM), *shape) if with_heights else None
         self._background = np.full(shape, Background.NONE, np.int8)
@@ -84,6 +87,7 @@ class So2Product:
         self._pixels[:, usable, number] = (
             *(result.slant_column_du, result.slant_precision_du, result.chi_square),
             *(first.columns.ozone_du, row.scene.ozone_column_du, row.scene.cloud_fraction),
+            result.cloud_share,
             standard_pressure_hpa(row.scene.cloud_km),
             row.reflectivity,
         )
@@ -92,6 +96,7 @@ class So2Product:
         thin = np.abs(result.vertical.column_du[-1]) <= THICKEST_FOR_KERNEL_DU
         best_factor = np.where(thin, result.vertical.air_mass_factor[-1], np.nan)
         self._kernel[:, usable, number] = result.level_air_mass_factors / best_factor
+        self._errors[:, usable, number] = error_budget(row, result)
         self._background[usable, number] = result.background
         for heights in result.heights:
             lines = np.flatnonzero(usable)[heights.pixels]
@@ -120,6 +125,7 @@ class So2Product:
         for name, long_name in (
             ("air_mass_factor", "slant column over vertical column"),
             ("air_mass_factor_clear", "air mass factor of a thin plume, without the cloud"),
+            ("air_mass_factor_cloudy", "air mass factor of a thin plume, in an overcast pixel"),
         ):
             values = getattr(vertical, name)[:count]
             variables[name] = field(values, long_name, "1", along="plume_height")
@@ -127,6 +133,16 @@ class So2Product:
         return variables | {
             "plume_height": height_coordinate(self._wanted.heights_km),
             "profile": xr.Variable("profile", names, {"long_name": "assumed SO2 profile"}),
+            "so2_column_error": field(
+                self._errors,
+                "1-sigma error of so2_column from one cause",
+                "DU",
+                along="error_cause",
+                comment="The causes are independent, so that they add in quadrature.",
+            ),
+            "error_cause": xr.Variable(
+                "error_cause", np.array(CAUSES, object), {"long_name": "cause of an error"}
+            ),
             "so2_averaging_kernel": field(
                 self._kernel,
                 "change of so2_column for each DU that is added at a height",

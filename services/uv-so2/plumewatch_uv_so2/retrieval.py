@@ -23,7 +23,7 @@ from plumewatch_uv_so2.columns.ozone import with_derived_ozone
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.fitting import presets
 from plumewatch_uv_so2.fitting.doas_fit import FitSettings
-from plumewatch_uv_so2.model.profiles import Wanted, under_high_cloud
+from plumewatch_uv_so2.model.profiles import OWN_PROFILE_NAME, Wanted, under_high_cloud
 from plumewatch_uv_so2.model.row import (
     BRIGHTNESS_WAVELENGTHS_NM,
     BRIGHTNESS_WINDOW_NM,
@@ -78,8 +78,9 @@ def _retrieve_row(
     row: Row, method: Method, settings: So2Settings
 ) -> tuple[Row, RowFit, RowResult] | None:
     span_nm = _calibrated_span_nm(method.windows_nm(settings))
-    earthshine = presets.preset_for(settings).reference == "earthshine"
-    started = first_fit(row, method.fit_settings(settings), span_nm, earthshine=earthshine)
+    preset, fit = presets.preset_for(settings), method.fit_settings(settings)
+    earthshine = preset.reference == "earthshine"
+    started = first_fit(row, fit, span_nm, earthshine=earthshine, monthly=preset.monthly)
     if started is None:
         return None
     first, to_save = started
@@ -131,9 +132,13 @@ def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.
     instrument, pixels = find_instrument(granule.identity.instrument), band.pixels
     usual = getattr(method, "PROFILES", instrument.profiles)
     names = tuple(dict.fromkeys(settings.so2.profiles or usual))
-    wanted = Wanted(settings.heights or instrument.heights_km, names)
+    if own := settings.so2.own_profile:
+        names = (*names, OWN_PROFILE_NAME)
+    wanted = Wanted(
+        settings.heights or instrument.heights_km, names, own, settings.so2.half_width_km
+    )
 
-    with_heights = getattr(method, "RETRIEVES_HEIGHT", False)
+    with_heights = hasattr(method, "retrieves_height") and method.retrieves_height(settings.so2)
     product = So2Product(pixels.shape, wanted, with_heights=with_heights)
     flags = daylight_flags(pixels)
     first_position, last_position = pixels.scan_position.min(), pixels.scan_position.max()

@@ -158,6 +158,6 @@ def test_air_mass_factors_agree_with_nasa_for_real_omi_pixels(test_data, cloudy)
 def test_the_quick_thin_layer_agrees_with_the_full_table(case):
     scene, grid = case.scene(), window_grid([313.0], 1.0)
     height = np.array([[case.height_km]])
-    quick = ThinLayers(Cells(scene, grid, np.ones(1))).air_mass_factors(height)
+    quick = ThinLayers(Cells(scene, grid, np.ones(1))).air_mass_factors(height)[:2]
     full = [LayerModel(scene).air_mass(height, grid, cloud_free=f).thin() for f in (False, True)]
     np.testing.assert_allclose(quick, full, rtol=0.02)

@@ -6,6 +6,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2.background import bira_monthly
 from plumewatch_uv_so2.background.slant_background import suspect_of_so2
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit, fit_against, fit_to_sun
 from plumewatch_uv_so2.fitting.doas_fit import DoasFit, FitSettings
@@ -14,11 +15,11 @@ from plumewatch_uv_so2.model.indexing import about
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.saved_state import Arrays, on_channels
 
-SUBJECT = "earthshine"
+SUBJECT, MONTHLY_SUBJECT = "earthshine", "monthly-earthshine"
 EQUATORIAL_LATITUDE_DEG = 15.0
 LEAST_SPECTRA = 5
 LIFETIME_DAYS = 1.0
-LONGEST_USE_DAYS = 30.0
+LONGEST_USE_DAYS, LONGEST_MONTHLY_USE_DAYS = 30.0, 62.0
 
 
 def _cleanest(first: RowFit, among: Mask) -> Mask:
@@ -55,6 +56,21 @@ def _equatorial_mean(row: Row, first: RowFit | None) -> tuple[Floats, float, boo
     return np.where(np.isnan(pooled), spectra[-1], pooled), sum(counts), fresh
 
 
+def _monthly(row: Row, first: RowFit | None) -> tuple[Floats, float, bool] | None:
+    """The same for BIRA's reference, which is taken once a month and is never pooled."""
+    memory, kept = row.saved.get(MONTHLY_SUBJECT), None
+    if memory and memory.age_days <= LONGEST_MONTHLY_USE_DAYS:
+        for saved in on_channels(memory, row.label_nm, "radiance") or ():
+            kept = saved, float(memory.arrays["count"]), False
+    if memory and kept and not bira_monthly.is_due(row.time, memory.age_days):
+        return kept
+    there = bira_monthly.over_reference_area(row.scene.latitude_deg, row.longitude_deg)
+    clean = _cleanest(first, there) if first and there.any() else there & False
+    if clean.sum() < LEAST_SPECTRA:
+        return kept
+    return _mean_spectrum(row, clean), float(clean.sum()), True
+
+
 def _fit_to_sky(
     row: Row, sky: Floats, kind: ReferenceUsed, settings: FitSettings, span_nm: tuple[float, float]
 ) -> RowFit | None:
@@ -78,12 +94,14 @@ def first_fit(
     span_nm: tuple[float, float] | None = None,
     *,
     earthshine: bool = False,
+    monthly: bool = False,
 ) -> tuple[RowFit, dict[str, Arrays]] | None:
     """The fit, calibrated over `span_nm` or else its window, and what to save.
 
     `earthshine` asks for the clean equatorial spectra of this row and of the saved state; if there
     are none, the Sun is used. A row without a usable irradiance always gets earthshine, if need
-    be from its own cleanest spectra. None means that nothing can be calibrated.
+    be from its own cleanest spectra. None means that nothing can be calibrated. `monthly` prefers
+    BIRA's monthly reference, once the row has passed over its place.
     """
     span_nm = span_nm or settings.window_nm
     fitted = solar = fit_to_sun(row, settings, span_nm)
@@ -91,13 +109,17 @@ def first_fit(
         typical = finite_median(row.radiance[about(64, len(row.scene))], axis=0)
         fitted = _fit_to_sky(row, typical, ReferenceUsed.EARTHSHINE, settings, span_nm)
     sky, kind, to_save = None, ReferenceUsed.EARTHSHINE, {}
-    if equatorial := _equatorial_mean(row, fitted):
+    of_month = _monthly(row, fitted) if monthly else None
+    if equatorial := of_month or _equatorial_mean(row, fitted):
         sky, count, fresh = equatorial
         kind = kind if fresh else ReferenceUsed.SAVED_EARTHSHINE
         if fresh:
             known = np.isfinite(row.label_nm)
             spectrum = {"label_nm": row.label_nm[known], "radiance": sky[known].astype(np.float32)}
-            to_save[SUBJECT] = {**spectrum, "count": np.array(count)}
+            to_save[MONTHLY_SUBJECT if of_month else SUBJECT] = {
+                **spectrum,
+                "count": np.array(count),
+            }
     elif fitted and not solar:
         clean = _cleanest(fitted, np.ones(len(row.scene), bool))
         sky = _mean_spectrum(row, clean) if clean.any() else None

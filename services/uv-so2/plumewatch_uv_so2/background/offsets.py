@@ -6,6 +6,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.statistics import finite_median
+from plumewatch_uv_so2.background.bira_monthly import bira_ozone_term_du
 from plumewatch_uv_so2.background.slant_background import (
     LEAST_CLEAN_PIXELS,
     USUAL_BELIEF,
@@ -57,8 +58,14 @@ def _slant_columns(first: RowFit) -> tuple[Floats, Floats, Floats]:
     return first.columns.so2_du, first.columns.so2_precision_du, first.columns.ozone_du
 
 
-def published_offset(row: Row, first: RowFit, lifetime_days: float) -> Offset:
-    """The papers' corrections. Earlier granules count for less as they age."""
+def published_offset(
+    row: Row, first: RowFit, lifetime_days: float, *, monthly: bool = False
+) -> Offset:
+    """The papers' corrections. Earlier granules count for less as they age.
+
+    With `monthly` the ozone term is not fitted, but is BIRA's own for the month. It applies to the
+    ozone slant column as the fit gives it, which is over that of the reference.
+    """
     subject, earlier = _subject("published", first), None
     memory = row.saved.get(subject)
     if memory and memory.age_days < 30 * lifetime_days:
@@ -71,7 +78,13 @@ def published_offset(row: Row, first: RowFit, lifetime_days: float) -> Offset:
     if sums is None:
         return Offset(0.0, Background.NONE, unknown)
     origin = Background.of(own=sums is not earlier, saved=earlier is not None)
-    return Offset(sums.at(first.columns.ozone_du), origin, unknown, {subject: vars(sums)})
+    values_du = sums.at(first.columns.ozone_du)
+    if monthly and first.reference is not ReferenceUsed.SOLAR:
+        over_reference_du = first.columns.ozone_du - first.reference_ozone_du
+        values_du = sums.offset[1] / sums.offset[0] + bira_ozone_term_du(
+            over_reference_du, row.time
+        )
+    return Offset(values_du, origin, unknown, {subject: vars(sums)})
 
 
 def _aged(memory: Memory) -> Belief:

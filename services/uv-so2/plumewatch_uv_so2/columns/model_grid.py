@@ -28,18 +28,21 @@ class ModelGrid:
 
 
 @lru_cache(maxsize=16)
-def model_grid(window_nm: tuple[float, float], step_nm: float = STEP_NM) -> ModelGrid:
+def model_grid(
+    window_nm: tuple[float, float], so2_cross_section: atlas.So2CrossSection | None = None
+) -> ModelGrid:
     """The grid for a fit window.
 
     Values are those whose straight-line interpolation is closest to the cross sections, so that
     the coarser grid does not flatten the bands.
     """
     fine_nm = atlas.wavelength_nm()
-    grid_nm = np.arange(window_nm[0] - _SLIT_REACH_NM, window_nm[1] + _SLIT_REACH_NM, step_nm)
+    grid_nm = np.arange(window_nm[0] - _SLIT_REACH_NM, window_nm[1] + _SLIT_REACH_NM, STEP_NM)
     inside = (fine_nm >= grid_nm[0]) & (fine_nm <= grid_nm[-1])
-    hats = np.maximum(1 - np.abs(fine_nm[inside] - grid_nm[:, None]) / step_nm, 0.0)
+    hats = np.maximum(1 - np.abs(fine_nm[inside] - grid_nm[:, None]) / STEP_NM, 0.0)
     temperatures = load_table("spectra")["so2_temperature_k"]
-    fine = np.array([atlas.ozone_depth_per_du(), *map(atlas.so2_depth_per_du, temperatures)])
+    measured = [atlas.so2_depth_per_du(kelvin, so2_cross_section) for kelvin in temperatures]
+    fine = np.array([atlas.ozone_depth_per_du(), *measured])
     ozone, *so2 = np.maximum(np.linalg.solve(hats @ hats.T, hats @ fine[:, inside].T).T, 0.0)
     spectral = SpectralGrid(grid_nm, ozone, np.zeros(len(grid_nm)))
     return ModelGrid(spectral, np.array(so2, np.float32))

@@ -125,7 +125,8 @@ def _put_best_estimate(result: RowResult, heights: LayerHeights, precision_du: F
     result.flags[pixels[taken_km > height_km]] |= Quality.AT_CLOUD_TOP
     vertical = result.vertical
     vertical.column_du[-1, pixels] = column
-    vertical.precision_du[-1, pixels] = np.hypot(noise, (lower - upper) / 2)
+    heights.column_error_du[known] = np.abs(lower - upper) / 2
+    vertical.precision_du[-1, pixels] = np.hypot(noise, heights.column_error_du[known])
     vertical.air_mass_factor[-1, pixels] = result.slant_column_du[pixels] / column
     full = vertical.column_du[-1, heights.pixels] >= _FULL_DU
     result.flags[heights.pixels[full]] |= Quality.SATURATED
@@ -138,7 +139,7 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     """
     pixels = batch.pixels
     fit = _Fit(row, batch, result.slant_column_du[pixels], despike=despike)
-    trials = row.air.layers_at(TRIAL_HEIGHTS_KM, fit.scene.surface_km, pixels)
+    trials = row.air.layers_at(TRIAL_HEIGHTS_KM, fit.scene.surface_km, pixels, row.half_width_km)
     found = fit.columns([*trials, *(profile.select(pixels) for profile in row.profiles)])
     (column, precision, misfit), assumed = np.split(found, [len(trials)], axis=1)
     least = np.fmin.reduce(misfit, axis=0)
@@ -164,6 +165,6 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     misfit = ((misfit - least) / error_scale**2)[:, keep]
     strong = (slant_du > LEAST_SIGMA_FOR_HEIGHT * slant_precision_du)[keep]
     height = np.where(strong, likeliest_height_km(_TRIALS_KM, misfit, column[:, keep]), np.nan)
-    heights = LayerHeights(kept, height[0], height[1], column[:, keep], misfit)
+    heights = LayerHeights(kept, height[0], height[1], column[:, keep], misfit, np.zeros(len(kept)))
     _put_best_estimate(result, heights, (precision * error_scale)[:, keep])
     return heights

@@ -9,7 +9,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
-from plumewatch_uv_so2.columns.model_grid import model_grid
+from plumewatch_uv_so2.columns.model_grid import ModelGrid, model_grid
 from plumewatch_uv_so2.columns.vertical_columns import Response
 from plumewatch_uv_so2.fitting.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
 from plumewatch_uv_so2.fitting.reference import Reference, calibrated_reference
@@ -58,9 +58,13 @@ class RowFit:
         other = replace(self.fit, settings=replace(self.fit.settings, **changes))
         return other.window(self.window.shift_nm, self.window.stretch)
 
+    def model_grid(self, window_nm: tuple[float, float]) -> ModelGrid:
+        """The grid of any window, with the SO2 cross section of this fit."""
+        return model_grid(window_nm, self.fit.settings.so2_cross_section)
+
     def channel_model(self) -> ChannelModel:
         """For the channels of the fit."""
-        grid = model_grid(self.fit.settings.window_nm)
+        grid = self.model_grid(self.fit.settings.window_nm)
         return ChannelModel.of(self.window, grid, self.raman_share)
 
     def response(self) -> Response:

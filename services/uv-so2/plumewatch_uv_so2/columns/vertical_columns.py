@@ -53,9 +53,10 @@ class ThinResponse:
         weights = self._gain * self._grid.so2_depth_per_du(np.array(_USUAL_TEMPERATURE_K))
         self._cells = Cells(scene, self._grid.spectral, weights / weights.sum())
         self._layers = ThinLayers(self._cells)
+        self.cloud_share = self._layers.cloud_share
 
-    def air_mass_factors(self, profiles: Sequence[Profile]) -> tuple[Floats, Floats]:
-        """With and without the cloud, profile by pixel; NaN for a profile inside the ground."""
+    def air_mass_factors(self, profiles: Sequence[Profile]) -> list[Floats]:
+        """As the pixel is, clear and overcast: each profile by pixel, and NaN inside the ground."""
         heights = np.nan_to_num(np.hstack([profile.layers_km for profile in profiles]))
         counts = np.array([profile.layers_km.shape[1] for profile in profiles])
         kelvin = np.array([profile.temperature_k for profile in profiles])
@@ -63,11 +64,10 @@ class ThinResponse:
             self._grid.so2_depths_per_du @ self._gain
         )
         scale = np.where([p.possible for p in profiles], strength / counts[:, None], np.nan)
-        cloudy, clear = (
+        return [
             np.add.reduceat(factors, counts.cumsum() - counts, axis=1).T * scale
             for factors in self._layers.air_mass_factors(heights)
-        )
-        return cloudy, clear
+        ]
 
 
 def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, Floats]:
@@ -118,14 +118,16 @@ def thin_result(
     are left for the method to fill in.
     """
     count = len(slant_du)
-    thin, clear = np.full((2, len(row.profiles), count), np.nan)
+    thin, clear, cloudy = factors = np.full((3, len(row.profiles), count), np.nan)
+    unknown, cloud_share = np.full((2, count), np.nan)
     levels = np.full((len(KERNEL_HEIGHTS_KM), count), np.nan, np.float32)
     detected = slant_du > settings.detection_sigma * precision_du
     for group, response in responses:
         if len(group := group[np.isfinite(slant_du[group])]):
             profiles = [profile.select(group) for profile in row.profiles]
             layers = ThinResponse(row.scene.select(group), response)
-            thin[:, group], clear[:, group] = layers.air_mass_factors(profiles)
+            factors[:, :, group] = layers.air_mass_factors(profiles)
+            cloud_share[group] = layers.cloud_share
         wanted = group[detected[group] | (settings.averaging_kernels == "all")]
         if len(wanted):
             levels[:, wanted] = _level_factors(row, wanted, response)
@@ -134,9 +136,11 @@ def thin_result(
     hidden = (thin < LEAST_AIR_MASS_FACTOR).any(axis=0)
     flags = flag_where(buried, Quality.LAYER_BELOW_GROUND)
     flags |= flag_where(hidden, Quality.NO_SENSITIVITY)
-    vertical = VerticalColumns(slant_du / slope, precision_du / slope, thin, clear)
-    unknown, no_background = np.full(count, np.nan), np.zeros(count, np.int8)
-    return RowResult(slant_du, precision_du, unknown, vertical, levels, flags, no_background)
+    vertical = VerticalColumns(slant_du / slope, precision_du / slope, thin, clear, cloudy)
+    no_background = np.zeros(count, np.int8)
+    return RowResult(
+        slant_du, precision_du, unknown, vertical, levels, cloud_share, flags, no_background
+    )
 
 
 def set_columns(

@@ -38,19 +38,23 @@ def ring_terms(convolution: Convolution) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _light_and_losses(so2_temperature_k: float) -> Floats:
+def _light_and_losses(so2_temperature_k: float, other: atlas.So2CrossSection | None) -> Floats:
     light = typical_light()
-    so2, no2 = atlas.so2_depth_per_du(so2_temperature_k), atlas.no2_depth_per_du()
+    so2, no2 = atlas.so2_depth_per_du(so2_temperature_k, other), atlas.no2_depth_per_du()
     return np.array([light, light * so2, light * no2, -np.gradient(light, atlas.STEP_NM)])
 
 
-def weak_terms(convolution: Convolution, so2_temperature_k: float) -> Floats:
+def weak_terms(
+    convolution: Convolution,
+    so2_temperature_k: float,
+    so2_cross_section: atlas.So2CrossSection | None = None,
+) -> Floats:
     """Optical depths, with the I0 correction; term by channel.
 
     They are those of 1 DU of SO2, of 1 DU of NO2, of a shift of 1 nm, and of an offset in
     intensity as large as the mean light.
     """
-    seen = convolution(_light_and_losses(so2_temperature_k))
+    seen = convolution(_light_and_losses(so2_temperature_k, so2_cross_section))
     return np.vstack([seen[1:], np.full(seen.shape[1], seen[0].mean())]) / seen[0]
 
 

@@ -41,6 +41,7 @@ class FitSettings:
     remove_spikes: bool = True
     # Whether the residual that a row's spectra share is kept out of precisions and spike tests.
     remove_fixed_pattern: bool = False
+    so2_cross_section: atlas.So2CrossSection | None = None  # in place of the usual one
 
     @property
     def offset_term(self) -> int:
@@ -106,7 +107,9 @@ class Window:
 def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
     """Channel by term, starting with `SO2`."""
     position = absorbers.across_window(true_nm)
-    so2, no2, slope, offset = absorbers.weak_terms(convolution, settings.so2_temperature_k)
+    so2, no2, slope, offset = absorbers.weak_terms(
+        convolution, settings.so2_temperature_k, settings.so2_cross_section
+    )
     cold, warm = absorbers.ozone_terms(convolution)
     ozone = (cold + warm) / 2
     solar_ring, ozone_ring = absorbers.ring_terms(convolution)

@@ -13,7 +13,6 @@ from plumewatch_uv_so2.background.offsets import guarded_offset
 from plumewatch_uv_so2.background.sky_classes import SkyClass, sky_classes
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.direct_fit import Spectra
-from plumewatch_uv_so2.columns.model_grid import model_grid
 from plumewatch_uv_so2.columns.plume_pixels import PLUME_BATCH, THICK_CHI_SQUARE, Batch, fit_plume
 from plumewatch_uv_so2.columns.projection import Nuisance
 from plumewatch_uv_so2.columns.row_fit import RowFit
@@ -29,12 +28,16 @@ WINDOW_NM = (308.5, 335.0)  # or as much of it as the instrument has
 CLEAR_SO2_SIGMA = 5.0
 # However little noise a spectrum has, the clean sky is not known better than this.
 BEST_PRECISION_DU = 0.05
-RETRIEVES_HEIGHT = True
+
+
+def retrieves_height(settings: So2Settings) -> bool:
+    """Always."""
+    return True
 
 
 def fit_settings(settings: So2Settings) -> FitSettings:
     """Those of the fit that picks the clean spectra, and that needs none."""
-    return replace(presets.PRESETS["default"].fit, remove_spikes=settings.remove_spikes)
+    return presets.as_set(presets.PRESETS["default"].fit, settings)
 
 
 def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:
@@ -98,7 +101,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     if (window := first.other_window(window_nm=window_nm)) is None:
         return None
     offset, terms = guarded_offset(row, first), Terms.of(window)
-    channels = ChannelModel.of(window, model_grid(window_nm), first.raman_share)
+    channels = ChannelModel.of(window, first.model_grid(window_nm), first.raman_share)
     classes = sky_classes(row, window, terms, offset.clean, first.noise_factor, despike=despike)
     groups = [_group(sky_class, window, terms, channels, first) for sky_class in classes]
 

@@ -14,6 +14,7 @@ from plumewatch_uv_so2.columns.row_fit import RowFit
 from plumewatch_uv_so2.columns.vertical_columns import allow_for_saturation, thin_result
 from plumewatch_uv_so2.fitting import presets
 from plumewatch_uv_so2.fitting.doas_fit import FitSettings
+from plumewatch_uv_so2.methods import covariance
 from plumewatch_uv_so2.model.profiles import Profile
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import RowResult
@@ -29,8 +30,14 @@ def fit_settings(settings: So2Settings) -> FitSettings:
 
 
 def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:
-    """The fit window, and the one for thick plumes."""
-    return fit_settings(settings).window_nm, THICK_WINDOW_NM
+    """The fit window, the one for thick plumes, and those of the height fit if there is one."""
+    for_height = covariance.windows_nm(settings) if retrieves_height(settings) else ()
+    return fit_settings(settings).window_nm, THICK_WINDOW_NM, *for_height
+
+
+def retrieves_height(settings: So2Settings) -> bool:
+    """Whether the preset has a height."""
+    return presets.preset_for(settings).with_height
 
 
 def _at_published_temperature(profile: Profile) -> Profile:
@@ -68,10 +75,35 @@ def _in_weaker_bands(
     return _result(row, again[0], np.where(thick, slant, np.nan), settings), thick
 
 
+def _with_heights(result: RowResult, row: Row, settings: So2Settings) -> RowResult:
+    """Heights from a direct fit (SACS algorithm document, section 3.2), and the best columns there.
+
+    The slant columns, and the columns at the assumed heights, stay those of DOAS.
+    """
+    started = first_fit(row, covariance.fit_settings(settings), covariance.WINDOW_NM)
+    if not started or not (direct := covariance.retrieve_row(row, started[0], settings)):
+        return result
+    for heights in direct.heights:
+        pixels = heights.pixels[np.isfinite(heights.height_km)]
+        for name, values in vars(result.vertical).items():
+            values[-1, pixels] = getattr(direct.vertical, name)[-1, pixels]
+        result.flags[pixels] |= direct.flags[pixels] & Quality.AT_CLOUD_TOP
+    return replace(result, heights=direct.heights, to_save=result.to_save | direct.to_save)
+
+
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
-    """The row's columns."""
-    if lifetime_days := presets.preset_for(settings).published_offset_days:
-        offset = published_offset(row, first, lifetime_days)
+    """The row's columns in three steps (SACS algorithm document, section 3.1).
+
+        V = (S − S0) / M
+
+    S is the slant column of the DOAS fit, S0 its background and M the air mass factor of each
+    assumed profile, which falls as the column grows. Columns are in DU, and NaN where a spectrum
+    could not be fitted or a profile is underground, hidden or too low to give so large a slant
+    column.
+    """
+    preset, as_given = presets.preset_for(settings), row
+    if lifetime_days := preset.published_offset_days:
+        offset = published_offset(row, first, lifetime_days, monthly=preset.monthly)
         row = replace(row, profiles=tuple(map(_at_published_temperature, row.profiles)))
     else:
         offset = guarded_offset(row, first)
@@ -79,4 +111,5 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
     if not lifetime_days and (weaker := _in_weaker_bands(row, first, settings)):
         result = result.with_pixels_of(*weaker)
     background = np.full(len(row.scene), offset.background, np.int8)
-    return replace(result, background=background, to_save=offset.to_save)
+    result = replace(result, background=background, to_save=offset.to_save)
+    return _with_heights(result, as_given, settings) if preset.with_height else result

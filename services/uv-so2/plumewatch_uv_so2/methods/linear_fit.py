@@ -21,11 +21,11 @@ from plumewatch_uv_so2.columns.band_residuals import (
 )
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.columns.model_grid import model_grid
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.columns.vertical_columns import (
     THICK_BATCH,
     Response,
+    ThinResponse,
     set_columns,
     thin_result,
 )
@@ -38,8 +38,9 @@ from plumewatch_uv_so2.model.row_result import RowResult
 WINDOW_NM = (310.0, 361.0)
 PROFILES = ("PBL", "TRL", "TRM", "STL")
 MEDIAN_REACH_DEG = 15.0
-CLOUD_FREE_FRACTION = 0.15
-# The largest of several noisy fits is biased high, so bands are dropped only for a real plume.
+CLOUD_FREE_FRACTION = 0.15  # of the light: the radiative cloud fraction, not the effective one
+# Ours, not the paper's, which always keeps the largest fit. The largest of several noisy fits is
+# biased high, so bands are dropped only for a real plume.
 DROP_BANDS_ABOVE_DU = 10.0
 LINEAR_UP_TO_DU = 100.0
 SCATTER_SCANS = 21
@@ -50,7 +51,7 @@ _SO2_WINDOW_NM = (310.0, 333.0)  # SO2 is as nothing in the two longest bands
 
 def fit_settings(settings: So2Settings) -> FitSettings:
     """Those of the fit that calibrates, and that picks the SO2-free pixels."""
-    return replace(presets.PRESETS["default"].fit, remove_spikes=settings.remove_spikes)
+    return presets.as_set(presets.PRESETS["default"].fit, settings)
 
 
 def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:
@@ -68,7 +69,11 @@ def _gains(so2: Floats, others: Floats) -> Floats:
 def _dropping_bands(
     residual: Floats, so2: Floats, others: Floats, noise: Floats, last_first: int
 ) -> tuple[Floats, Floats]:
-    """The largest column, and its precision, as the shortest bands are dropped one by one."""
+    """The largest column and its precision, in DU, as the shortest bands are dropped one by one.
+
+    The paper keeps the largest outright. That a fit must be larger by more than its own precision
+    is our rule, since noise grows as bands go.
+    """
     best = np.full((2, len(residual)), -np.inf)
     for start in range(last_first + 1):
         gain = _gains(so2[:, start:], others[:, start:])
@@ -80,7 +85,21 @@ def _dropping_bands(
 
 
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
-    """The row's columns, or None if it lacks the ozone pair or too many other bands."""
+    """The row's columns by Linear Fit (SACS algorithm document, section 3.1, "OMI").
+
+    Ozone is first estimated as if there were no SO2. The residual r of each band, less its median
+    over the SO2-free and cloud-free pixels within 15 degrees of latitude, is then fitted as
+
+        r(λ) = V ∂τ/∂V + ΔΩ ∂τ/∂Ω + c0 + c1 λ + c2 λ²
+
+    with τ the optical depth, V the SO2 column and Ω that of ozone, both in DU.
+
+    Returns
+    -------
+    RowResult or None
+        NaN at a pixel that lacks a band. None if the row lacks the ozone pair, or has under seven
+        bands.
+    """
     if (window := first.other_window(window_nm=WINDOW_NM, polynomial_degree=6)) is None:
         return None
     bands = Bands.of(window)
@@ -93,8 +112,9 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
 
     clean = guarded_offset(row, first).clean & np.isfinite(residual[:, 0])
     medians = np.full((len(residual), len(BANDS_NM)), np.nan)
+    cloud_free = ThinResponse(row.scene, first.response()).cloud_share < CLOUD_FREE_FRACTION
     # Where no pixel within reach is free of cloud, the cloudy ones will have to do.
-    for chosen in (clean, clean & (row.scene.cloud_fraction < CLOUD_FREE_FRACTION)):
+    for chosen in (clean, clean & cloud_free):
         sample = np.where(chosen[:, None], residual, np.nan)
         found = running_median.over_latitudes(sample, row.scene.latitude_deg, MEDIAN_REACH_DEG)
         medians[:, bands.numbers] = np.where(np.isnan(found), medians[:, bands.numbers], found)
@@ -114,7 +134,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     )
     precision = precision * np.maximum(np.nan_to_num(scatter, nan=USUAL_SCATTER), 0.7)
 
-    channels = ChannelModel.of(window, model_grid(_SO2_WINDOW_NM), first.raman_share)
+    channels = ChannelModel.of(window, first.model_grid(_SO2_WINDOW_NM), first.raman_share)
     in_window = bands.weights * (window.true_nm < _SO2_WINDOW_NM[1])[:, None]
     response = Response(channels, in_window @ finite_median(gain, axis=0))
     result = thin_result(row, slant, precision, [(np.arange(len(slant)), response)], settings)

@@ -24,7 +24,7 @@ from plumewatch_uv_so2.columns.vertical_columns import (
     set_columns,
     thin_result,
 )
-from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting import absorbers, presets
 from plumewatch_uv_so2.fitting.doas_fit import OZONE, SO2, FitSettings
 from plumewatch_uv_so2.fitting.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes
 from plumewatch_uv_so2.model.indexing import batches
@@ -41,8 +41,8 @@ ZENITH_NODES_DEG = np.array([1, 10, 20, 30, 40, *range(45, 71, 5), 72.5, *range(
 
 def fit_settings(settings: So2Settings) -> FitSettings:
     """The DOAS fit gives the calibration, and all terms but those of ozone and SO2."""
-    window_nm, spikes = settings.window_nm or WINDOW_NM, settings.remove_spikes
-    return FitSettings(window_nm, no2=False, remove_spikes=spikes, remove_fixed_pattern=True)
+    fit = FitSettings(settings.window_nm or WINDOW_NM, no2=False, remove_fixed_pattern=True)
+    return presets.as_set(fit, settings)
 
 
 def windows_nm(settings: So2Settings) -> tuple[tuple[float, float], ...]:

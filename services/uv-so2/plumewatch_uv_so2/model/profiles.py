@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.constants import LAYER_THICKNESS_KM
+from plumewatch_shared.constants import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
 from plumewatch_shared.physics import climatology
 from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.settings.ultraviolet import OwnProfile
 
 # Without a retrieved height, the best estimate assumes this one. Above the clouds the air mass
 # factor changes little with height, so it is within 20 % for a plume from 6 km upwards.
@@ -22,10 +24,59 @@ _HIDING_FRACTION = 0.3  # cloud is bright, so this much of it gives half of the 
 _HALF_KM = LAYER_THICKNESS_KM / 2
 
 
-def layer_at(height_km: float, surface_km: Floats) -> Floats:
-    """Pixel by one layer. It rests on ground that it would cut, and is NaN inside the ground."""
-    resting = np.maximum(height_km, surface_km + _HALF_KM)
-    return np.where(height_km >= surface_km, resting, np.nan)[:, None]
+OWN_PROFILE_NAME = "own"
+_PEAK_LAYERS, _OWN_LAYERS = 5, 12
+_FINE_KM = np.arange(-0.5, HIGHEST_LAYER_KM + 0.01, 0.05)
+
+
+def equal_layers(density: Floats, surface_km: Floats, count: int) -> Floats:
+    """Layers that each stand for the same share of the SO2 above the ground.
+
+    Each lies at the centre of mass of its share.
+
+    Parameters
+    ----------
+    density
+        SO2 per km, in any unit, every 50 m from -0.5 to 30 km.
+    surface_km
+        One height for each pixel.
+
+    Returns
+    -------
+    Floats
+        Pixel by layer, in km. NaN where more than 99 % of the SO2 is inside the ground.
+    """
+    below = cumulative_trapezoid(density, _FINE_KM, initial=0)
+    moment = cumulative_trapezoid(density * _FINE_KM, _FINE_KM, initial=0)
+    buried = np.interp(surface_km, _FINE_KM, below)
+    edges = np.linspace(np.minimum(buried, 0.99 * below[-1]), below[-1], count + 1, axis=1)
+    centres_km = np.diff(np.interp(edges, below, moment)) / np.diff(edges)
+    resting = np.maximum(centres_km, surface_km[:, None] + _HALF_KM)
+    return np.where((buried <= 0.99 * below[-1])[:, None], resting, np.nan)
+
+
+def peaked_density(height_km: Floats, peak_km: float, half_width_km: float) -> Floats:
+    """A peaked plume, as a share of its density at the peak.
+
+        ρ(z) = 4 e^(−h |z − peak|) / (1 + e^(−h |z − peak|))²,    h = ln(3 + √8) / half width
+
+    Section 3.2 of the SACS algorithm document names such a general distribution function by its
+    peak and half width, and gives no formula. This is the logistic one. Heights are in km.
+    """
+    fall = np.exp(-np.log(3 + np.sqrt(8)) / half_width_km * np.abs(height_km - peak_km))
+    return 4 * fall / (1 + fall) ** 2
+
+
+def layer_at(height_km: float, surface_km: Floats, half_width_km: float | None = None) -> Floats:
+    """A plume at a height, as pixel by layer: one layer, or with a half width a peaked plume.
+
+    It rests on ground that it would cut, and is NaN where its peak is inside the ground.
+    """
+    layers_km = np.maximum(height_km, surface_km + _HALF_KM)[:, None]
+    if half_width_km:
+        density = peaked_density(_FINE_KM, height_km, half_width_km)
+        layers_km = equal_layers(density, surface_km, _PEAK_LAYERS)
+    return np.where((height_km >= surface_km)[:, None], layers_km, np.nan)
 
 
 def under_high_cloud(scene: Scene) -> Mask:
@@ -64,13 +115,27 @@ class Wanted:
 
     heights_km: tuple[float, ...]
     names: tuple[str, ...]
+    own: OwnProfile | None = None  # what `OWN_PROFILE_NAME` stands for
+    half_width_km: float | None = None
+
+    def _named(self, name: str, surface_km: Floats) -> Floats:
+        if name != OWN_PROFILE_NAME or self.own is None:
+            return PROFILES[name](surface_km)
+        # By way of the mass below each height, so that no thin sheet falls between the fine points.
+        points_km = np.union1d(_FINE_KM, self.own.height_km).clip(
+            *np.take(self.own.height_km, [0, -1])
+        )
+        density = np.interp(points_km, self.own.height_km, self.own.density)
+        below = np.interp(_FINE_KM, points_km, cumulative_trapezoid(density, points_km, initial=0))
+        return equal_layers(np.gradient(below), surface_km, _OWN_LAYERS)
 
     def layers_km(self, scene: Scene) -> tuple[Floats, ...]:
         """Each as pixel by layer, and last of all that of the best estimate."""
-        surface_km, best_km = scene.surface_km, layer_at(ASSUMED_HEIGHT_KM, scene.surface_km)
+        surface_km = scene.surface_km
+        best_km = layer_at(ASSUMED_HEIGHT_KM, surface_km, self.half_width_km)
         return (
-            *(layer_at(height, surface_km) for height in self.heights_km),
-            *(PROFILES[name](surface_km) for name in self.names),
+            *(layer_at(height, surface_km, self.half_width_km) for height in self.heights_km),
+            *(self._named(name, surface_km) for name in self.names),
             np.where(under_high_cloud(scene)[:, None], above_cloud_km(scene)[:, None], best_km),
         )
 
@@ -109,7 +174,11 @@ class Air:
         return [Profile(km, part.mean(axis=0)) for km, part in zip(each_km, parts, strict=True)]
 
     def layers_at(
-        self, heights_km: Sequence[float], surface_km: Floats, pixels: Integers
+        self,
+        heights_km: Sequence[float],
+        surface_km: Floats,
+        pixels: Integers,
+        half_width_km: float | None = None,
     ) -> list[Profile]:
-        """A profile of one layer at each height, over the ground of `pixels`."""
-        return self.profiles([layer_at(km, surface_km) for km in heights_km], pixels)
+        """A plume at each height, over the ground of `pixels`."""
+        return self.profiles([layer_at(km, surface_km, half_width_km) for km in heights_km], pixels)

@@ -44,6 +44,9 @@ class Row:
     # The product's heights come first, then its named profiles; the last is for the best estimate.
     profiles: tuple[Profile, ...]
     saved: Mapping[str, Memory]
+    time: np.datetime64
+    longitude_deg: Floats
+    half_width_km: float | None  # of a plume at an assumed or a trial height; None for one layer
 
     @property
     def lacks_ozone(self) -> Mask:
@@ -96,4 +99,7 @@ def make_row(
         band.slit_fwhm_nm,
         tuple(air.profiles(wanted.layers_km(scene))),
         saved,
+        time,
+        band.pixels.longitude_deg[lines, row],
+        wanted.half_width_km,
     )

@@ -18,6 +18,7 @@ class VerticalColumns:
     precision_du: Floats
     air_mass_factor: Floats
     air_mass_factor_clear: Floats
+    air_mass_factor_cloudy: Floats
 
     @classmethod
     def missing(cls, profiles: int, *pixels: int) -> Self:
@@ -34,6 +35,7 @@ class LayerHeights:
     precision_km: Floats
     trial_column_du: Floats
     trial_misfit: Floats
+    column_error_du: Floats  # what the doubt in the height adds to the best column's precision
 
 
 class Background(IntEnum):
@@ -59,6 +61,7 @@ class RowResult:
     chi_square: Floats
     vertical: VerticalColumns
     level_air_mass_factors: Floats  # of a thin layer, at each of `KERNEL_HEIGHTS_KM`
+    cloud_share: Floats  # of the light that the fit uses
     flags: Integers
     background: Integers
     heights: tuple[LayerHeights, ...] = ()

@@ -1,5 +1,6 @@
 """The solar atlas and the cross sections, all on one vacuum grid of 0.01 nm from 295 to 400 nm."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,8 @@ from plumewatch_shared.physics.tables import load_table
 STEP_NM = 0.01
 FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
 SO2_MEASURED_FWHM_NM = 0.21
+# 1 sigma: half of the 8 to 11 % by which Bogumil's and Vandaele's differ in real ground spectra.
+SO2_CROSS_SECTION_ERROR = 0.05
 OZONE_TEMPERATURE_K = 228.0  # the mean over a usual ozone profile
 O2O2_COLUMN_PER_CM5 = 1.32e43  # above sea level in the standard atmosphere
 
@@ -54,10 +57,45 @@ def _sharpened_so2_cm2() -> Floats:
     return sharp
 
 
-def so2_depth_per_du(temperature_k: float) -> Floats:
-    """Optical depth of 1 DU of SO2 (Bogumil et al. 2003; 203 to 293 K), ready for a full slit."""
+@dataclass(frozen=True, eq=False)
+class So2CrossSection:
+    """Another measurement in place of Bogumil's: optical depth per DU, NaN where it has none."""
+
+    measured_per_du: Floats
+    temperature_k: float | None
+
+    @classmethod
+    def tabulated(
+        cls, vacuum_nm: Floats, cm2: Floats, temperature_k: float | None
+    ) -> "So2CrossSection":
+        """From values on any rising wavelengths."""
+        on_grid = np.interp(wavelength_nm(), vacuum_nm, cm2, left=np.nan, right=np.nan)
+        return cls(on_grid * MOLECULES_PER_CM2_PER_DU, temperature_k)
+
+
+def vandaele_cross_section() -> So2CrossSection:
+    """Vandaele et al. (2009), at room temperature."""
+    table = load_table("spectra")
+    kelvin = float(table["so2_vandaele_temperature_k"])
+    return So2CrossSection.tabulated(wavelength_nm(), table["so2_vandaele_cm2"], kelvin)
+
+
+def so2_depth_per_du(temperature_k: float, other: So2CrossSection | None = None) -> Floats:
+    """Optical depth of 1 DU of SO2 on the atlas grid, ready for a full slit.
+
+    It is that of Bogumil et al. (2003), measured from 203 to 293 K. An `other` measurement, made
+    at T0, takes its change with temperature from Bogumil's, which also fills its gaps:
+
+        σ(T) = σ_other + σ_Bogumil(T) − σ_Bogumil(T0)
+
+    One that states no T0 is used as it is at every temperature.
+    """
     weights = temperature_weights("so2", temperature_k)
-    return weights @ _sharpened_so2_cm2() * MOLECULES_PER_CM2_PER_DU
+    usual = weights @ _sharpened_so2_cm2() * MOLECULES_PER_CM2_PER_DU
+    if other is None:
+        return usual
+    change = usual - so2_depth_per_du(other.temperature_k or temperature_k)
+    return np.where(np.isnan(other.measured_per_du), usual, other.measured_per_du + change)
 
 
 def no2_depth_per_du() -> Floats:
