@@ -13,6 +13,7 @@ class AlertSettings(Section):
     plume_sigma: float = Field(7.0, ge=5.0, le=10.0)
     minimum_mass_kt: float = Field(0.05, ge=0)
     unknown_source_mass_kt: float = Field(1.0, ge=0)
+    ash_without_so2: bool = True
     volcanoes_csv: Path | None = None
     industry_csv: Path | None = None
     box_chi_square: float = Field(10.0, gt=0)

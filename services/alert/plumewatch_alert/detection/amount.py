@@ -5,17 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_alert.detection.observation import So2Field
-from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA
+from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA, Patch
 from plumewatch_alert.model.estimates import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
+from plumewatch_shared.model.quality import Quality, has_flag
 from plumewatch_shared.physics.height_bound import lower_bound_km
-from plumewatch_shared.physics.joint_height import JointHeight, joint_height
+from plumewatch_shared.physics.joint_height import SYSTEMATIC_ERROR_KM, joint_height
+from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
 
-USUAL_HEIGHT_KM = 10.0  # stated when nothing is known and the product assumes no single height
+USUAL_HEIGHT_KM = 10.0
 FEWEST_PIXELS_FOR_BOUND = 3
-LEAST_RETRIEVED_SHARE = 0.25  # of the signal, for the retrieved heights to speak for the plume
-LOW_LAYER_AIR_MASS_FACTOR = 0.8  # typical of a layer 1 to 2 km above dark ground
+LEAST_RETRIEVED_SHARE = 0.25
+LOW_LAYER_AIR_MASS_FACTOR = 0.8
+LOW_LAYER_KM = 2.0
+MOST_UNMEASURED_SHARE = 0.05
+SENSITIVITY_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0)
+SENSITIVITIES = (0.25, 0.45, 0.6, 0.77, 0.9, 1.0, 1.08)
+MODEL_HEIGHT_ERROR_KM = 0.3
+MODEL_HEIGHT_ERROR_SHARE = 0.07
+OTHERS_HEIGHT_ERROR_KM = 1.5
+OPAQUE_CLOUD_FRACTION = 0.5
+LOOSEST_RETRIEVED_KM = 2.1
+CLOUD_REACH_SHARE = 0.15
+LOWEST_HIDING_CLOUD_KM = 4.0
+CLOUDED_SHARE = 0.4
+CAVEAT_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -27,13 +42,18 @@ class Amount:
     column_du
         At each of the plume's pixels, for a layer at `mass_height_km`; NaN where there is none.
     height_precision_km
-        Of a height that the plume's spectra give together; otherwise None.
+        One standard deviation of a height that the spectra give; otherwise None. One too loose to
+        be called retrieved is still the best height to assume.
     mass_height_km
         None when the product has itself weighed the heights against each other, as IASI's does.
+    cloud_top_km
+        Of a thick cloud that the plume may be in. The mass is then for a layer above the cloud.
+    weight
+        Each pixel's share of the plume's signal.
     unmeasured_share
         The share of the plume's signal that lies in pixels without a column.
     mass_by_height_kt
-        The mass at each of the product's heights that has a column for nearly all the plume.
+        The mass at each height that has a column for nearly all the plume, lowest first.
     mass_if_low_kt
         The mass if the SO2 were near the ground, as that from industry is.
     """
@@ -45,107 +65,205 @@ class Amount:
     height_source: HeightSource
     height_precision_km: float | None
     mass_height_km: float | None
+    cloud_top_km: float | None
+    weight: Floats
     unmeasured_share: float
     mass_by_height_kt: dict[float, float]
     mass_if_low_kt: float
 
 
-def _column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Floats:
-    """Columns (height by pixel) at one height, or at the nearest of the heights beyond them.
+def column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Floats:
+    """Columns at one height, or at the nearest of the heights beyond them.
 
-    The reciprocal is interpolated: it follows the air mass factor, which is nearly straight.
+    The reciprocal is interpolated: it follows the air mass factor, which is nearly straight. A
+    column that changes sign between two heights is noise, and keeps its value at the lower.
+
+    Parameters
+    ----------
+    heights_km
+        Rising heights.
+    columns_du
+        Height by pixel. NaN, as inside the ground, takes the value at the other of the two heights.
     """
     place = float(np.interp(height_km, heights_km, np.arange(len(heights_km))))
     below, above = columns_du[int(np.floor(place))], columns_du[int(np.ceil(place))]
-    below = np.where(np.isnan(below), above, below)  # the lower height may be inside the ground
+    below = np.where(np.isnan(below), above, below)
     mixed = above + place % 1 * (below - above)
     return np.divide(below * above, mixed, out=below.copy(), where=below * above > 0)
 
 
-def _moved_to(field: So2Field, pixels: Integers, height_km: float, assumed_km: float) -> Floats:
-    """The columns of pixels without a height of their own, for a layer at `height_km`.
+def usual_sensitivity(height_km: float) -> float:
+    """The ultraviolet air mass factor of a layer over dark ground, over that at 10 km."""
+    return float(np.interp(height_km, SENSITIVITY_HEIGHTS_KM, SENSITIVITIES))
 
-    The product's best estimate, for `assumed_km`, is one more height to interpolate between.
+
+def _assumed_km(field: So2Field) -> float | None:
+    height_km = field.product.variables["so2_column"].attrs.get("assumed_height_km")
+    return None if height_km is None else float(height_km)
+
+
+def _less_background(
+    columns_du: Floats, field: So2Field, pixels: Integers, veil: Floats | None
+) -> Floats:
+    """Columns less the clean level and the veil, at the plume's mean column per unit of signal."""
+    background = field.level[pixels] + (0 if veil is None else veil)
+    if not background.any():
+        return columns_du
+    whole = np.where(np.isnan(columns_du), 0, np.abs(field.signal[pixels] + field.level[pixels]))
+    column = np.nansum(np.abs(columns_du), axis=-1, keepdims=True)
+    return columns_du - background * column / np.maximum(whole.sum(axis=-1, keepdims=True), 1e-9)
+
+
+def columns_by_height(
+    field: So2Field, pixels: Integers, veil: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Every height that the product has columns for, and those columns as height by pixel.
+
+    They are its assumed heights, that of its best estimate, and the trial heights above the lowest
+    of those. A pixel too thin to have trial columns has them interpolated. The clean level, and
+    the signal `veil` of older SO2, are subtracted.
     """
-    product, swath = field.product, field.swath
-    best_du = swath.take(product["so2_column"], pixels)
-    heights_km = product["plume_height"].to_numpy()
-    known = dict(zip(heights_km, swath.take(product["so2_vertical_column"], pixels), strict=True))
-    ordered_km, columns_du = zip(*sorted(({assumed_km: best_du} | known).items()), strict=True)
-    moved_du = _column_at(np.array(ordered_km), np.array(columns_du), height_km)
-    return np.where(np.isfinite(moved_du), moved_du, best_du)
+    product = field.product.variables
+    heights_km = product["plume_height"].to_numpy().astype(float)
+    order = np.argsort(heights_km)
+    heights_km, columns_du = heights_km[order], field.take("so2_vertical_column", pixels)[order]
+    if (assumed_km := _assumed_km(field)) is not None and assumed_km not in heights_km:
+        own_height = np.isfinite(field.take("so2_layer_height", pixels))
+        between_du = column_at(heights_km, columns_du, assumed_km)
+        best_du = np.where(own_height, between_du, field.take("so2_column", pixels))
+        place = np.searchsorted(heights_km, assumed_km)
+        heights_km = np.insert(heights_km, place, assumed_km)
+        columns_du = np.insert(columns_du, place, best_du, axis=0)
+    if "so2_trial_column" in product:
+        trial_km = product["trial_height"].to_numpy().astype(float)
+        trial_du = field.take("so2_trial_column", pixels)
+        all_km = np.union1d(heights_km, trial_km[trial_km > heights_km[0]])
+        columns_du = np.array([column_at(heights_km, columns_du, km) for km in all_km])
+        fitted_du = np.array([column_at(trial_km, trial_du, km) for km in all_km])
+        heights_km, columns_du = all_km, np.where(np.isnan(fitted_du), columns_du, fitted_du)
+    return heights_km, _less_background(columns_du, field, pixels, veil)
 
 
-def _joint_height(field: So2Field, pixels: Integers) -> JointHeight | None:
-    product = field.product
-    if "so2_trial_misfit" not in product:
+def flagged_share(field: So2Field, pixels: Integers, weight: Floats, flag: Quality) -> float:
+    """The sum of the weights of the pixels that have a quality flag."""
+    return float(weight @ has_flag(field.take("quality_flags", pixels), flag))
+
+
+def _weighted_quantile(values: Floats, weight: Floats, share: float) -> float:
+    return float(np.quantile(values, share, weights=weight, method="inverted_cdf"))
+
+
+def _retrieved_height_km(
+    field: So2Field, pixels: Integers, weight: Floats
+) -> tuple[float, float] | None:
+    """A plume's height and its standard deviation, from its spectra or from its pixels' heights.
+
+    The joint fit's allowance for its model is replaced by one that grows with height, as there is
+    ever less air to tell heights apart. Without trial fits the height is the weighted median of
+    the pixels', and half their spread adds to the error.
+    """
+    if "so2_trial_misfit" in field.product.variables:
+        joint = joint_height(
+            field.product.variables["trial_height"].to_numpy().astype(float),
+            field.take("so2_trial_misfit", pixels),
+            field.take("so2_trial_column", pixels),
+            no_background=flagged_share(field, pixels, weight, Quality.NO_BACKGROUND)
+            > CAVEAT_SHARE,
+        )
+        if joint is None:
+            return None
+        model_km = MODEL_HEIGHT_ERROR_KM + MODEL_HEIGHT_ERROR_SHARE * joint.height_km
+        variance = max(joint.precision_km**2 - SYSTEMATIC_ERROR_KM**2, 0) + model_km**2
+        return joint.height_km, float(np.sqrt(variance))
+    own_km = field.take("so2_layer_height", pixels)
+    known = np.isfinite(own_km)
+    if weight[known].sum() <= LEAST_RETRIEVED_SHARE:
         return None
-    misfit, column_du = (
-        field.swath.take(product[name], pixels) for name in ("so2_trial_misfit", "so2_trial_column")
+    low, middle, high = (
+        _weighted_quantile(own_km[known], weight[known], q) for q in (0.16, 0.5, 0.84)
     )
-    return joint_height(product["trial_height"].to_numpy().astype(float), misfit, column_du)
+    return middle, float(np.hypot(OTHERS_HEIGHT_ERROR_KM, (high - low) / 4))
 
 
-def _retrieved_height_km(pixel_height_km: Floats, signal: Floats) -> float | None:
-    known = np.isfinite(pixel_height_km)
-    if signal[known].sum() <= LEAST_RETRIEVED_SHARE * signal.sum():
-        return None
-    weights = signal[known]
-    return float(np.quantile(pixel_height_km[known], 0.5, weights=weights, method="inverted_cdf"))
-
-
-def _lower_bound_km(field: So2Field, pixels: Integers, heights_km: Floats) -> float | None:
+def _lower_bound_km(field: So2Field, pixels: Integers) -> float | None:
     clear = pixels[field.sigma[pixels] >= PIXEL_CAP_SIGMA]
     if clear.size < FEWEST_PIXELS_FOR_BOUND:
         return None
-    impossible = field.swath.take(field.product["impossible_height"], clear) == 1
-    return lower_bound_km(heights_km, impossible.mean(axis=1))
+    impossible = field.take("impossible_height", clear) == 1
+    return lower_bound_km(field.product["plume_height"].to_numpy(), impossible.mean(axis=1))
 
 
-def measure(field: So2Field, pixels: Integers) -> Amount:
-    """Mass, peak and height of the plume in `pixels`.
+def _cloud_top_km(
+    field: So2Field, pixels: Integers, weight: Floats, lowest_km: float
+) -> float | None:
+    """The top of thick cloud that reaches above `lowest_km` over much of the plume, if any does."""
+    top_km = standard_altitude_km(np.maximum(field.take("cloud_pressure", pixels), 1.0))
+    covered = (field.take("cloud_fraction", pixels) >= OPAQUE_CLOUD_FRACTION) & (
+        top_km >= lowest_km
+    )
+    if weight @ covered < CLOUDED_SHARE:
+        return None
+    return _weighted_quantile(top_km[covered], weight[covered], 0.9)
 
-    Without a measured height the mass is the product's best estimate. In the ultraviolet that is
-    for 10 km, from where upwards the sensitivity changes little: it suits any cruising level.
+
+def _mass_if_low_kt(
+    field: So2Field, pixels: Integers, kt_per_du: Floats, lowest: tuple[float, float]
+) -> float:
+    """From the slant column; without one, from the `lowest` pair of height and mass."""
+    slant_du = field.take("so2_slant_column", pixels)
+    if np.isfinite(slant_du).all():
+        return max(float(slant_du @ kt_per_du), 0.0) / LOW_LAYER_AIR_MASS_FACTOR
+    height_km, mass_kt = lowest
+    return mass_kt * max(usual_sensitivity(height_km) / usual_sensitivity(LOW_LAYER_KM), 1.0)
+
+
+def measure(field: So2Field, patch: Patch) -> Amount:
+    """Mass, peak and height of a plume.
+
+    The mass is the sum of column times area, for one layer at the retrieved height. Without one
+    it is the product's best estimate. In Plumewatch's ultraviolet that is for 10 km, from where
+    upwards the sensitivity changes little. Across the top of a thick cloud the column changes
+    thirtyfold within less than the height's error, so there the mass is for a layer above the
+    cloud: the least that explains the spectra.
     """
-    product, swath = field.product, field.swath
-    kt_per_du = SO2_KT_PER_DU_KM2 * swath.area_km2[pixels].astype(float)
-    signal = np.maximum(field.sigma[pixels], 0) * kt_per_du
-    heights_km = product["plume_height"].to_numpy()
-    columns_du = swath.take(product["so2_vertical_column"], pixels)
-    column_du = swath.take(product["so2_column"], pixels)
-    assumed_km = product["so2_column"].attrs.get("assumed_height_km")
-    mass_height_km = None if assumed_km is None else float(assumed_km)
-    height_km = mass_height_km or USUAL_HEIGHT_KM
+    pixels = patch.pixels
+    kt_per_du = SO2_KT_PER_DU_KM2 * field.swath.area_km2[pixels].astype(float)
+    weight = np.maximum(patch.signal(field), 1e-9) * kt_per_du
+    weight /= weight.sum()
+    heights_km, columns_du = columns_by_height(field, pixels, patch.veil)
+    column_du = _less_background(field.take("so2_column", pixels), field, pixels, patch.veil)
+    mass_height_km = _assumed_km(field)
+    height_km, precision_km, top_km = mass_height_km or USUAL_HEIGHT_KM, None, None
     source: HeightSource = "assumed"
-    precision_km = None
     if field.infrared:
-        if (bound_km := _lower_bound_km(field, pixels, heights_km)) is not None:
+        if (bound_km := _lower_bound_km(field, pixels)) is not None:
             height_km, source = bound_km, "lower_bound"
-    elif joint := _joint_height(field, pixels):
-        thin_du = _moved_to(field, pixels, joint.height_km, height_km)
-        column_du = np.where(np.isfinite(joint.column_du), joint.column_du, thin_du)
-        height_km = mass_height_km = joint.height_km
-        source, precision_km = "retrieved", joint.precision_km
-    elif "so2_layer_height" in product:
-        pixel_height_km = swath.take(product["so2_layer_height"], pixels)
-        if (retrieved_km := _retrieved_height_km(pixel_height_km, signal)) is not None:
-            thin_du = _moved_to(field, pixels, retrieved_km, height_km)
-            column_du = np.where(np.isnan(pixel_height_km), thin_du, column_du)
-            height_km, mass_height_km, source = retrieved_km, retrieved_km, "retrieved"
+    else:
+        lowest_km = LOWEST_HIDING_CLOUD_KM
+        if retrieved := _retrieved_height_km(field, pixels, weight):
+            height_km, precision_km = retrieved
+            source = "retrieved" if precision_km <= LOOSEST_RETRIEVED_KM else "assumed"
+            lowest_km = (1 - CLOUD_REACH_SHARE) * height_km
+        mass_height_km = height_km
+        if (top_km := _cloud_top_km(field, pixels, weight, lowest_km)) is not None:
+            above = min(int(np.searchsorted(heights_km, top_km + 0.5)), len(heights_km) - 1)
+            mass_height_km = max(height_km, float(heights_km[above]))
+        moved_du = column_at(heights_km, columns_du, mass_height_km)
+        # Without trial fits, a column at the pixel's own height is better than one interpolated.
+        if "so2_trial_column" not in field.product.variables and top_km is None:
+            moved_du[np.isfinite(field.take("so2_layer_height", pixels))] = np.nan
+        column_du = np.where(np.isnan(moved_du), column_du, moved_du)
 
     def mass_kt(values_du: Floats) -> float:
         return max(float(np.nansum(values_du * kt_per_du)), 0.0)
 
-    def unmeasured(values_du: Floats) -> float:
-        return float(signal[np.isnan(values_du)].sum() / signal.sum())
-
     measured = bool(np.isfinite(column_du).any())
-    if field.infrared:
-        low_du = column_du
-    else:
-        low_du = swath.take(product["so2_slant_column"], pixels) / LOW_LAYER_AIR_MASS_FACTOR
-        low_du = np.where(np.isnan(low_du), 2 * column_du, low_du)
+    by_height_kt = {
+        float(height): mass_kt(values)
+        for height, values in zip(heights_km, columns_du, strict=True)
+        if weight @ np.isnan(values) < MOST_UNMEASURED_SHARE
+    }
+    lowest = next(iter(by_height_kt.items()), (height_km, mass_kt(column_du)))
     return Amount(
         column_du=column_du,
         mass_kt=mass_kt(column_du) if measured else None,
@@ -154,11 +272,11 @@ def measure(field: So2Field, pixels: Integers) -> Amount:
         height_source=source,
         height_precision_km=precision_km,
         mass_height_km=mass_height_km,
-        unmeasured_share=unmeasured(column_du),
-        mass_by_height_kt={
-            float(height): mass_kt(values)
-            for height, values in zip(heights_km, columns_du, strict=True)
-            if unmeasured(values) < 0.05
-        },
-        mass_if_low_kt=mass_kt(low_du),
+        cloud_top_km=top_km,
+        weight=weight,
+        unmeasured_share=float(weight @ np.isnan(column_du)),
+        mass_by_height_kt=by_height_kt,
+        mass_if_low_kt=mass_kt(column_du)
+        if field.infrared
+        else _mass_if_low_kt(field, pixels, kt_per_du, lowest),
     )

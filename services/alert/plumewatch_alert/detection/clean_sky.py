@@ -20,6 +20,7 @@ PLUME_FRINGE_SIGMA = 1.0
 LARGEST_STEP_SIGMA = 2.5
 KEPT_BY_LARGEST_STEP = 0.961
 PASSES = 3
+MOST_STATED_NOISE = 2.0
 SHARED_ERROR_MAP = 0.25
 SHARED_ERROR_MAP_DU = 0.02
 SHARED_EXCESS_NOISE = 0.6
@@ -95,7 +96,8 @@ def level_and_noise(
     column_du
         Scanline by ground pixel; NaN where nothing is observed.
     precision_du
-        The stated precision, which the noise is not let fall below. NaN where none is stated.
+        The stated precision; NaN where there is none. It can raise the noise, but only to
+        `MOST_STATED_NOISE` times what is measured, as it may hold errors that grow with the column.
     pixel_km
         The side of a usual pixel.
 
@@ -122,7 +124,7 @@ def level_and_noise(
         core = _raised(excess_du, observed, 3, PLUME_CORE_SIGMA * noise_du)
         noise_du = local_noise(np.where(core, np.nan, column_du), noise_du)
         clean = observed & ~core & ~_raised(excess_du, observed, 5, PLUME_FRINGE_SIGMA * noise_du)
-    return level_du, np.fmax(noise_du, precision_du)
+    return level_du, np.fmax(noise_du, np.minimum(precision_du, MOST_STATED_NOISE * noise_du))
 
 
 def shared_error_of(noise_du: Floats, observed: Mask) -> Floats:

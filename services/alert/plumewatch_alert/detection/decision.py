@@ -1,11 +1,12 @@
-"""Whether the evidence on a patch of SO2 raises an alert, and why."""
+"""Whether the evidence on a patch of SO2 raises an alert, and on what grounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from plumewatch_alert.detection.amount import Amount
-from plumewatch_alert.detection.sources import Candidate, Industry
+from plumewatch_alert.detection.sources import FIRM_FIT, Candidate, Industry
 from plumewatch_alert.model.alerts import Kind
 from plumewatch_alert.model.estimates import Confidence
+from plumewatch_alert.model.grounds import IndustryGrounds, SignalGrounds
 from plumewatch_shared.settings.alert import AlertSettings
 
 # With a volcano beneath a patch, its being active and ash each lower the significance needed.
@@ -19,55 +20,58 @@ INDUSTRY_DAYS_BESIDE_VOLCANO = 2.0
 INDUSTRY_CEILING_KM = 5.0  # which a height must exceed by twice its precision
 CLEARLY_BETTER_FIT = 1.5
 UNMISTAKABLE_PEAK_SIGMA = 20.0
-NO_ALERT = "By itself it raises no alert:"
+PUFF_RANGE_KM = 150.0
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that is known about a patch. `bright` says that one clean pixel is far above noise."""
+    """All that is known about a patch.
+
+    `bright` says that one clean pixel is far above the noise, and `hidden` that ash or cloud may
+    hide most of the SO2. `volcano` is the one that is named, and `candidates` has the others too.
+    """
 
     significance: float
     peak_sigma: float
+    pixels: int
     bright: bool
     in_one_row: bool
     amount: Amount
+    hidden: bool
     ash: bool
     volcano: Candidate | None
+    candidates: tuple[Candidate, ...]
     industry: Industry | None
 
 
 @dataclass(frozen=True)
 class Decision:
-    """What a patch is, whether it alerts, and a sentence that says why."""
+    """What a patch is, whether it alerts, and why; aerosol has no `grounds`."""
 
     kind: Kind
     alert: bool
     confidence: Confidence
-    reason: str
-    needed_sigma: float | None = None
+    grounds: SignalGrounds | None = None
 
 
-def _industrial(evidence: Evidence, industry: Industry) -> tuple[bool, str]:
-    """Whether the industry explains the patch, and the grounds."""
+def _industrial(evidence: Evidence, industry: Industry) -> IndustryGrounds:
+    """Whether the industry explains the patch."""
     amount, volcano = evidence.amount, evidence.volcano
+    days = INDUSTRY_DAYS_BESIDE_VOLCANO if volcano and volcano.active else INDUSTRY_DAYS
+    allowance_kt = days * industry.emission_kt_per_day
+    grounds = IndustryGrounds(
+        "explains", industry.name, industry.distance_km, amount.mass_if_low_kt, allowance_kt, days
+    )
     lowest_km = amount.height_km - 2 * (amount.height_precision_km or 0.0)
     if amount.height_source != "assumed" and lowest_km > INDUSTRY_CEILING_KM:
-        return (
-            False,
-            f"At {amount.height_km:.0f} km it is too high for the industry at {industry.name}.",
-        )
+        return replace(grounds, finding="too_high")
     if volcano and evidence.ash:
-        return False, f"Ash speaks against the industry at {industry.name}."
-    if volcano and volcano.score - industry.fit > CLEARLY_BETTER_FIT:
-        return False, f"Its shape points away from the industry at {industry.name}."
-    rival = volcano is not None and volcano.active
-    days = INDUSTRY_DAYS_BESIDE_VOLCANO if rival else INDUSTRY_DAYS
-    allowance_kt = days * industry.emission_kt_per_day
-    explained = amount.mass_if_low_kt <= allowance_kt
-    return explained, (
-        f"Near the ground it would be {amount.mass_if_low_kt:.1f} kt, "
-        f"{'within' if explained else 'beyond'} the {allowance_kt:.1f} kt that industry around "
-        f"{industry.name} ({industry.distance_km:.0f} km away) emits in {days:g} days."
+        return replace(grounds, finding="ash")
+    starts_at_vent = volcano and volcano.attached and volcano.active and industry.fit < FIRM_FIT
+    if starts_at_vent or (volcano and volcano.score - industry.fit > CLEARLY_BETTER_FIT):
+        return replace(grounds, finding="shape")
+    return (
+        replace(grounds, finding="too_heavy") if amount.mass_if_low_kt > allowance_kt else grounds
     )
 
 
@@ -83,36 +87,45 @@ def _confidence(evidence: Evidence, settings: AlertSettings) -> Confidence:
     return "medium" if unmistakable or evidence.significance >= 2 * settings.plume_sigma else "low"
 
 
-def _held_back(evidence: Evidence, settings: AlertSettings) -> str | None:
-    if evidence.in_one_row and not (evidence.volcano and evidence.volcano.beneath):
-        return f"{NO_ALERT} it follows one detector row, as a fault of the instrument does."
-    least_kt = settings.minimum_mass_kt
-    if not evidence.volcano:
-        least_kt = max(least_kt, settings.unknown_source_mass_kt)
-    amount = evidence.amount
-    if amount.mass_kt is not None and amount.mass_kt < least_kt * (1 - amount.unmeasured_share):
-        return f"{NO_ALERT} the mass is below {least_kt:g} kt."
-    return None
+def _least_mass_kt(evidence: Evidence, settings: AlertSettings) -> float:
+    """A plume of unknown source needs more mass, unless it is a clear puff by an active vent."""
+    puff = evidence.significance >= 2 * settings.plume_sigma and any(
+        candidate.active and candidate.distance_km <= PUFF_RANGE_KM
+        for candidate in evidence.candidates
+    )
+    if evidence.volcano or puff:
+        return settings.minimum_mass_kt
+    return max(settings.minimum_mass_kt, settings.unknown_source_mass_kt)
 
 
 def decide(evidence: Evidence, settings: AlertSettings) -> Decision | None:
     """The verdict on a patch; None when it cannot be told from noise."""
-    volcano = evidence.volcano
+    volcano, amount = evidence.volcano, evidence.amount
     at_vent = volcano is not None and volcano.beneath and volcano.active
     with_ash = volcano is not None and volcano.likely and evidence.ash
-    needed = settings.plume_sigma - ACTIVE_VENT_SIGMA * at_vent - ASH_SIGMA * with_ash
-    if evidence.significance >= needed:
-        reason = f"SO2 is {evidence.significance:.1f} sigma above the noise ({needed:g} needed)."
-    elif evidence.bright and (at_vent or with_ash):
-        reason = f"SO2 is {evidence.peak_sigma:.0f} sigma above the noise in a pixel at a volcano."
-    else:
+    needed = (
+        settings.plume_sigma
+        - (ACTIVE_VENT_SIGMA if at_vent else 0)
+        - (ASH_SIGMA if with_ash else 0)
+    )
+    if evidence.significance < needed and not (evidence.bright and (at_vent or with_ash)):
         return None
-    confidence = _confidence(evidence, settings)
-    if evidence.industry:
-        explained, grounds = _industrial(evidence, evidence.industry)
-        reason += f" {grounds}"
-        if explained:
-            return Decision("industrial", False, "low" if volcano else "medium", reason, needed)
-    if objection := _held_back(evidence, settings):
-        return Decision("volcanic", False, "low", f"{reason} {objection}", needed)
-    return Decision("volcanic", True, confidence, reason, needed)
+    least_kt = _least_mass_kt(evidence, settings)
+    industry = _industrial(evidence, evidence.industry) if evidence.industry else None
+    grounds = SignalGrounds(
+        evidence.significance,
+        needed,
+        evidence.peak_sigma,
+        evidence.pixels,
+        industry,
+        None,
+        least_kt,
+    )
+    if industry and industry.finding == "explains":
+        return Decision("industrial", False, "low" if volcano else "medium", grounds)
+    if evidence.in_one_row and not (volcano and volcano.attached):
+        return Decision("volcanic", False, "low", replace(grounds, held_back="stripe"))
+    light = amount.mass_kt is not None and amount.mass_kt < least_kt * (1 - amount.unmeasured_share)
+    if light and not (evidence.hidden and volcano):
+        return Decision("volcanic", False, "low", replace(grounds, held_back="too_light"))
+    return Decision("volcanic", True, _confidence(evidence, settings), grounds)

@@ -11,7 +11,8 @@ from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.sources import Candidate
 from plumewatch_alert.model.alerts import Alert, DetectionEvidence, SourceCandidate
-from plumewatch_alert.model.estimates import AshStatus, flight_level
+from plumewatch_alert.model.estimates import Range, flight_level
+from plumewatch_alert.text.reasons import ash_reason
 from plumewatch_shared.geometry import latitude_longitude_deg
 
 
@@ -48,35 +49,38 @@ def _candidate(candidate: Candidate) -> SourceCandidate:
         latitude=candidate.latitude_deg,
         longitude=candidate.longitude_deg,
         score=round(candidate.score, 1),
+        probability=round(candidate.probability, 2),
+        attached=candidate.attached,
     )
 
 
 def _evidence(plume: Plume) -> DetectionEvidence | None:
-    if not (evidence := plume.evidence):
+    evidence, grounds = plume.evidence, plume.decision.grounds
+    if not evidence or not grounds:
         return None
     return DetectionEvidence(
         significance_sigma=round(evidence.significance, 1),
-        needed_sigma=plume.decision.needed_sigma,
+        needed_sigma=grounds.needed_sigma,
         peak_sigma=round(evidence.peak_sigma, 1),
         pixels=len(plume.pixels),
         height_precision_km=figures(evidence.amount.height_precision_km),
-        cut_off=plume.cut_off,
+        cut_off=bool(plume.ranges and "cut_off" in plume.ranges.caveats),
         firm_ash=evidence.ash,
         firm_source=bool(plume.volcano and plume.volcano.firm),
         vent_km=plume.volcano.elevation_km if plume.volcano else None,
     )
 
 
-def _ash_status(plume: Plume) -> AshStatus:
-    if plume.ash:
-        return "indicated" if plume.evidence and plume.evidence.ash else "possible"
-    return "unknown" if plume.ash is None else "none"
+def _range(ends: Range | None) -> Range | None:
+    if ends is None:
+        return None
+    return figures(ends[0]) or 0.0, figures(ends[1])
 
 
 def alert_of(observation: Observation, plume: Plume) -> Alert:
     """A plume as its granule alone shows it. Its id comes from the granule and its pixels."""
     pixels = hashlib.sha256(plume.pixels.astype("<i8").tobytes()).hexdigest()
-    amount, volcano = plume.amount, plume.volcano
+    amount, ranges, ash, volcano = plume.amount, plume.ranges, plume.ash, plume.volcano
     latitude, longitude = latitude_longitude_deg(plume.peak_km)
     time = None if plume.time is None else plume.time.astype("datetime64[s]").item()
     alert = Alert(
@@ -96,8 +100,19 @@ def alert_of(observation: Observation, plume: Plume) -> Alert:
         height_km=round(amount.height_km, 1) if amount else None,
         height_source=amount.height_source if amount else None,
         flight_level=flight_level(amount.height_km) if amount else None,
-        ash=plume.ash,
-        ash_status=_ash_status(plume),
+        so2_mass_range_kt=_range(ranges.mass_kt) if ranges else None,
+        height_range_km=(round(ranges.height_km[0], 1), round(ranges.height_km[1], 1))
+        if ranges
+        else None,
+        so2_mass_by_height=[(km, figures(kt) or 0.0) for km, kt in amount.mass_by_height_kt.items()]
+        if amount
+        else [],
+        caveats=list(ranges.caveats) if ranges else [],
+        ash=ash.ash if ash else None,
+        ash_status=ash.status if ash else "unknown",
+        ash_reason=ash_reason(ash) if ash else None,
+        ash_outline=None if plume.ash_outline is None else geometry_of(plume.ash_outline),
+        source_confidence=plume.source_confidence,
         confidence=plume.decision.confidence,
         simulated=observation.simulated,
         reason=plume.reason,

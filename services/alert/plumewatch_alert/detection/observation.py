@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,8 @@ class So2Field:
         `level`. NaN where nothing is observed.
     level
         What clean sky reads. It is 0 in Plumewatch's own products, whose retrievals remove it.
-    sigma
-        The signal over the local noise.
+    noise, sigma
+        The local noise of the signal, and the signal in units of it.
     shared_error
         The error that neighbouring pixels have in common, in units of the noise.
     suspect
@@ -53,9 +54,20 @@ class So2Field:
     infrared: bool
     signal: Floats
     level: Floats
+    noise: Floats
     sigma: Floats
     shared_error: Floats
     suspect: Mask
+
+    @cached_property
+    def observed(self) -> Mask:
+        """The pixels that have a value."""
+        return np.isfinite(self.sigma)
+
+    @property
+    def from_others(self) -> bool:
+        """Whether the columns are not Plumewatch's own."""
+        return COLUMNS_FROM in self.product.attrs
 
     def take(self, name: str, pixels: Integers) -> NDArray[Any]:
         """A variable of the product at some pixels, as its last axis; NaN if there is none."""
@@ -81,15 +93,15 @@ class AerosolField:
     raised_by: float
     wavelengths_nm: tuple[float, float] | None
 
-    @property
-    def name(self) -> str:
-        """What the index is called in a sentence."""
-        return "aerosol index" if self.wavelengths_nm else "ash index"
+    @cached_property
+    def usable(self) -> Mask:
+        """The pixels that have an index and no glint."""
+        return np.isfinite(self.index) & ~self.glint
 
     @property
-    def unit(self) -> str:
-        """What follows a value of the index in a sentence."""
-        return "" if self.wavelengths_nm else " K"
+    def infrared(self) -> bool:
+        """Whether the index is the infrared one."""
+        return self.wavelengths_nm is None
 
 
 @dataclass(frozen=True)
@@ -112,7 +124,7 @@ def _grid(product: xr.Dataset, name: str) -> Floats:
 def _own_noise(
     product: xr.Dataset, usable: Mask, kind: ProductKind
 ) -> tuple[Floats, Floats, Floats]:
-    """The signal of a retrieval of Plumewatch's, the same in sigma, and the shared error."""
+    """Plumewatch's own signal, less any bias at low Sun; its noise; and the shared error."""
     signal, precision = _grid(product, kind.signal), _grid(product, str(kind.precision))
     usable = usable & np.isfinite(signal) & np.isfinite(precision) & (precision > 0)
     ratio = np.divide(signal, precision, out=np.full(signal.shape, np.nan), where=usable)
@@ -123,7 +135,7 @@ def _own_noise(
         ratio = without_low_sun_bias(ratio, solar_zenith_deg, _grid(product, "latitude"))
         weight = low_sun_weight(solar_zenith_deg)
         shared_error = (1 - weight) * SHARED_ERROR_HIGH_SUN + weight * SHARED_ERROR_LOW_SUN
-    return np.where(usable, signal, np.nan), ratio / noise_inflation(ratio), shared_error
+    return ratio * precision, precision * noise_inflation(ratio), shared_error
 
 
 def _so2_field(product: xr.Dataset, kind: ProductKind) -> So2Field:
@@ -132,23 +144,24 @@ def _so2_field(product: xr.Dataset, kind: ProductKind) -> So2Field:
     usable = ~has_flag(flags, NOT_RETRIEVED)
     if COLUMNS_FROM in product.attrs and swath.index.size:
         column_du = np.where(usable, _grid(product, "so2_column"), np.nan)
-        level, noise_du = level_and_noise(
+        level, noise = level_and_noise(
             column_du,
             _grid(product, "so2_column_precision"),
             float(np.sqrt(np.median(swath.area_km2))),
         )
         signal = column_du - level
-        sigma = signal / noise_du
-        shared_error = shared_error_of(noise_du, np.isfinite(signal))
+        shared_error = shared_error_of(noise, np.isfinite(signal))
     else:
-        signal, sigma, shared_error = _own_noise(product, usable, kind)
+        signal, noise, shared_error = _own_noise(product, usable, kind)
         level = np.zeros(signal.shape, np.float32)
-    signal, level, sigma, shared_error = (
+    signal, level, noise, shared_error = (
         grid.ravel()[swath.index].astype(np.float32)
-        for grid in (signal, level, sigma, shared_error)
+        for grid in (signal, level, noise, shared_error)
     )
     suspect = has_flag(flags.ravel()[swath.index], Quality.SPIKES_REMOVED | Quality.POOR_FIT)
-    return So2Field(product, swath, kind.infrared, signal, level, sigma, shared_error, suspect)
+    return So2Field(
+        product, swath, kind.infrared, signal, level, noise, signal / noise, shared_error, suspect
+    )
 
 
 def _residue_field(product: xr.Dataset, so2: So2Field | None) -> AerosolField:

@@ -17,7 +17,7 @@ FEWEST_CORE_PIXELS = 6
 MOST_CORES = 6
 # A puff that drifts along an arc is often round and over some volcano. Only a fan that starts at
 # the vent fits better than this.
-POOREST_FIT = -1.5
+PARTING_FIT = -1.5
 
 
 def _cores(field: So2Field, pixels: Integers, contour: float) -> list[Integers]:
@@ -38,19 +38,21 @@ def _shared_out(field: So2Field, pixels: Integers, cores: Sequence[Integers]) ->
 
 
 def parted(
-    field: So2Field, patch: Patch, source: Callable[[Integers], Candidate | None]
+    field: So2Field, patch: Patch, source: Callable[[Patch], Candidate | None]
 ) -> list[Patch]:
     """The patch, or its parts if it holds the plumes of several volcanoes.
 
-    `source` gives the volcano that the shape of some pixels points to.
+    `source` gives the volcano that the shape of a patch points to.
     """
-    for contour in CONTOURS_SIGMA:
+    for contour in CONTOURS_SIGMA[
+        field.sigma[patch.pixels].max() >= LEAST_PROMINENCE * CONTOURS_SIGMA
+    ]:
         if len(cores := _cores(field, patch.pixels, contour)) < 2:
             continue
         rooted: dict[int, Integers] = {}
         for core, part in zip(cores, _shared_out(field, patch.pixels, cores), strict=True):
-            volcano = source(part)
-            if volcano and volcano.firm and volcano.active and volcano.fit > POOREST_FIT:
+            volcano = source(Patch(part, patch.significance))
+            if volcano and volcano.firm and volcano.active and volcano.fit > PARTING_FIT:
                 rooted.setdefault(volcano.number, core)
         if len(rooted) > 1:
             parts = _shared_out(field, patch.pixels, list(rooted.values()))

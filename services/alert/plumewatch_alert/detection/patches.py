@@ -30,6 +30,11 @@ BRIGHT_PIXEL_SIGMA = 10.0  # one such pixel is worth a look for a volcano beneat
 HITS_TOGETHER = 3
 SHARED_ERRORS_AT_EDGE = 2.0
 JOINED_NEIGHBOURS = 4
+RIM_SIGMA = 2.0
+RIM_MEAN_SIGMA = 1.0
+RIM_DIAGONALS = 3.0
+SHORTEST_STRIPE_PIXELS = 8
+STRIPE_SHARE = 0.85
 
 NEAR_KM = 60.0  # patches this close are one plume
 FRINGE_SHARE = 0.3  # a faint patch joins a plume within this share of the plume's size
@@ -41,11 +46,17 @@ class Patch:
     """Pixels of the swath that hold one plume, and how many sigma they are above the noise.
 
     `guide` is the excess of the aerosol index at each pixel, if that is what outlined the patch.
+    `veil` is the signal of older SO2 at each pixel, if the plume was parted from such.
     """
 
     pixels: Integers
     significance: float
     guide: Floats | None = None
+    veil: Floats | None = None
+
+    def signal(self, field: So2Field) -> Floats:
+        """The plume's own signal at each of its pixels."""
+        return field.signal[self.pixels] - (0 if self.veil is None else self.veil)
 
 
 def _capped(field: So2Field, pixels: Integers | slice = slice(None)) -> Floats:
@@ -154,6 +165,33 @@ def _joined(field: So2Field, patches: list[Patch]) -> list[Patch]:
         )
         for group in members(labels, np.unique(labels))
     ]
+
+
+def without_rim(field: So2Field, pixels: Integers) -> Integers:
+    """A patch's pixels, but for clean ones that only a thick neighbour drew into its local mean.
+
+    Such a pixel is near thick SO2, and neither it nor the thin pixels around it are raised.
+    """
+    swath, sigma = field.swath, field.sigma[pixels]
+    thick, thin = pixels[sigma >= 2 * EDGE_SIGMA], pixels[sigma < RIM_SIGMA]
+    if not thick.size or not thin.size:
+        return pixels
+    reach_km = max(RIM_DIAGONALS * float(swath.diagonal_km[pixels].max()), 3 * FINE_CELL_KM)
+    tree = search_tree(swath.position_km[thick])
+    rim = thin[np.isfinite(tree.query(swath.position_km[thin], distance_upper_bound=reach_km)[0])]
+    nearest = swath.tree.query(swath.position_km[rim], np.arange(min(9, len(swath.index))) + 1)[1]
+    around = field.sigma[nearest]
+    mean = np.nanmean(np.where(around < EDGE_SIGMA, around, np.nan), axis=1)
+    return np.setdiff1d(pixels, rim[mean < RIM_MEAN_SIGMA], assume_unique=True)
+
+
+def in_one_row(field: So2Field, pixels: Integers) -> bool:
+    """Whether the strong pixels are a stripe along one detector row."""
+    strong = pixels[field.sigma[pixels] >= EDGE_SIGMA]
+    if len(strong) < SHORTEST_STRIPE_PIXELS or field.swath.shape[1] == 1:
+        return False
+    rows = field.swath.index[strong] % field.swath.shape[1]
+    return bool(np.bincount(rows).max() >= STRIPE_SHARE * len(strong))
 
 
 def find_patches(field: So2Field, least_significance: float) -> list[Patch]:

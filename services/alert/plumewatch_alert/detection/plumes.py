@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from plumewatch_alert.catalogue.known_sources import catalogue_of
-from plumewatch_alert.detection.aerosol import AerosolCloud, find_aerosol_clouds, judge_ash
+from plumewatch_alert.detection.aerosol import AerosolBackground, AerosolCloud
 from plumewatch_alert.detection.amount import Amount, measure
+from plumewatch_alert.detection.ash import judge_ash
 from plumewatch_alert.detection.decision import (
     ACTIVE_VENT_SIGMA,
     ASH_SIGMA,
@@ -20,28 +21,34 @@ from plumewatch_alert.detection.observation import AerosolField, Observation, So
 from plumewatch_alert.detection.parting import parted
 from plumewatch_alert.detection.patches import (
     BRIGHT_PIXEL_SIGMA,
-    EDGE_SIGMA,
     Patch,
     find_patches,
     guided_patch,
+    in_one_row,
+    without_rim,
 )
+from plumewatch_alert.detection.shape import THICK_DU, PlumeShape
 from plumewatch_alert.detection.sources import (
     Candidate,
-    PlumeShape,
-    candidate_volcanoes,
-    industry_at,
+    SourceFinder,
+    named_source,
+    source_confidence,
 )
+from plumewatch_alert.detection.uncertainty import Ranges, ranges_of
+from plumewatch_alert.detection.veil import unveiled
 from plumewatch_alert.geo.outline import outline_of
+from plumewatch_alert.model.estimates import Confidence
+from plumewatch_alert.model.grounds import AshGrounds, MassGrounds
+from plumewatch_alert.text import reasons
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.model.quality import Quality, has_flag
 from plumewatch_shared.settings.alert import AlertSettings
 
-SHORTEST_STRIPE_PIXELS = 8
 SMALLEST_LISTED_CLOUD_KM2 = 10_000.0
 FEWEST_LISTED_CLOUD_PIXELS = 6
 MOST_LISTED_CLOUDS = 10
-SATURATING_DU = 30.0
-AEROSOL_ALONE = "Aerosol by itself raises no alert."
+ASH_ALONE_RANGE_KM = 100.0
+ASH_ALONE_FIT = -2.5
+ASH_ALONE_THRESHOLDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Plume:
     """A plume in one granule.
 
     `pixels` index the SO2 field's swath, or the aerosol field's when `amount` is None.
-    `outline` is a shapely shape in longitude and latitude.
+    `outline` and `ash_outline` are shapely shapes in longitude and latitude.
     """
 
     pixels: Integers
@@ -60,192 +67,239 @@ class Plume:
     reason: str
     peak_km: Floats
     evidence: Evidence | None = None
-    cut_off: bool = False
     amount: Amount | None = None
-    ash: bool | None = None
+    ranges: Ranges | None = None
+    ash: AshGrounds | None = None
+    ash_outline: Any = None
     volcano: Candidate | None = None
     candidates: tuple[Candidate, ...] = ()
+    source_confidence: Confidence | None = None
 
 
-def _in_one_row(field: So2Field, pixels: Integers) -> bool:
-    """Whether the strong pixels are a stripe along one detector row."""
-    strong = pixels[field.sigma[pixels] >= EDGE_SIGMA]
-    if len(strong) < SHORTEST_STRIPE_PIXELS or field.swath.shape[1] == 1:
-        return False
-    rows = field.swath.index[strong] % field.swath.shape[1]
-    return bool(np.bincount(rows).max() >= 0.85 * len(strong))
+def _importance(plume: Plume) -> tuple[bool, bool, float]:
+    mass_kt = (plume.amount.mass_kt if plume.amount else None) or 0.0
+    return plume.decision.alert, plume.amount is not None, mass_kt
 
 
-def _is_cut_off(field: So2Field, pixels: Integers) -> bool:
-    """Whether clear SO2 borders on the edge of the granule or on pixels without data."""
-    lines, rows = field.swath.shape
-    observed = np.zeros(lines * rows, bool)
-    observed[field.swath.index] = np.isfinite(field.sigma)
-    padded = np.pad(observed.reshape(lines, rows), 1)
-    line, row = np.divmod(field.swath.index[pixels[field.sigma[pixels] >= EDGE_SIGMA]], rows)
-    return not all(padded[line + i, row + j].all() for i, j in ((0, 1), (2, 1), (1, 0), (1, 2)))
+class _Search:
+    """The search of one granule, with what all its plumes share."""
+
+    def __init__(self, observation: Observation, settings: AlertSettings) -> None:
+        self.observation, self.settings = observation, settings
+        self.least_sigma = settings.plume_sigma - ACTIVE_VENT_SIGMA - ASH_SIGMA
+        self.sources = SourceFinder(catalogue_of(settings))
+        aerosol = observation.aerosol
+        self.background = AerosolBackground(aerosol) if aerosol else None
+        self.clouds = self.background.clouds() if self.background else []
+        self.from_vent = np.zeros(len(aerosol.index) if aerosol else 0, bool)
+        self.vents = [self._vents(aerosol, cloud) for cloud in self.clouds] if aerosol else []
+        for cloud, candidates in zip(self.clouds, self.vents, strict=True):
+            self.from_vent[cloud.pixels] = bool(candidates)
+
+    def _vents(self, aerosol: AerosolField, cloud: AerosolCloud) -> list[Candidate]:
+        """The candidates for a narrow cloud of aerosol that starts at an active vent; else none."""
+        position_km = aerosol.swath.position_km[cloud.pixels]
+        if len(cloud.pixels) < FEWEST_LISTED_CLOUD_PIXELS or not self.sources.near_active_vent(
+            position_km, ASH_ALONE_RANGE_KM
+        ):
+            return []
+        shape = PlumeShape(aerosol.swath, aerosol.usable, cloud.pixels, cloud.excess)
+        candidates = self.sources.volcanoes(shape, fans_only=True)
+        volcano = named_source(candidates)
+        starts = volcano and volcano.active and volcano.beneath and volcano.fit >= ASH_ALONE_FIT
+        return candidates if starts else []
+
+    def _time(self, time: np.datetime64) -> np.datetime64 | None:
+        period = self.observation.period
+        return (period[0] if period else None) if np.isnat(time) else time
+
+    @staticmethod
+    def _shape(field: So2Field, patch: Patch) -> PlumeShape:
+        swath, pixels = field.swath, patch.pixels
+        thin = not (field.take("so2_column", pixels) >= THICK_DU).any()
+        if patch.guide is not None:
+            return PlumeShape(swath, field.observed, pixels, patch.guide, thin=thin)
+        signal = patch.signal(field)
+        return PlumeShape(
+            swath, field.observed, pixels, signal, signal / field.noise[pixels], thin=thin
+        )
+
+    def patches(self, field: So2Field) -> Iterator[Patch]:
+        """The patches of SO2, each volcano's plume parted from older SO2 and from the others."""
+
+        def source(patch: Patch) -> Candidate | None:
+            return named_source(self.sources.volcanoes(self._shape(field, patch)))
+
+        for patch in find_patches(field, self.least_sigma):
+            parts = unveiled(field, patch, source)
+            yield from parts if len(parts) > 1 else parted(field, patch, source)
+
+    def so2_plume(self, field: So2Field, patch: Patch) -> Plume | None:
+        """The plume in a patch; None if it cannot be told from noise."""
+        pixels, sigma, swath = patch.pixels, field.sigma[patch.pixels], field.swath
+        weak = patch.significance < self.settings.plume_sigma
+        if weak and not self.sources.near_active_vent(
+            swath.position_km[pixels], ASH_ALONE_RANGE_KM
+        ):
+            return None
+        shape = self._shape(field, patch)
+        candidates = tuple(self.sources.volcanoes(shape))
+        volcano = named_source(candidates)
+        if weak and volcano is None:
+            return None  # only a volcano can corroborate so weak a patch
+        amount = measure(field, patch)
+        verdict = judge_ash(self.background, field, pixels, amount.column_du, self.from_vent)
+        ash = verdict.grounds.status == "indicated"
+        if patch.guide is not None and not (volcano and volcano.likely and volcano.active and ash):
+            return None
+        vent_km = volcano.elevation_km if volcano and volcano.attached else None
+        ranges = ranges_of(field, patch, amount, verdict.mean_excess, ash, vent_km)
+        evidence = Evidence(
+            significance=patch.significance,
+            peak_sigma=float(sigma.max()),
+            pixels=len(pixels),
+            bright=bool((sigma[~field.suspect[pixels]] >= BRIGHT_PIXEL_SIGMA).any()),
+            in_one_row=in_one_row(field, pixels),
+            amount=amount,
+            hidden=ranges.mass_kt is not None and ranges.mass_kt[1] is None,
+            ash=ash,
+            volcano=volcano,
+            candidates=candidates,
+            industry=self.sources.industry(shape),
+        )
+        decision = decide(evidence, self.settings)
+        if decision is None or decision.grounds is None:
+            return None
+        mass = MassGrounds(
+            known=amount.mass_kt is not None,
+            height_km=amount.mass_height_km,
+            above_cloud=amount.cloud_top_km is not None,
+            unmeasured_share=amount.unmeasured_share,
+            saturated_pixels=ranges.saturated_pixels,
+        )
+        sentences = [
+            reasons.signal_reason(decision.grounds),
+            reasons.mass_reason(mass, ranges.caveats),
+            reasons.ash_reason(verdict.grounds),
+        ]
+        body = without_rim(field, pixels) if patch.guide is None else pixels
+        aerosol, volcano = (
+            self.observation.aerosol,
+            volcano if decision.kind == "volcanic" else None,
+        )
+        return Plume(
+            pixels=pixels,
+            outline=outline_of(swath, body),
+            area_km2=float(swath.area_km2[body].sum(dtype=float)),
+            time=self._time(field.take("time", pixels[[sigma.argmax()]])[0]),
+            decision=decision,
+            reason=" ".join(sentences),
+            peak_km=shape.peak_km,
+            evidence=evidence,
+            amount=amount,
+            ranges=ranges,
+            ash=verdict.grounds,
+            ash_outline=outline_of(aerosol.swath, verdict.pixels)
+            if aerosol and verdict.pixels.size
+            else None,
+            volcano=volcano,
+            candidates=candidates,
+            source_confidence=source_confidence(candidates) if volcano else None,
+        )
+
+    def with_guided(
+        self, field: So2Field, aerosol: AerosolField, found: list[Plume]
+    ) -> list[Plume]:
+        """The plumes, and those whose SO2 is too weak to be found without the outline of its ash.
+
+        Such a plume replaces the faint scraps of itself that were `found` without a volcano.
+        """
+        owner = np.full(len(field.sigma), -1)
+        for number, plume in enumerate(found):
+            owner[plume.pixels] = number
+        plumes = dict(enumerate(found))
+        for cloud in self.clouds:
+            pixels = cloud.pixels
+            if aerosol.swath is not field.swath:
+                pixels = field.swath.pixel_at(aerosol.swath.position_km[pixels])
+            patch = guided_patch(field, pixels, cloud.excess) if owner.size else None
+            if not patch or patch.significance < self.least_sigma:
+                continue
+            within = [number for number in np.unique(owner[patch.pixels]).tolist() if number >= 0]
+            scraps = all(_is_scrap(field, found[number]) for number in within)
+            if (
+                scraps
+                and (guided := self.so2_plume(field, patch))
+                and (guided.decision.alert or not within)
+            ):
+                plumes = {number: plume for number, plume in plumes.items() if number not in within}
+                plumes[-1 - int(cloud.pixels[0])] = guided
+        return list(plumes.values())
+
+    def _aerosol_plume(
+        self, aerosol: AerosolField, cloud: AerosolCloud, candidates: Sequence[Candidate]
+    ) -> Plume:
+        """A cloud without SO2. With `candidates` it is an alert, of possible ash."""
+        peak = cloud.pixels[[cloud.excess.argmax()]]
+        grounds = AshGrounds("without_so2", aerosol.infrared, float(cloud.excess.max()), 1.0)
+        outline, volcano = outline_of(aerosol.swath, cloud.pixels), named_source(candidates)
+        return Plume(
+            pixels=cloud.pixels,
+            outline=outline,
+            area_km2=float(aerosol.swath.area_km2[cloud.pixels].sum(dtype=float)),
+            time=self._time(aerosol.swath.take(aerosol.time, peak)[0]),
+            decision=Decision("aerosol", bool(volcano), "low"),
+            reason=reasons.ash_reason(grounds)
+            if volcano
+            else reasons.aerosol_reason(grounds, len(cloud.pixels)),
+            peak_km=aerosol.swath.position_km[peak[0]].astype(float),
+            ash=grounds if volcano else None,
+            ash_outline=outline if volcano else None,
+            volcano=volcano,
+            candidates=tuple(candidates),
+            source_confidence=source_confidence(candidates) if volcano else None,
+        )
+
+    def aerosol_plumes(self, aerosol: AerosolField, found: Sequence[Plume]) -> Iterator[Plume]:
+        """Thick clouds that start at a vent, and the largest others, but for a plume's ash."""
+        assert self.background is not None
+        ashy = [plume.ash_outline for plume in found if plume.ash_outline and plume.decision.alert]
+        alerting = {
+            plume.volcano.number for plume in found if plume.volcano and plume.decision.alert
+        }
+        least_excess, listed = ASH_ALONE_THRESHOLDS * self.background.threshold, 0
+        for cloud, candidates in zip(self.clouds, self.vents, strict=True):
+            alerts = self.settings.ash_without_so2 and bool(candidates)
+            alerts = (
+                alerts
+                and cloud.excess.max() >= least_excess
+                and candidates[0].number not in alerting
+            )
+            large = len(cloud.pixels) >= FEWEST_LISTED_CLOUD_PIXELS and (
+                aerosol.swath.area_km2[cloud.pixels].sum() >= SMALLEST_LISTED_CLOUD_KM2
+            )
+            if not alerts and not (large and listed < MOST_LISTED_CLOUDS):
+                continue
+            listed += 1
+            plume = self._aerosol_plume(aerosol, cloud, candidates if alerts else ())
+            inside = sum(outline.intersection(plume.outline).area for outline in ashy)
+            if inside < plume.outline.area / 2:
+                yield plume
 
 
-def _mass_sentence(amount: Amount, cut_off: bool) -> str:
-    if amount.mass_kt is None:
-        return "No pixel has a column, so the mass is unknown."
-    sentence = "The mass is for the layer that best fits the spectra"
-    if amount.mass_height_km is not None:
-        sentence = f"The mass is for a layer at {amount.mass_height_km:.3g} km"
-    if amount.height_precision_km is not None:
-        sentence += f", the height that fits its spectra within {amount.height_precision_km:.1f} km"
-    others = sorted(amount.mass_by_height_kt.items())
-    if len(others) > 1 and amount.height_source != "retrieved":
-        ends = others[0], others[-1]
-        sentence += " (" + ", ".join(f"{kt:,.1f} kt at {km:g} km" for km, kt in ends) + ")"
-    if amount.unmeasured_share >= 0.01:
-        sentence += f"; it lacks the {amount.unmeasured_share:.0%} of the signal that has no column"
-    return sentence + ("; part of the plume may be unobserved." if cut_off else ".")
-
-
-def _start(observation: Observation) -> np.datetime64 | None:
-    return observation.period[0] if observation.period else None
-
-
-def _so2_plume(
-    observation: Observation, field: So2Field, patch: Patch, settings: AlertSettings
-) -> Plume | None:
-    catalogue = catalogue_of(settings)
-    pixels, sigma = patch.pixels, field.sigma[patch.pixels]
-    amount = measure(field, pixels)
-    shape = PlumeShape(field, pixels, amount.column_du, patch.guide)
-    candidates = candidate_volcanoes(shape, catalogue.volcanoes)
-    volcano = candidates[0] if candidates and candidates[0].convincing else None
-    if volcano is None and patch.significance < settings.plume_sigma:
-        return None  # only a volcano can corroborate so weak a patch
-    verdict = judge_ash(observation.aerosol, field, pixels, amount.column_du)
-    if patch.guide is not None and not (
-        volcano and volcano.likely and volcano.active and verdict.firm
-    ):
-        return None
-    evidence = Evidence(
-        significance=patch.significance,
-        peak_sigma=float(sigma.max()),
-        bright=bool((sigma[~field.suspect[pixels]] >= BRIGHT_PIXEL_SIGMA).any()),
-        in_one_row=_in_one_row(field, pixels),
-        amount=amount,
-        ash=verdict.firm,
-        volcano=volcano,
-        industry=industry_at(shape, catalogue.industry),
-    )
-    decision = decide(evidence, settings)
-    if decision is None:
-        return None
-    time = field.swath.take(field.product["time"], pixels)[sigma.argmax()]
-    extent = f"It covers {len(pixels):,} pixels, the strongest at {sigma.max():.0f} sigma."
-    cut_off = _is_cut_off(field, pixels)
-    mass = _mass_sentence(amount, cut_off)
-    flags = field.swath.take(field.product["quality_flags"], pixels)
-    # The flag holds for any of the heights, and so is also set on thin plumes for the lowest.
-    if saturated := (has_flag(flags, Quality.SATURATED) & (amount.column_du > SATURATING_DU)).sum():
-        mass += f" {saturated:,} of the pixels are saturated, so peak and mass may be low."
-    if field.swath.area_guessed:
-        mass += " The size of the pixels along the track is a guess, and so are area and mass."
-    return Plume(
-        pixels=pixels,
-        outline=outline_of(field.swath, pixels),
-        area_km2=float(field.swath.area_km2[pixels].sum(dtype=float)),
-        time=_start(observation) if np.isnat(time) else time,
-        decision=decision,
-        reason=" ".join([decision.reason, extent, mass, verdict.reason]),
-        peak_km=shape.peak_km,
-        evidence=evidence,
-        cut_off=cut_off,
-        amount=amount,
-        ash=verdict.ash,
-        volcano=volcano if decision.kind == "volcanic" else None,
-        candidates=tuple(candidates),
-    )
-
-
-def _aerosol_plume(observation: Observation, aerosol: AerosolField, cloud: AerosolCloud) -> Plume:
-    reason = (
-        f"The {aerosol.name} is up to {cloud.excess.max():.1f}{aerosol.unit} above the granule's "
-        f"background over {len(cloud.pixels):,} pixels. {AEROSOL_ALONE}"
-    )
-    peak = cloud.pixels[aerosol.index[cloud.pixels].argmax()]
-    time = aerosol.swath.take(aerosol.time, np.array([peak]))[0]
-    return Plume(
-        pixels=cloud.pixels,
-        outline=outline_of(aerosol.swath, cloud.pixels),
-        area_km2=float(aerosol.swath.area_km2[cloud.pixels].sum(dtype=float)),
-        time=_start(observation) if np.isnat(time) else time,
-        decision=Decision("aerosol", False, "low", reason),
-        reason=reason,
-        peak_km=aerosol.swath.position_km[peak].astype(float),
-    )
-
-
-def _patches(field: So2Field, settings: AlertSettings) -> list[Patch]:
-    def source(pixels: Integers) -> Candidate | None:
-        shape = PlumeShape(field, pixels, field.swath.take(field.product["so2_column"], pixels))
-        return next(iter(candidate_volcanoes(shape, catalogue_of(settings).volcanoes)), None)
-
-    found = find_patches(field, settings.plume_sigma - ACTIVE_VENT_SIGMA - ASH_SIGMA)
-    return [part for patch in found for part in parted(field, patch, source)]
-
-
-def _importance(plume: Plume) -> tuple[bool, float]:
-    return plume.decision.alert, (plume.amount.mass_kt if plume.amount else None) or 0.0
-
-
-def _guided_plumes(
-    observation: Observation,
-    clouds: Sequence[AerosolCloud],
-    found: Sequence[Plume],
-    settings: AlertSettings,
-) -> Iterator[Plume]:
-    """The plumes whose SO2 is too weak to be `found` without the outline that ash gives it."""
-    field, aerosol = observation.so2, observation.aerosol
-    if not field or not aerosol:
-        return
-    taken = np.zeros(len(field.sigma), bool)
-    for plume in found:
-        taken[plume.pixels] = True
-    for cloud in clouds:
-        pixels = cloud.pixels
-        if aerosol.swath is not field.swath:
-            pixels = field.swath.pixel_at(aerosol.swath.position_km[pixels])
-        patch = guided_patch(field, pixels, cloud.excess) if taken.size else None
-        least_sigma = settings.plume_sigma - ACTIVE_VENT_SIGMA - ASH_SIGMA
-        if not patch or patch.significance < least_sigma or taken[patch.pixels].any():
-            continue
-        if guided := _so2_plume(observation, field, patch, settings):
-            yield guided
-
-
-def _listed_clouds(
-    observation: Observation, clouds: Sequence[AerosolCloud], found: Sequence[Plume]
-) -> Iterator[Plume]:
-    """The largest aerosol clouds that are not the ash of a plume."""
-    if not (aerosol := observation.aerosol):
-        return
-    ashy = [plume.outline for plume in found if plume.ash]
-    large = [
-        cloud
-        for cloud in clouds
-        if len(cloud.pixels) >= FEWEST_LISTED_CLOUD_PIXELS
-        and aerosol.swath.area_km2[cloud.pixels].sum() >= SMALLEST_LISTED_CLOUD_KM2
-    ]
-    for cloud in large[:MOST_LISTED_CLOUDS]:
-        plume = _aerosol_plume(observation, aerosol, cloud)
-        inside = sum(outline.intersection(plume.outline).area for outline in ashy)
-        if inside < plume.outline.area / 2:
-            yield plume
+def _is_scrap(field: So2Field, plume: Plume) -> bool:
+    placed = plume.decision.alert and plume.volcano is not None and plume.volcano.attached
+    return not placed and bool(field.sigma[plume.pixels].max() < BRIGHT_PIXEL_SIGMA)
 
 
 def find_plumes(observation: Observation, settings: AlertSettings) -> list[Plume]:
     """All the plumes in a granule: alerts first, heaviest first, and aerosol clouds last."""
+    search, field, aerosol = _Search(observation, settings), observation.so2, observation.aerosol
     plumes: list[Plume] = []
-    if field := observation.so2:
-        patches = _patches(field, settings)
-        plumes += filter(None, (_so2_plume(observation, field, p, settings) for p in patches))
-    clouds = find_aerosol_clouds(observation.aerosol) if observation.aerosol else []
-    plumes += list(_guided_plumes(observation, clouds, plumes, settings))
-    plumes.sort(key=_importance, reverse=True)
-    return [*plumes, *_listed_clouds(observation, clouds, plumes)]
+    if field:
+        plumes += filter(None, (search.so2_plume(field, patch) for patch in search.patches(field)))
+    if field and aerosol:
+        plumes = search.with_guided(field, aerosol, plumes)
+    if aerosol:
+        plumes += list(search.aerosol_plumes(aerosol, plumes))
+    return sorted(plumes, key=_importance, reverse=True)

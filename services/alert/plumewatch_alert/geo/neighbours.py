@@ -13,6 +13,26 @@ LINK_DIAGONALS = 1.1
 QUERY_SIZE = 50_000  # points per search, which bounds the memory
 
 
+def pooled(position_km: Floats, cell_km: float) -> tuple[Integers, Floats]:
+    """The number of the cube of side `cell_km` that each position is in, and each cube's mean."""
+    key = np.zeros(len(position_km), np.int64)
+    for coordinate_km in position_km.T:
+        key = key * 2**20 + np.floor(coordinate_km / cell_km).astype(np.int64)
+    cell = np.unique(key, return_inverse=True)[1]
+    count = np.bincount(cell)
+    return cell, np.stack([np.bincount(cell, part) / count for part in position_km.T], -1)
+
+
+def within_box(swath: Swath, position_km: Floats, margin_km: float) -> Integers:
+    """The pixels in the box that holds the positions and a margin around them."""
+    low_km, high_km = position_km.min(axis=0) - margin_km, position_km.max(axis=0) + margin_km
+    near = np.flatnonzero(
+        (swath.position_km[:, 2] >= low_km[2]) & (swath.position_km[:, 2] <= high_km[2])
+    )
+    near_km = swath.position_km[near]
+    return near[((near_km >= low_km) & (near_km <= high_km)).all(axis=1)]
+
+
 def local_mean(swath: Swath, values: Floats, cell_km: float) -> tuple[Floats, Floats]:
     """The mean of the finite values around each pixel, and how many went into it.
 
@@ -23,17 +43,12 @@ def local_mean(swath: Swath, values: Floats, cell_km: float) -> tuple[Floats, Fl
     finite = np.flatnonzero(np.isfinite(values))
     if not finite.size:
         return mean, count
-    position_km = swath.position_km[finite]
-    key = np.zeros(finite.size, np.int64)
-    for coordinate_km in position_km.T:
-        key = key * 2**20 + np.floor(coordinate_km / cell_km).astype(np.int64)
-    cell = np.unique(key, return_inverse=True)[1]
+    cell, centre_km = pooled(swath.position_km[finite], cell_km)
     # The search answers with one past the last cell where it finds no neighbour.
     pixels = np.append(np.bincount(cell), 0)
     sums = np.append(np.bincount(cell, values[finite]), 0)
-    centre_km = np.stack([np.bincount(cell, part) / pixels[:-1] for part in position_km.T], -1)
     tree = search_tree(centre_km)
-    reach_km = 2 * max(cell_km, float(swath.diagonal_km.max()))
+    reach_km = 2 * max(cell_km, swath.longest_diagonal_km)
     total, number = np.empty((2, len(centre_km)))
     for start in range(0, len(centre_km), QUERY_SIZE):
         part = slice(start, start + QUERY_SIZE)

@@ -52,6 +52,11 @@ class Swath:
         """A search tree of all the positions."""
         return search_tree(self.position_km)
 
+    @cached_property
+    def longest_diagonal_km(self) -> float:
+        """Of any pixel."""
+        return float(self.diagonal_km.max(initial=0))
+
     def take(self, variable: xr.DataArray, pixels: Integers | None = None) -> NDArray[Any]:
         """A variable of the product at all or some pixels, which become its last axis."""
         index, rows = self.index if pixels is None else self.index[pixels], self.shape[1]
@@ -67,7 +72,7 @@ class Swath:
         """The pixel that stands for each position; -1 outside the swath and in its gaps."""
         if not self.index.size:
             return np.full(position_km.shape[:-1], -1)
-        furthest_km = 0.55 * float(self.diagonal_km.max())
+        furthest_km = 0.55 * self.longest_diagonal_km
         distance_km, nearest = self.tree.query(position_km, distance_upper_bound=furthest_km)
         nearest = np.minimum(nearest, self.index.size - 1)
         return np.where(distance_km <= 0.55 * self.diagonal_km[nearest], nearest, -1)

@@ -93,7 +93,7 @@ def _paint_so2(axes: Axes, field: So2Field, raster: Integers, plumes: Sequence[P
 
 def _paint_aerosol(axes: Axes, field: AerosolField, raster: Integers) -> None:
     background = np.nan_to_num(finite_median(field.index[~field.glint]))
-    label = f"{field.name.capitalize()} above the granule's median"
+    label = f"{'Ash' if field.infrared else 'Aerosol'} index above the granule's median"
     label += "" if field.wavelengths_nm else " (K)"
     _paint(axes, field.index - background, raster, INDEX_STEPS, "YlOrBr", label)
     _overlay(axes, field.glint & np.isfinite(field.index), raster, GLINT_COLOUR)
