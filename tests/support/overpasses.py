@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from functools import cache
 
 from plumewatch_alert.index.alert_index import AlertIndex
+from plumewatch_alert.model.findings import Findings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.support.scenery import ETNA, findings_in, grid
@@ -37,6 +38,19 @@ def cloud(hours, place, kt=20.0, width_km=130):
 def aerosol(hours, place, width_km=70):
     scene = scene_at(hours, place, lines=60, rows=50)
     return findings_in(so2=scene.so2(), aai=scene.aai(scene.blob(4, width_km)))
+
+
+def again(findings, hours, instrument="GOME-2", **changes):
+    """The same plumes in a granule so much later, with some of their fields changed."""
+    time = findings.granule.start + timedelta(hours=hours)
+    name = f"{findings.granule.id}-{instrument}-{hours:g}"
+    granule = {"id": name, "location": name, "instrument": instrument, "start": time, "end": time}
+    same = {"granule": name, "instrument": instrument, "time": time}
+    plumes = [
+        plume.model_copy(update=same | {"id": f"{name}-{number}"} | changes)
+        for number, plume in enumerate(findings.plumes)
+    ]
+    return Findings(granule=findings.granule.model_copy(update=granule), plumes=plumes, boxes=[])
 
 
 def alert_index_with(folder, findings, on_event=None, index="index.sqlite", **alert_settings):

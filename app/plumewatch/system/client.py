@@ -63,7 +63,27 @@ class Client:
             service = None
         if service not in ("ingest", "alert"):
             raise PlumewatchError(f"{self._shown} is neither Plumewatch's ingest nor its portal")
+        self._service = service
         self._granules = "/v1/granules" if service == "ingest" else "/v1/ingest/granules"
+
+    def _check_token(self, answer: httpx.Response) -> None:
+        if answer.status_code == 401:
+            sent = "authorization" in self._http.headers
+            need = "says that the token is wrong; check" if sent else "needs its token in"
+            raise PlumewatchError(f"{self._shown} {need} PLUMEWATCH_API_TOKEN")
+
+    def ask_portal(self, method: str, path: str, **details: Any) -> httpx.Response:
+        """One request to the alert service. It is not repeated, since it may be an action."""
+        if self._service != "alert":
+            raise PlumewatchError(f"{self._shown} is ingest; give the portal's address")
+        try:
+            answer = self._http.request(method, path, **details)
+        except httpx.TransportError:
+            raise PlumewatchError(f"{self._shown}: no answer") from None
+        self._check_token(answer)
+        if not answer.is_success:
+            raise InputError(_detail(answer))
+        return answer
 
     def _ask(self, method: str, path: str, **details: Any) -> Status:
         """Every request here is safe to repeat."""
@@ -73,10 +93,7 @@ class Client:
                 answer = self._http.request(method, self._granules + path, **details)
                 if answer.is_success:
                     return answer.json()
-                if answer.status_code == 401:
-                    sent = "authorization" in self._http.headers
-                    need = "says that the token is wrong; check" if sent else "needs its token in"
-                    raise PlumewatchError(f"{self._shown} {need} PLUMEWATCH_API_TOKEN")
+                self._check_token(answer)
                 if answer.status_code not in (429, 502, 503, 504):
                     raise InputError(_detail(answer))
                 cause, asked = _detail(answer), answer.headers.get("retry-after", "")
