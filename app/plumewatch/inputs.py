@@ -9,7 +9,7 @@ from plumewatch_shared.model.products import PRODUCT_FILES
 # What lies beside level-1 files in a download, and is never one itself.
 _OTHER_SUFFIXES = {
     *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
-    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
+    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl", ".idx"),
     *(".crdownload", ".part", ".tmp"),  # downloads that have not finished
 }
 

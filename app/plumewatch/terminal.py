@@ -90,11 +90,13 @@ def _print_summary(outcomes: Sequence[Outcome], alerts: Sequence[Alert], out: Pa
         print(printable(f"error: {outcome.path}: {'; '.join(outcome.problems)}"), file=sys.stderr)
 
 
-def run_and_report(paths: Sequence[Path], out: Path, settings: Settings) -> int:
+def run_and_report(
+    paths: Sequence[Path], out: Path, settings: Settings, winds: Sequence[Path] = ()
+) -> int:
     """Process files in view of a person. The exit status is 1 if any had a problem."""
     progress = ProgressLine()
     try:
-        outcomes, alerts = run_files(paths, out, settings, progress)
+        outcomes, alerts = run_files(paths, out, settings, progress, winds)
     finally:
         progress.clear()
     _print_summary(outcomes, alerts, out)

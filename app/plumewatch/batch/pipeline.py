@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import zip_longest
@@ -16,6 +17,7 @@ from plumewatch.batch.preparing import Job, Prepared, prepare
 from plumewatch.batch.reader import Reader
 from plumewatch.batch.scratch import move_into_place, working_folder
 from plumewatch.batch.survey import Survey, survey
+from plumewatch.batch.winds import remember, wind_sources
 from plumewatch.batch.workers import BlockProducts, Workers
 from plumewatch.wording import cause_of
 from plumewatch_alert.model.alerts import Alert
@@ -27,6 +29,7 @@ from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.model.instruments import find_instrument
 from plumewatch_shared.model.products import PRODUCT_FILES
 from plumewatch_shared.model.screening import coverage_of
+from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.pipeline.block_step import errors_and_remarks
 from plumewatch_shared.pipeline.records import Failure
 from plumewatch_shared.pipeline.state_keys import plan_state
@@ -84,8 +87,15 @@ class _Run:
     """The granules of one command, in order. With several workers, the next is read meanwhile."""
 
     def __init__(
-        self, out: Path, scratch: Path, settings: Settings, workers: Workers, reader: Reader
+        self,
+        out: Path,
+        scratch: Path,
+        settings: Settings,
+        workers: Workers,
+        reader: Reader,
+        winds: Sequence[WindSource],
     ) -> None:
+        self._winds = winds
         self._threads = min(workers.count, _MOST_THREADS)
         self._out, self._scratch, self._settings = out, scratch, settings
         self._workers, self._reader = workers, reader
@@ -95,7 +105,9 @@ class _Run:
     def job(self, found: Survey, path: Path, number: int) -> Job:
         """What there is to do for a granule."""
         file, spool = found.described[path], self._scratch / f"granule-{number}"
-        return Job(path, file, found.granules[path], spool, self._out, self._threads)
+        return Job(
+            path, file, found.granules[path], spool, self._out, self._threads, found.winds_of(path)
+        )
 
     def _start_reading(self, job: Job) -> None:
         if self._being_read is not job:
@@ -130,7 +142,7 @@ class _Run:
             if self._threads == 1:
                 wait(writing)
             try:
-                alerts = report_granule(products, staged, self._settings)
+                alerts = report_granule(products, staged, self._settings, self._winds)
             except Exception as error:
                 problems.append(cause_of(error))
             for written in writing:
@@ -186,17 +198,27 @@ class _Run:
 
 
 def run_files(
-    paths: Sequence[Path], out: Path, settings: Settings, progress: Progress
+    paths: Sequence[Path],
+    out: Path,
+    settings: Settings,
+    progress: Progress,
+    winds: Sequence[Path] = (),
 ) -> tuple[list[Outcome], list[Alert]]:
-    """Process each granule into `out`, and write ``alerts.geojson``. No file stops the others."""
-    outcomes = {path: Outcome(path) for path in paths}
+    """Process each granule into `out`, and write ``alerts.geojson``. No file stops the others.
+
+    Files of winds are known by their content; those in `winds` must be such files.
+    """
+    outcomes = {path: Outcome(path) for path in (*paths, *winds)}
     with (
         working_folder(out) as scratch,
         Workers(settings) as workers,
         Reader(settings.service) as reader,
+        ExitStack() as held,
     ):
-        found = survey(list(outcomes), settings.ingest, reader, scratch)
-        run = _Run(out, scratch, settings, workers, reader)
+        found = survey(list(outcomes), settings.ingest, reader, scratch, winds=winds)
+        sources = wind_sources(found.described, settings.ingest, scratch, held)
+        remember(out, found.winds_of(None))
+        run = _Run(out, scratch, settings, workers, reader, sources)
         for path, fault in found.faults.items():
             outcomes[path].problems.append(cause_of(fault))
         # A granule reads the state of earlier ones, so they have to come first.

@@ -31,6 +31,7 @@ class Job:
     spool: Path
     out: Path
     threads: int
+    winds: list[Path]
 
 
 @dataclass
@@ -93,7 +94,7 @@ def prepare(job: Job, settings: Settings, known_ids: Collection[str]) -> Prepare
             remark=prepared.remarks.append,
             threads=job.threads,
         )
-        prepared.fingerprint = finished.fingerprint(request, others, settings)
+        prepared.fingerprint = finished.fingerprint(request, [*others, *job.winds], settings)
         folder = job.out / request.granule_id
         prepared.record = finished.read_finished(folder, prepared.fingerprint, settings.state)
         if prepared.record is None:

@@ -17,6 +17,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--method", choices=method_names(), help="for ultraviolet SO2")
     parser.add_argument("--heights", metavar="KM,KM", help="assumed heights, such as 2.5,6,15")
     parser.add_argument("--irradiance", type=Path, metavar="FILE", help="solar spectrum to use")
+    parser.add_argument(
+        "--winds",
+        nargs="+",
+        action="extend",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="GRIB or netCDF on pressure levels, for sources, forecasts and emission rates",
+    )
     parser.add_argument("--workers", type=int, metavar="N", help="processes; default: one a core")
     parser.add_argument(
         "--state", type=Path, metavar="DIR", help="keep clean-sky background here between runs"
@@ -36,6 +45,6 @@ def execute(arguments: Namespace) -> int:
     # Being told to stop is as Ctrl-C is: the working folder and the workers go too.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return run_and_report(paths, arguments.out, settings)
+        return run_and_report(paths, arguments.out, settings, inputs.expand(arguments.winds))
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -47,6 +47,7 @@ def detect(
     findings = findings_of(location, observation, plumes, settings)
     if winds and observation.so2:
         add_winds(observation.so2, plumes, findings.plumes, partial(winds_between, winds), settings)
+    findings.granule.winds = [source.known_id for source in winds if source.known_id]
     whose = next(filter(None, (each.attrs.get(COLUMNS_FROM) for each in products.values())), None)
     findings.granule.columns_from = whose
     for alert in findings.plumes:
@@ -80,10 +81,15 @@ def examine(
     }
 
 
-def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset]) -> list[Alert]:
+def consider(
+    index: AlertIndex,
+    location: str,
+    products: Mapping[str, xr.Dataset],
+    winds: Sequence[WindSource] = (),
+) -> list[Alert]:
     """Decide on the products that lie under `location` in the index's store; give their alerts."""
     with _examining:
-        findings, files = examine(location, products, index.settings)
+        findings, files = examine(location, products, index.settings, winds)
     for name, content in files.items():
         index.store.put(f"{location}/{name}", content)
     return index.record(findings)

@@ -1,6 +1,7 @@
 """Products in an object store."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 from plumewatch_shared.store.base import Store
+from plumewatch_shared.store.folder import readable_file
 
 
 def read_product(store: Store, key: str, variables: Collection[str] | None = None) -> xr.Dataset:
@@ -18,3 +20,17 @@ def read_product(store: Store, key: str, variables: Collection[str] | None = Non
         with NETCDF_LOCK, xr.open_dataset(path, engine="netcdf4") as product:
             unwanted = () if variables is None else set(product.data_vars) - set(variables)
             return product.drop_vars(unwanted).load()
+
+
+@contextmanager
+def opened_product(store: Store, key: str) -> Iterator[xr.Dataset]:
+    """A netCDF object whose variables are read as they are used, and only the parts that are."""
+    with TemporaryDirectory(prefix="plumewatch-") as folder:
+        path = readable_file(store, key, Path(folder) / "product.nc")
+        with NETCDF_LOCK:
+            product = xr.open_dataset(path, engine="netcdf4", lock=NETCDF_LOCK, cache=False)
+        try:
+            yield product
+        finally:
+            with NETCDF_LOCK:
+                product.close()

@@ -25,10 +25,13 @@ class WindSource:
     path: Path
     name: str
     period_s: tuple[float, float] = (-np.inf, np.inf)  # its first and last time, if known
+    known_id: str | None = None
 
     @cached_property
     def id(self) -> str:
         """The start of the SHA-256 of its content."""
+        if self.known_id:
+            return self.known_id
         with self.path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 

@@ -46,11 +46,13 @@ REACH_STEP_HOURS = 3
 KNOTS_PER_M_S = 3600 / 1852
 
 
-def region_around(latitude_deg: Floats, longitude_deg: Floats, times_s: Floats) -> Region:
+def region_around(
+    latitude_deg: Floats, longitude_deg: Floats, times_s: Floats, reach_km: float = REACH_KM
+) -> Region:
     """The winds that clouds at these places and times may need."""
     start_s, end_s = times_s.min() - OLDEST_HOURS * HOUR_S, times_s.max() + FURTHEST_HOURS * HOUR_S
     steps = LEAST_STEP_S, LEAST_PRESSURE_RATIO
-    return Region(latitude_deg, longitude_deg, REACH_KM, start_s, end_s, *steps)
+    return Region(latitude_deg, longitude_deg, reach_km, start_s, end_s, *steps)
 
 
 def _cloud(field: So2Field, plume: Plume, alert: Alert, time_s: float) -> Cloud:
@@ -144,8 +146,8 @@ def _drift(winds: WindField, cloud: Cloud, alert: Alert, probability: Floats) ->
 
 def _give_rate(alert: Alert, emission: Emission) -> None:
     if rate := emission.flux:
-        alert.so2_flux_t_per_day = figures(rate.t_per_day)
-        low, high = figures(rate.low_t_per_day), figures(rate.high_t_per_day)
+        alert.so2_flux_t_per_day = figures(rate.best)
+        low, high = figures(rate.low), figures(rate.high)
         alert.so2_flux_range_t_per_day = low or 0.0, high
         alert.reason += f" {words.rate_basis(emission.height_km, emission.speed_m_s)}"
     else:

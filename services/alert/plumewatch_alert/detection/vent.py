@@ -60,7 +60,7 @@ class Emission:
     height_km: float
     height_probability: Floats
     wind_m_s: Floats
-    flux: flux.Flux | None
+    flux: flux.Ranged | None
 
     @property
     def speed_m_s(self) -> float:

@@ -47,6 +47,7 @@ def recent_level(
     usual_km = median(heights_km) if len(heights_km) >= FEWEST_DAYS else sighting.vent_km or 0.0
     routine = (
         0 < sighting.mass_kt <= limit_kt
+        and not sighting.guessed  # it may be another volcano's eruption
         and (ash_is_usual or not sighting.ash)
         and (sighting.measured_height_km or 0.0) <= max(usual_km, 0.0) + RISE_KM
     )

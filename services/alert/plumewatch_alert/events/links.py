@@ -4,7 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from plumewatch_alert.events.sighting import HOUR_S, Ground, Sighting
+from plumewatch_alert.geo.swath import positions_km
+from plumewatch_shared.geometry import latitude_longitude_deg
 
 SAME_PASS_S = 15 * 60
 SAME_MOMENT_S = 3 * HOUR_S
@@ -13,7 +17,7 @@ NEAR_KM = 150.0
 SAME_CLOUD_OVERLAP = 0.5
 SAME_CLOUD_OVERLAP_OF_RIVALS = 0.8  # when each is plainly rooted at a different volcano
 
-# There are no winds here. This is a jet stream's speed, which no cloud keeps up for days.
+# Without winds, and beyond their end: a jet stream's speed, which no cloud keeps up for days.
 DRIFT_KM_PER_HOUR = 150.0
 FURTHEST_DRIFT_KM = 3500.0
 # A far cloud that holds this many times the mass of an earlier plume is not that plume.
@@ -64,15 +68,34 @@ def _same_cloud(earlier: Sighting, later: Sighting, gap_km: float, overlap: floa
 
 
 def _same_source(earlier: Sighting, later: Sighting) -> bool:
-    if earlier.volcano is None or later.volcano is None:
+    if earlier.volcano is None or later.volcano is None or later.guessed:
         return False
     return earlier.volcano in later.sources or later.volcano in earlier.sources
 
 
+def _miss_km(earlier: Sighting, elapsed_s: float, new: Ground, gap_km: float) -> float | None:
+    """How far `new` lies from where the earlier cloud went; None if that is out of its reach.
+
+    A vent may have gone on emitting, so the whole way from it counts.
+    """
+    if not earlier.reach:
+        return gap_km if gap_km <= reach_km(elapsed_s) else None
+    hours, by_hour = elapsed_s / HOUR_S, np.array(earlier.reach)
+    tried = np.append(np.arange(min(hours, by_hour[-1, 0])) if earlier.firm else [], hours)
+    centres_km = positions_km(by_hour[:, 1], by_hour[:, 2])
+    *axes_km, radius_km = (
+        np.interp(tried, by_hour[:, 0], one) for one in (*centres_km.T, by_hour[:, 3])
+    )
+    centres = zip(*latitude_longitude_deg(np.column_stack(axes_km)), strict=True)
+    distance_km = np.array([new.distance_km(*centre) for centre in centres])
+    beyond_km = reach_km(HOUR_S * max(hours - by_hour[-1, 0], 0))
+    return float(distance_km.min()) if (distance_km - radius_km).min() <= beyond_km else None
+
+
 def _drifted(earlier: Sighting, later: Sighting, gap_km: float) -> bool:
-    if later.firm or gap_km > reach_km(later.time_s - earlier.time_s):
+    if later.firm:
         return False
-    if later.volcano is not None:
+    if later.volcano is not None and not later.guessed:
         # It may be a new eruption, unless the earlier plume can account for all of it.
         heavier = later.mass_kt > MOST_THICKENING * earlier.mass_kt and not earlier.cut_off
         return not heavier and later.peak_du <= MOST_THICKENING * earlier.peak_du
@@ -92,8 +115,11 @@ def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Li
         kind = LinkKind.SAME_SOURCE
     elif at_once and gap_km <= NEAR_KM and None in (earlier.volcano, later.volcano):
         kind = LinkKind.NEAR
-    elif _drifted(earlier, later, gap_km):
-        kind = LinkKind.DRIFT
+    elif (
+        _drifted(earlier, later, gap_km)
+        and (miss_km := _miss_km(earlier, elapsed_s, new, gap_km)) is not None
+    ):
+        kind, gap_km = LinkKind.DRIFT, miss_km
     elif earlier.volcano is None and later.volcano in earlier.sources and gap_km <= NEAR_KM:
         kind = LinkKind.NEAR  # the first view was too poor to name the volcano that it suggested
     else:

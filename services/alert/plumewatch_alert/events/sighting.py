@@ -23,6 +23,8 @@ class Sighting:
 
     `firm` says that the plume is plainly rooted there. `aerosol` marks a cloud without SO2.
     One that is not `alerting` by itself counts only if it continues one that is.
+    `guessed` says that the winds lead to `volcano`, but hardly more than to others. `reach` has
+    the hours, latitude, longitude and radius in km of circles into which the winds carry it.
     """
 
     id: str
@@ -41,6 +43,8 @@ class Sighting:
     vent_km: float | None
     firm: bool
     sources: tuple[int, ...]
+    guessed: bool = False
+    reach: tuple[tuple[float, ...], ...] = ()
 
     @property
     def order(self) -> tuple[float, str]:
@@ -65,6 +69,7 @@ def score_gaps(plume: Alert) -> dict[int, float]:
 def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
     """The sighting of a plume. An unknown mass counts as none."""
     evidence, gaps = plume.evidence, score_gaps(plume)
+    circles = plume.winds.reach if plume.winds else []
     measured = plume.height_source in ("retrieved", "lower_bound")
     return Sighting(
         id=plume.id,
@@ -83,6 +88,8 @@ def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
         vent_km=evidence.vent_km if evidence else None,
         firm=bool(evidence and evidence.firm_source),
         sources=tuple(number for number, gap in gaps.items() if gap <= PLAUSIBLE_SCORE_GAP),
+        guessed=plume.onset_range is not None and plume.source_confidence == "low",
+        reach=tuple((one.hours, one.latitude, one.longitude, one.radius_km) for one in circles),
     )
 
 
@@ -108,6 +115,12 @@ class Ground:
         if self.outline.intersects(other.outline):
             return 0.0
         return float(self._tree.query(other._edge_km)[0].min())
+
+    def distance_km(self, latitude_deg: float, longitude_deg: float) -> float:
+        """From a point to the outline; 0 inside it."""
+        if shapely.contains_xy(self.outline, longitude_deg, latitude_deg):
+            return 0.0
+        return float(self._tree.query(positions_km(latitude_deg, longitude_deg))[0])
 
     def overlap(self, other: "Ground") -> float:
         """The share of the larger outline that the two have in common."""

@@ -35,10 +35,12 @@ from plumewatch_shared.settings.alert import AlertSettings
 
 _SIDES = ("west", "south", "east", "north")
 # The sightings whose bounding balls are within reach of a new one, or that name its volcano.
+# Known winds may carry a cloud twice as far as is assumed without them.
 _WITHIN_REACH = f"""
 SELECT sighting FROM (
     SELECT *, radius + :radius + min({NEAR_KM} + {DRIFT_KM_PER_HOUR / HOUR_S} * abs(time_s - :time),
-                                     {FURTHEST_DRIFT_KM}) AS reach
+                                     {FURTHEST_DRIFT_KM})
+        * iif(:carried OR instr(sighting, '"reach":[['), 2, 1) AS reach
     FROM sightings WHERE time_s BETWEEN :time - :window AND :time + :window
     AND simulated = :simulated AND id != :id)
 WHERE (x - :x) * (x - :x) + (y - :y) * (y - :y) + (z - :z) * (z - :z) <= reach * reach
@@ -52,7 +54,8 @@ ground_of = lru_cache(maxsize=512)(Ground)
 def parse_sighting(text: str) -> Sighting:
     """A sighting from its column."""
     values = json.loads(text)
-    return Sighting(**values | {"sources": tuple(values["sources"])})
+    reach = tuple(map(tuple, values.get("reach", ())))
+    return Sighting(**values | {"sources": tuple(values["sources"]), "reach": reach})
 
 
 def parse_alert(properties: str, geometry: str) -> Alert:
@@ -165,6 +168,7 @@ class Sightings:
             "window": self._settings.close_after_hours * HOUR_S,
             "simulated": simulated,
             "volcano": sighting.volcano,
+            "carried": bool(sighting.reach),
         }
         for (text,) in self._database.execute(_WITHIN_REACH, values).fetchall():
             if link := self._link(*sorted((sighting, parse_sighting(text)), key=lambda s: s.order)):

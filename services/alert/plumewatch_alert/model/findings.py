@@ -25,6 +25,7 @@ class GranuleRecord(BaseModel):
     products: list[str]
     simulated: bool
     footprint: dict[str, Any] | None
+    winds: list[str] = []  # in the services: the ids of the files of winds that there were for it
     platform: str | None = None
     columns_from: str | None = None  # whose columns they are; None for Plumewatch's own
 

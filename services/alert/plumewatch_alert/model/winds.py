@@ -60,7 +60,8 @@ class EmissionDay(BaseModel):
     """One UTC day at one volcano, from the overpass that saw it best.
 
     An `upper_limit` has only `mass_high_t` and, with winds, `flux_high_t_per_day`. `coverage` is
-    the observed share of the ground around the vent. `note` says why a figure is missing.
+    the observed share of the ground around the vent, and `height_km` is that of both the columns
+    and the wind. `note` says why a figure is missing.
     """
 
     day: date
@@ -72,7 +73,6 @@ class EmissionDay(BaseModel):
     mass_low_t: float | None = None
     mass_high_t: float | None = None
     height_km: float | None = None
-    column_height_km: float | None = None
     wind_speed_m_s: float | None = None
     wind_from_deg: float | None = None
     coverage: float = 0.0

@@ -5,7 +5,7 @@ import logging
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +20,9 @@ from plumewatch_alert.api import feeds as feed_routes
 from plumewatch_alert.api import files as file_routes
 from plumewatch_alert.api import ingest as ingest_routes
 from plumewatch_alert.api import messages as notify_routes
+from plumewatch_alert.api import winds as wind_routes
 from plumewatch_alert.archive.archive import Archive
+from plumewatch_alert.archive.emissions import EmissionRecord
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.notify.delivery import DeliveryError
 from plumewatch_alert.notify.digest import Digest
@@ -29,9 +31,11 @@ from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
 from plumewatch_alert.portal.tile_renderer import TileRenderer
 from plumewatch_alert.service.assembly import Assembler
+from plumewatch_alert.service.late_winds import WindUpdates
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of
 from plumewatch_shared.pipeline.records import Failure, Outcome, Task, now, task_for
+from plumewatch_shared.pipeline.stored_winds import WindLibrary
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus import MessageTooLargeError
 from plumewatch_shared.serving.faults import cause_of
@@ -48,6 +52,7 @@ _NOTICE_DAYS = 30
 _MAINTENANCE_INTERVAL_S = 600
 _DRAWING_INTERVAL_S = 20
 _DIGEST_INTERVAL_S = 30
+_WINDS_INTERVAL_S = 3
 _log = logging.getLogger(__name__)
 
 
@@ -61,6 +66,8 @@ class _Parts:
     archive: Archive
     renderer: TileRenderer
     assembler: Assembler
+    winds: WindUpdates
+    emissions: EmissionRecord
 
 
 class _AlertService:
@@ -83,6 +90,7 @@ class _AlertService:
         runtime.repeat("waiting for the aerosol index", 0.5, self._remind)
         self._maintain_now = runtime.repeat("archiving", _MAINTENANCE_INTERVAL_S, self._maintain)
         runtime.repeat("drawing the portal's map", _DRAWING_INTERVAL_S, self._draw)
+        runtime.repeat("bringing in late winds", _WINDS_INTERVAL_S, self._catch_up_on_winds)
         self._resumed, self._stop_maintaining = False, threading.Event()
         metrics.expect_outcomes("done", "failed")
 
@@ -91,6 +99,7 @@ class _AlertService:
         return [
             event_routes.router(self._parts.alert_index),
             action_routes.router(self._parts.alert_index, self._parts.notifier),
+            wind_routes.router(self._parts.alert_index, self._parts.emissions),
             notify_routes.router(self._parts.notifier),
             archive_routes.router(self._parts.archive),
             feed_routes.router(self._runtime.store),
@@ -117,12 +126,19 @@ class _AlertService:
             made.callback(notifier.close)
             alert_index = AlertIndex(store, index_path(settings), settings, notifier.event_changed)
             made.callback(alert_index.close)
-            assembler = Assembler(runtime.job_store, alert_index, settings.service.aerosol_wait_s)
+            library = made.enter_context(closing(WindLibrary(store)))
+            winds = WindUpdates(alert_index, library)
+            emissions = EmissionRecord(store, alert_index, library.files_between)
+            assembler = Assembler(
+                runtime.job_store, alert_index, winds, settings.service.aerosol_wait_s
+            )
             archive = Archive(store, alert_index, settings)
             renderer = TileRenderer(archive)
             made.callback(renderer.close)
             digest = Digest(store, settings, partial(handover, alert_index, notifier, store))
-            parts = _Parts(alert_index, notifier, digest, archive, renderer, assembler)
+            parts = _Parts(
+                alert_index, notifier, digest, archive, renderer, assembler, winds, emissions
+            )
             self._held.enter_context(made.pop_all())
         return parts
 
@@ -187,6 +203,13 @@ class _AlertService:
         if not self._resumed:
             self._resumed = True
             self._maintain_now.set()
+
+    async def _catch_up_on_winds(self) -> None:
+        if self._working and await asyncio.to_thread(
+            self._parts.winds.catch_up, self._stop_maintaining
+        ):
+            self._deliver_now.set()
+            release_memory()
 
     async def _draw(self) -> None:
         if self._working:

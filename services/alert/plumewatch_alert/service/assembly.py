@@ -11,7 +11,7 @@ import xarray as xr
 
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.alerts import Alert
-from plumewatch_alert.processing import consider
+from plumewatch_alert.service.late_winds import WindUpdates
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
@@ -42,7 +42,14 @@ def _summary(alert: Alert) -> AlertSummary:
 class Assembler:
     """Looks at what has arrived, whatever message led to the look. For one thread at a time."""
 
-    def __init__(self, job_store: JobStore, alert_index: AlertIndex, aerosol_wait_s: float) -> None:
+    def __init__(
+        self,
+        job_store: JobStore,
+        alert_index: AlertIndex,
+        winds: WindUpdates,
+        aerosol_wait_s: float,
+    ) -> None:
+        self._winds = winds
         self._job_store, self._alert_index, self._aerosol_wait_s = (
             job_store,
             alert_index,
@@ -149,7 +156,7 @@ class Assembler:
         if standing and "so2" in standing.products and "so2" not in products:
             return Outcome()  # a reprocessing that failed must not withdraw an alert
         with metrics.STAGE_SECONDS.labels("decide").time():
-            alerts = consider(self._alert_index, location, products)
+            alerts = self._winds.decide(location, products, manifest.start)
         summaries = tuple(map(_summary, alerts))
         for alert, summary in zip(alerts, summaries, strict=True):
             _log.log(NOTICE, "%s", summary.text)

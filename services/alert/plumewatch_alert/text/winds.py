@@ -5,6 +5,11 @@ from collections.abc import Sequence
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.winds import NO_WINDS
 
+NO_OVERPASS = "No overpass."
+TOO_LITTLE_SEEN = "Too little of the ground near the vent was observed."
+NO_PLUME = "No plume stands out from the noise."
+NOT_ROOTED = "The SO2 nearby does not start at this vent."
+PRODUCT_GONE = "The product of the overpass is no longer kept."
 UNEXPLAINED = "Traced back on the winds, it comes from no volcano in particular."
 
 

@@ -26,12 +26,26 @@ DEGASSING_RISE_KM, DEGASSING_SPREAD_KM = 0.5, 0.6
 
 
 @dataclass(frozen=True)
-class Flux:
-    """In tonnes a day, with the range that should hold the truth nine times in ten."""
+class Ranged:
+    """An estimate, with the range that should hold the truth nine times in ten."""
 
-    t_per_day: float
-    low_t_per_day: float
-    high_t_per_day: float
+    best: float
+    low: float
+    high: float
+
+
+def _ranged(value: float, noise: float, log_errors: list[float]) -> Ranged:
+    """`noise` is a standard error; `log_errors` are half-ranges, and add in quadrature."""
+    best, factor = max(value, 0.0), np.exp(np.linalg.norm(log_errors))
+    below = np.hypot(best - best / factor, NINE_IN_TEN_SIGMA * noise / factor)
+    above = np.hypot(best * factor - best, NINE_IN_TEN_SIGMA * noise * factor)
+    return Ranged(best, float(max(best - below, 0.0)), float(best + above))
+
+
+def disk_mass_t(disk: Disk) -> Ranged:
+    """The plume's mass within the disk, with its gaps filled in from the rest of it."""
+    load_t_per_km, error_t_per_km = disk.load_t_per_km(RADIUS_KM)
+    return _ranged(RADIUS_KM * load_t_per_km, RADIUS_KM * error_t_per_km, [COLUMN_ERROR])
 
 
 def towards_deg(wind_m_s: Floats) -> Floats:
@@ -70,7 +84,7 @@ def heading_likelihood(wind_m_s: Floats, heading_deg: float) -> Floats:
     return np.nan_to_num((1 + turn**2 / 6) ** -3.5 * HEADING_ERROR_DEG / error_deg, nan=0.09)
 
 
-def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: float) -> Flux:
+def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: float) -> Ranged:
     """The rate F = q u, where q is the mass per km at the vent and u is the wind's speed.
 
     q comes from the last six hours' stretch of the plume, allowing for gaps and for the loss
@@ -86,7 +100,7 @@ def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: 
 
     Returns
     -------
-    NaN if the plume is not observed. Where there is no plume, the high end is an upper limit.
+    Tonnes a day; NaN if the plume is unobserved. Without a plume, `high` is an upper limit.
     """
     speed_km_h = speed_m_s * KM_PER_HOUR_PER_M_S
     decay_km = speed_km_h * float(np.interp(height_km, LIFETIME_HEIGHTS_KM, LIFETIME_HOURS))
@@ -94,9 +108,6 @@ def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: 
     if disk.seen(radius_km) < 0.5:
         radius_km = RADIUS_KM
     load_t_per_km, error_t_per_km = disk.load_t_per_km(radius_km, decay_km)
-    rate, noise = (24 * speed_km_h * one for one in (max(load_t_per_km, 0.0), error_t_per_km))
+    rate, noise = (24 * speed_km_h * one for one in (load_t_per_km, error_t_per_km))
     wind_error = np.log1p(WIND_ERROR_M_S / speed_m_s + WIND_ERROR_SHARE)
-    factor = np.exp(np.linalg.norm([wind_error, COLUMN_ERROR, height_error]))
-    below = np.hypot(rate - rate / factor, NINE_IN_TEN_SIGMA * noise / factor)
-    above = np.hypot(rate * factor - rate, NINE_IN_TEN_SIGMA * noise * factor)
-    return Flux(rate, float(max(rate - below, 0.0)), float(rate + above))
+    return _ranged(rate, noise, [wind_error, COLUMN_ERROR, height_error])

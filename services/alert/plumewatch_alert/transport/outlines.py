@@ -68,4 +68,4 @@ def outline_around(position_km: Floats, radius_km: Floats) -> Any:
             break
         tolerance_km *= 1.5
     pieces = [piece for part in parts for piece in _in_degrees(plane, part)]
-    return shapely.orient_polygons(shapely.union_all(pieces, grid_size=PRECISION_DEG))
+    return shapely.orient_polygons(shapely.set_precision(shapely.union_all(pieces), PRECISION_DEG))

@@ -15,7 +15,7 @@ from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, wait_left_s
 from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.service.catalogue import add_companion, find_companions
-from plumewatch_shared.errors import SettingsError
+from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.model.products import PRODUCTS, Product, retrieved_from
 from plumewatch_shared.pipeline import named_files
 from plumewatch_shared.pipeline.job_store import JobStore, block_key, input_key, result_key
@@ -220,12 +220,29 @@ class _Reading:
             **vars(stored),
         )
 
+    def _keep_winds(self) -> None:
+        """Winds are stored unpacked, so that the alert service can read a part of them."""
+        from plumewatch_ingest import formats, packing
+        from plumewatch_shared.model.wind_slices import WindSource
+        from plumewatch_shared.pipeline.stored_winds import add_winds
+
+        ticket, largest_gb = self._ticket, self._settings.ingest.largest_unpacked_gb
+        with packing.unpacked(self._path, formats.is_known, largest_gb, self._scratch) as members:
+            if members[1:]:
+                raise InputError("the archive holds several files of winds; unpack it first")
+            if members[0] != self._path:
+                self._store.put_file(input_key(ticket.granule), members[0])
+            add_winds(self._store, ticket.granule, WindSource(members[0], ticket.file_name))
+
     def read(self, needed: NeededRanges) -> Manifest | Outcome | NotYet:
         self._job_store.start(self._ticket)
         if manifest := self._job_store.read(self._ticket, Manifest) or self._manifest_to_repeat():
             self._store_work(needed, manifest.companions, manifest.settings_in_force())
             return self._job_store.write_once(self._ticket, manifest)
         description, first_look = self._describe()
+        if description.role == Role.WINDS:
+            self._keep_winds()
+            return Outcome(remarks=("kept as winds, for the alerts of their times",))
         if not description.is_granule:
             add_companion(self._store, self._ticket, description, self._path)
             kind = f"{description.role} file of {description.instrument}"
