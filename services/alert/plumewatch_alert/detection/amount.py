@@ -1,8 +1,10 @@
 """How much SO2 a plume holds, and how high it is."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA, Patch
@@ -10,8 +12,12 @@ from plumewatch_alert.model.estimates import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.model.quality import Quality, has_flag
+from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.scene import Scene
+from plumewatch_shared.physics.forward.thin_layer import ThinLayers
 from plumewatch_shared.physics.height_bound import lower_bound_km
 from plumewatch_shared.physics.joint_height import SYSTEMATIC_ERROR_KM, joint_height
+from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
 
 USUAL_HEIGHT_KM = 10.0
@@ -20,8 +26,6 @@ LEAST_RETRIEVED_SHARE = 0.25
 LOW_LAYER_AIR_MASS_FACTOR = 0.8
 LOW_LAYER_KM = 2.0
 MOST_UNMEASURED_SHARE = 0.05
-SENSITIVITY_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0)
-SENSITIVITIES = (0.25, 0.45, 0.6, 0.77, 0.9, 1.0, 1.08)
 MODEL_HEIGHT_ERROR_KM = 0.3
 MODEL_HEIGHT_ERROR_SHARE = 0.07
 OTHERS_HEIGHT_ERROR_KM = 1.5
@@ -92,9 +96,17 @@ def column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Float
     return np.divide(below * above, mixed, out=below.copy(), where=below * above > 0)
 
 
-def usual_sensitivity(height_km: float) -> float:
-    """The ultraviolet air mass factor of a layer over dark ground, over that at 10 km."""
-    return float(np.interp(height_km, SENSITIVITY_HEIGHTS_KM, SENSITIVITIES))
+@cache
+def _usual_layers() -> tuple[Floats, Floats]:
+    heights_km = np.arange(0.5, 20.1, 0.5)
+    scene = Scene(*np.array([[35.0, 25.0, 0.0, 30.0, 300.0, 0.0, 0.05, 0.0, 1.5, 0.8]]).T)
+    layers = ThinLayers(Cells(scene, window_grid([313.0], 1.0), np.ones(1)))
+    return heights_km, layers.air_mass_factors(heights_km[None])[1][0]
+
+
+def usual_air_mass_factors(heights_km: ArrayLike) -> Floats:
+    """At 313 nm over dark, cloudless ground at sea level, with the Sun 35 degrees from overhead."""
+    return np.interp(np.asarray(heights_km, float), *_usual_layers())
 
 
 def _assumed_km(field: So2Field) -> float | None:
@@ -214,7 +226,7 @@ def _mass_if_low_kt(
     if np.isfinite(slant_du).all():
         return max(float(slant_du @ kt_per_du), 0.0) / LOW_LAYER_AIR_MASS_FACTOR
     height_km, mass_kt = lowest
-    return mass_kt * max(usual_sensitivity(height_km) / usual_sensitivity(LOW_LAYER_KM), 1.0)
+    return mass_kt * max(float(np.divide(*usual_air_mass_factors([height_km, LOW_LAYER_KM]))), 1.0)
 
 
 def measure(field: So2Field, patch: Patch) -> Amount:

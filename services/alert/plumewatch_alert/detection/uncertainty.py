@@ -9,7 +9,7 @@ from plumewatch_alert.detection.amount import (
     Amount,
     column_at,
     flagged_share,
-    usual_sensitivity,
+    usual_air_mass_factors,
 )
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import EDGE_SIGMA, Patch
@@ -103,7 +103,7 @@ def mass_at_kt(amount: Amount, height_km: float, *, infrared: bool = False) -> f
     if infrared:
         return mass_kt
     nearest_km = float(np.clip(height_km, heights_km[0], heights_km[-1]))
-    return mass_kt * usual_sensitivity(nearest_km) / usual_sensitivity(height_km)
+    return mass_kt * float(np.divide(*usual_air_mass_factors([nearest_km, height_km])))
 
 
 def _relative_error(field: So2Field, patch: Patch, caveats: set[Caveat]) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from plumewatch_alert.detection.amount import _moved_to
+from plumewatch_alert.detection.amount import column_at, columns_by_height, usual_air_mass_factors
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.geo.swath import length
 from plumewatch_alert.model.estimates import Estimates
@@ -13,10 +13,6 @@ from plumewatch_alert.transport import flux
 from plumewatch_alert.transport.cloud import HEIGHTS_KM, eruption_heights, likeliest
 from plumewatch_alert.transport.disk import RADIUS_KM, Disk, disk_positions_km, survey, turn_deg
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.physics.forward.cells import Cells
-from plumewatch_shared.physics.forward.scene import Scene
-from plumewatch_shared.physics.forward.thin_layer import ThinLayers
-from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from plumewatch_shared.physics.winds import WindField
 
@@ -39,13 +35,6 @@ def height_likelihood(seen: Estimates | None) -> Floats:
     elif seen.height_range_km and (top_km := seen.height_range_km[1]):
         error_km = max((top_km - seen.height_range_km[0]) / (2 * flux.NINE_IN_TEN_SIGMA), error_km)
     return np.exp(-((above_km / error_km) ** 2) / 2) + 1e-30
-
-
-def _usual_air_mass_factors(heights_km: Floats) -> Floats:
-    """At 313 nm over dark, cloudless ground at sea level, with the Sun 35 degrees from overhead."""
-    scene = Scene(*np.array([[35.0, 25.0, 0.0, 30.0, 300.0, 0.0, 0.05, 0.0, 1.5, 0.8]]).T)
-    layers = ThinLayers(Cells(scene, window_grid([313.0], 1.0), np.ones(1)))
-    return layers.air_mass_factors(heights_km[None])[1][0]
 
 
 @dataclass(frozen=True)
@@ -91,12 +80,9 @@ class Vent:
         """Beyond the product's own heights, a usual air mass factor takes the columns on."""
         field, product = self._field, self._field.product
         nearest_km = float(np.clip(height_km, self._own_km.min(), self._own_km.max()))
-        assumed_km = product["so2_column"].attrs.get("assumed_height_km", self._own_km.max())
-        column_du = _moved_to(field, self.pixels, nearest_km, float(assumed_km))
+        column_du = column_at(*columns_by_height(field, self.pixels), nearest_km)
         if nearest_km != height_km and not field.infrared:
-            column_du = column_du * np.divide(
-                *_usual_air_mass_factors(np.r_[nearest_km, height_km])
-            )
+            column_du = column_du * np.divide(*usual_air_mass_factors(np.r_[nearest_km, height_km]))
         hidden = np.isnan(field.sigma[self.pixels])
         if "cloud_fraction" in product and "cloud_pressure" in product:
             fraction, top_hpa = (
@@ -161,7 +147,7 @@ class Vent:
 
         A higher plume is mostly faster, but holds less SO2 for the same signal.
         """
-        factors = _usual_air_mass_factors(np.r_[height_km, HEIGHTS_KM])
+        factors = usual_air_mass_factors(np.r_[height_km, HEIGHTS_KM])
         change = np.log(np.maximum(speed_ratio, 0.3) * factors[0] / factors[1:])
         known = np.isfinite(change)
         ends = np.quantile(
