@@ -22,6 +22,7 @@ FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "scaling": Runs.scaling,
     "granule": services.granule,
     "workers": services.workers,
+    "level2": Runs.level2,
     "iasi": Runs.iasi,
     "bufr": Runs.bufr,
     "help": Runs.help,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from tools.benchmarks import iasi_orbit, tropomi_orbit
+from tools.benchmarks import iasi_orbit, level2_orbit, tropomi_orbit
 from tools.benchmarks.measuring import tell
 
 
@@ -74,6 +74,11 @@ class Inputs:
         """Five minutes: those with the plume, or so many granules before them."""
         start = _PLUME_STRETCH - earlier * _GRANULE_SHARE
         return self._stretch(f"granule-{earlier}", start, _GRANULE_SHARE)
+
+    def level2(self) -> Path:
+        """An orbit of TROPOMI's level-2 SO2, with its aerosol index."""
+        shape = self.size.scanlines, self.size.rows
+        return self._kept("level2", lambda folder: level2_orbit.write(folder, shape))
 
     def iasi_native(self) -> Path:
         """The IASI orbit."""

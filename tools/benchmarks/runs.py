@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE
 from tools.benchmarks import doas_fit, iasi_orbit
 from tools.benchmarks.inputs import Inputs
-from tools.benchmarks.measuring import Figure, Usage, plumewatch, tell, warm
+from tools.benchmarks.measuring import Figure, Usage, plumewatch, size_bytes, tell, warm
 from tools.native_files.swaths import RADIANCE_NAME
 
 _SCANLINES_PER_READ = 16
@@ -140,6 +140,18 @@ class Runs:
             f"gives {line_s:.1f} s for the half",
             f"linear, within {_LARGEST_BEND:.0%}",
             abs(half_s / line_s - 1) <= _LARGEST_BEND,
+        )
+
+    def level2(self) -> Iterator[Figure]:
+        """From the agency's SO2 and aerosol index to products, picture and alerts."""
+        folder = self.inputs.level2()
+        usage = self.usage(folder)
+        yield Figure(
+            "`plumewatch run` on a level-2 TROPOMI orbit, with its aerosol index",
+            f"{usage.seconds:.1f} s ({usage.cpu_seconds:.0f} s of CPU); {usage.peak_mb:,.0f} MB",
+            f"its files have {size_bytes(folder.iterdir()) / 1e6:,.0f} MB",
+            "15 s; 1,500 MB",
+            usage.seconds <= 15 and usage.peak_mb <= 1500,
         )
 
     def iasi(self) -> Iterator[Figure]:

@@ -25,7 +25,7 @@ def _value(text: str) -> Any:
 def _define(root: Any, header: str, sizes: dict[str, int]) -> None:
     group, variables = root, dict[str, Any]()
     for line in map(str.strip, header.splitlines()):
-        if found := re.fullmatch(r"group: (\w+) \{", line):
+        if found := re.fullmatch(r"group: (.+) \{", line):
             group = group.createGroup(found[1])
         elif line.startswith("} // group"):
             group = group.parent

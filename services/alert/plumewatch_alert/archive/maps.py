@@ -106,7 +106,8 @@ def _inches_wide(axes: Axes) -> float:
     return axes.get_position().width * WIDTH
 
 
-def _draw_geography(axes: Axes, span_deg: float) -> None:
+def draw_geography_deg(axes: Axes, span_deg: float) -> None:
+    """Coasts, borders and a graticule, on axes of longitude and latitude."""
     lines = load_table("coastlines")
     for turn in (0, 360) if axes.get_xlim()[1] > 180 else (0,):
         for name, colour, width in (("border_deg", "0.55", 0.35), ("coast_deg", "0.2", 0.55)):
@@ -195,7 +196,7 @@ def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds], volcanoes: Ta
     }
     if _paint(axes, grid, layer, (west, south, east, north)):
         keys["SO₂, amount unknown"] = Patch(facecolor=NO_COLUMN_COLOUR, edgecolor="black")
-    _draw_geography(axes, east - west)
+    draw_geography_deg(axes, east - west)
     if east - west <= WIDEST_WITH_VOLCANOES_DEG:
         keys["volcano"] = _draw_volcanoes(axes, volcanoes)
     for box in boxes:

@@ -1,0 +1,1 @@
+"""``plumewatch compare``: two SO2 products of one overpass, on their common pixels."""
