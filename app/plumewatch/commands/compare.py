@@ -61,7 +61,9 @@ def execute(arguments: Namespace) -> int:
             raise InputError(error.cause, str(path)) from error
 
     sides = side(arguments.a), side(arguments.b)
-    height_km = common_pixels.common_height_km(sides) if arguments.height is None else arguments.height
+    height_km = (
+        common_pixels.common_height_km(sides) if arguments.height is None else arguments.height
+    )
     common = common_pixels.common_pixels(sides, height_km)
     found = agreement.agreement(sides, common, height_km)
     print(*map(printable, agreement.summary(found)), sep="\n")

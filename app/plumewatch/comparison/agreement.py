@@ -125,7 +125,9 @@ def agreement(sides: tuple[Side, Side], common: CommonPixels, height_km: float) 
     if a.height_km != b.height_km:
         heights = f"A's columns are for {a.height_km:g} km and B's for {b.height_km:g} km"
         warnings.append(f"{heights}, so they are expected to differ.")
-    if (apart_s := float(finite_median(np.abs(np.diff(common.time_s, axis=0)[0])))) > ONE_OVERPASS_S:
+    if (
+        apart_s := float(finite_median(np.abs(np.diff(common.time_s, axis=0)[0])))
+    ) > ONE_OVERPASS_S:
         warnings.append(f"They are {apart_s / 3600:.1f} hours apart, so not of one overpass.")
     line = fitted_line(common.column_du[:, in_plume])
     slope, intercept_du, correlation = map(_figures, line) if line else (None, None, None)

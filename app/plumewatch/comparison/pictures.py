@@ -68,7 +68,9 @@ def maps_png(common: CommonPixels, found: Agreement) -> bytes:
         draw_geography_deg(axes, east - west)
     below = {"location": "bottom", "format": "%g", "shrink": 0.8}
     label = "SO₂ column (DU); grey where either has none"
-    figure.colorbar(row[0].images[0], ax=row[:2], ticks=SO2_STEPS_DU, label=label, aspect=40, **below)
+    figure.colorbar(
+        row[0].images[0], ax=row[:2], ticks=SO2_STEPS_DU, label=label, aspect=40, **below
+    )
     figure.colorbar(row[2].images[0], ax=row[2], label="DU", **below)
     return _png(figure)
 

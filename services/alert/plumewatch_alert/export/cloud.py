@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.ndimage import binary_dilation
 
 from plumewatch_alert.archive.gridding import flat, pixels_near
+from plumewatch_alert.detection.amount import column_at
 from plumewatch_alert.events.repeats import Counted, counted_once
 from plumewatch_alert.geo.footprints import footprints
 from plumewatch_alert.geo.grid import Grid, Window, overlaps
@@ -76,11 +77,7 @@ def _window(outlines: Sequence[Any], grid: Grid) -> Window:
 
 
 def _at_height(product: xr.Dataset, name: str, height_km: float) -> Floats:
-    """Interpolated between the product's heights; beyond them, the nearest."""
-    heights_km, values = product["plume_height"].values, flat(product[name])
-    place = float(np.interp(height_km, heights_km, np.arange(len(heights_km))))
-    below, above = values[int(np.floor(place))], values[int(np.ceil(place))]
-    return below + place % 1 * (above - below)
+    return column_at(product["plume_height"].values, flat(product[name]), height_km)
 
 
 def _pixel_values(
