@@ -130,7 +130,6 @@ LAYERS = {
 EVERY_SO2 = replace(LAYERS["so2"], id="all", label="SO₂, every instrument", product="all")
 SO2_PARTS = (LAYERS["so2"], LAYERS["iasi"])
 GLINT = Layer("glint", "Sun glint", "", "aai", "sun_glint", _scale((0.5,), "000000 000000"))
-WITH_HEIGHTS = ("so2", "iasi")
 
 
 def thickest(classes: Sequence[Integers]) -> Integers:

@@ -11,7 +11,7 @@ import shapely
 from plumewatch_alert.archive.periods import DAY, Period
 from plumewatch_alert.events.figures import summary_of
 from plumewatch_alert.index.queries import Queries
-from plumewatch_alert.model.events import EventSummary
+from plumewatch_alert.model.events import EventSummary, Overpass
 from plumewatch_alert.model.findings import GranuleRecord
 
 CLOCK_ERROR = timedelta(hours=1)  # data from further in the future have a wrong time stamp
@@ -109,3 +109,15 @@ def events_as_they_were(alert_index: Queries, start: datetime, end: datetime) ->
                 seen = seen[: seen.index(heaviest) + 1]
             found.append(summary_of(record.model_copy(update={"overpasses": seen})))
     return sorted(found, key=lambda event: -event.importance)
+
+
+def leading_overpasses(alert_index: Queries, scene: MapContent) -> list[Overpass]:
+    """Of each eruption that a map shows, the overpass that gives it its position."""
+    if not (scene.start and scene.end):
+        return []
+    shown, found = {granule.id for granule in scene.granules}, []
+    for event in events_as_they_were(alert_index, scene.start, scene.end):
+        stands = not (event.routine or event.dismissed or event.withdrawn)
+        if stands and event.view.granule in shown and (record := alert_index.event(event.id)):
+            found += [seen for seen in record.overpasses if seen.seen() == event.view]
+    return found

@@ -13,12 +13,13 @@ import xarray as xr
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.portal import footprints
 from plumewatch_alert.portal.cache import Arrays, Cache
-from plumewatch_alert.portal.layers import GLINT, MARKED, NOTHING, Layer
+from plumewatch_alert.portal.layers import GLINT, LAYERS, MARKED, NOTHING, Layer
 from plumewatch_alert.portal.raster import coarser
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.products import is_infrared
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import FolderStore
 
@@ -43,6 +44,7 @@ def field_of(product: xr.Dataset, layer: Layer) -> Floats:
         field = np.where(np.isnan(field) & (read(product["so2_detected"]) == 1), MARKED, field)
     if layer.nothing:
         observed = np.isfinite(read(product["so2_slant_column"]))
+        observed |= np.isfinite(read(product["so2_column"]))  # a map has no slant column
         field = np.where(np.isnan(field) & observed, NOTHING, field)
     return field
 
@@ -98,22 +100,28 @@ class Product:
         with self.opened() as product:
             names = ["latitude", "longitude"]
             if corners_if_fine or footprints.overview_block(product.sizes["ground_pixel"]) == 1:
-                # By the last, `archive.footprints` knows IASI.
-                names += [*footprints.BOUNDS, "so2_index_anomaly"]
+                names += footprints.BOUNDS
             found = {name: product[name].variable for name in names if name in product}
-            return xr.Dataset(found).load()
+            return xr.Dataset(found, attrs=product.attrs).load()
 
     def _field(self, layer: Layer) -> Floats:
         with self.opened() as product:
             return field_of(product, layer)
 
     def outline(self) -> Arrays:
-        """Its `shape` and its assumed `heights_km`."""
+        """Its `shape`, its assumed `heights_km`, and the `variables` that it has."""
 
         def make() -> Arrays:
             with self.opened() as product:
                 shape = np.array([product.sizes[name] for name in PIXEL])
-                return {"shape": shape, "heights_km": np.array(product.get("plume_height", []))}
+                names, slant = set(map(str, product.data_vars)), LAYERS["slant"].variable
+                if self.granule.columns_from and slant in names and product[slant].isnull().all():
+                    names.remove(slant)
+                return {
+                    "shape": shape,
+                    "heights_km": np.array(product.get("plume_height", [])),
+                    "variables": np.array(sorted(names)),
+                }
 
         return self.cache.arrays((self.version, self.kind, "outline"), make)
 
@@ -133,7 +141,8 @@ class Product:
         """Each `cell` of the world's map that it observed, and the `value` there."""
 
         def lay_out() -> Arrays:
-            return footprints.overview(self._places(corners_if_fine=False), self.kind == "iasi")
+            places = self._places(corners_if_fine=False)
+            return footprints.overview(places, is_infrared([self.kind]))
 
         def make() -> Arrays:
             pairs = self.cache.arrays((self.version, self.kind, "overview"), lay_out)

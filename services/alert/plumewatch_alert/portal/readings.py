@@ -29,7 +29,7 @@ _ROWS = {
     ),
     "aai": (("aerosol", "Aerosol index", "", "residue", ""),),
     "iasi": (
-        ("iasi", "SO₂ column", "DU", "so2_column", ""),
+        ("iasi", "SO₂ column", "DU", "so2_column", "so2_column_precision"),
         ("iasi", "at", "DU", "so2_vertical_column", "so2_vertical_column_precision"),
         ("", "SO₂ index", "K", "so2_index_anomaly", "so2_index_precision"),
         ("ash", "Ash index", "K", "ash_index_anomaly", ""),
@@ -58,6 +58,7 @@ class Reading(BaseModel):
     flags: dict[str, list[str]] = {}
     granule: str | None = None
     instrument: str | None = None
+    columns_from: str | None = None
     simulated: bool = False
     time: str | None = None
     scanline: int | None = None
@@ -73,6 +74,8 @@ def _add_values(reading: Reading, kind: str, pixel: xr.Dataset) -> None:
         if name not in pixel:
             continue
         values = np.atleast_1d(pixel[name].to_numpy())
+        if reading.columns_from and name != "so2_column" and np.isnan(values).all():
+            continue  # an agency's file may never have it
         precisions = np.broadcast_to(np.array(pixel.get(precision_name, np.nan)), values.shape)
         names = [(layer, label)]
         if pixel[name].ndim:
@@ -100,6 +103,7 @@ def of_pixel(product: Product, index: int) -> Reading:
             corners=corners.tolist() if np.isfinite(corners).all() else [],
             granule=product.granule.id,
             instrument=product.granule.instrument,
+            columns_from=product.granule.columns_from,
             simulated=product.granule.simulated,
             time=None if np.isnat(time) else f"{time.astype('datetime64[s]')}Z",
             scanline=scanline,

@@ -1,6 +1,7 @@
 """What the page asks for, under ``/portal``. These routes change with it and are not public."""
 
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import lru_cache, partial
@@ -15,24 +16,27 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.catalogue.names import all_volcanoes
 from plumewatch_alert.export.csv_files import alerts_csv
+from plumewatch_alert.model.winds import FORECAST_CAVEAT
+from plumewatch_alert.notify.handover import SILENT_AFTER_HOURS
 from plumewatch_alert.portal import geography, page_content, pages
 from plumewatch_alert.portal.cache import digest
 from plumewatch_alert.portal.layers import Layer, find_layer
 from plumewatch_alert.portal.map_content import (
     Selection,
     events_as_they_were,
+    leading_overpasses,
     newest_granules,
     span_of,
 )
 from plumewatch_alert.portal.readings import Reading
 from plumewatch_alert.portal.service_health import ServiceHealth
 from plumewatch_alert.portal.tile_renderer import TileRenderer
+from plumewatch_shared.pipeline.feed_status import read_feeds
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.version import __version__
 
 DEEPEST_ZOOM = 11
-STALE_AFTER_HOURS = 12  # as in the Prometheus rule
 MOST_DRAWING, MOST_WAITING = 3, 200
 Problems = Callable[[], Awaitable[Mapping[str, str | None]]]
 _T = TypeVar("_T")
@@ -98,6 +102,7 @@ class _Maps:
             "lacking": self._renderer.lacking(scene),
             "simulated": any(granule.simulated for granule in scene.granules),
             "products": sorted({(g.instrument, k) for g in scene.granules for k in g.products}),
+            "columns_from": sorted({g.columns_from for g in scene.granules if g.columns_from}),
             "sensors": scene.sensors,
             "layers": [*map(asdict, layers)],
         }
@@ -172,14 +177,22 @@ def router(
     @routes.get("/portal/status")
     async def status() -> dict[str, Any]:
         changes, now = await to_thread.run_sync(alert_index.changes), datetime.now(UTC)
-        causes = [*(await problems()).values(), *await others.problems()] if problems else []
+        causes, feeds = [], []
+        if problems:
+            own = await problems()
+            causes = [*own.values(), *await others.problems()]
+            if not own["store"]:
+                with suppress(OSError):  # the next answer gives the cause
+                    feeds = await to_thread.run_sync(read_feeds, archive.store, now)
         return {
             "changes": changes,
             "now": now,
             "live": problems is not None,
             "problems": [cause for cause in causes if cause],
+            "feeds": feeds,
+            "forecast_caveat": FORECAST_CAVEAT,
             "needs_token": bool(settings.api_token),
-            "stale_after_hours": STALE_AFTER_HOURS,
+            "stale_after_hours": SILENT_AFTER_HOURS,
             "instruments": await to_thread.run_sync(instruments, changes, now.hour),
         }
 
@@ -191,6 +204,14 @@ def router(
     def events(selection: _Selection) -> dict[str, Any]:
         span = span_of(alert_index, selection)
         return {"events": events_as_they_were(alert_index, *span) if span else []}
+
+    @routes.get("/portal/forecasts")
+    def forecasts(selection: _Selection) -> list[dict[str, Any]]:
+        return [
+            {"latitude": seen.latitude, "longitude": seen.longitude, "forecasts": winds.forecasts}
+            for seen in leading_overpasses(alert_index, renderer.scene(selection))
+            if (winds := seen.winds) and winds.forecasts
+        ]
 
     @routes.get("/portal/alerts.csv")
     def event_csv(event: Annotated[str, Query(min_length=1, max_length=200)]) -> Response:

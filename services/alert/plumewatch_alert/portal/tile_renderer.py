@@ -21,7 +21,6 @@ from plumewatch_alert.portal.layers import (
     LAYERS,
     MARKED,
     SO2_PARTS,
-    WITH_HEIGHTS,
     Layer,
     thickest,
 )
@@ -31,6 +30,7 @@ from plumewatch_alert.portal.raster import TILE
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.model.products import PRODUCTS, is_infrared
 
 CLICK_TOLERANCE = 3  # points of the screen
 SLOW_TO_DRAW_PIXELS = 50_000
@@ -118,24 +118,32 @@ class TileRenderer:
             for granule, version in zip(scene.granules, scene.versions, strict=True)
         )
 
-    def _heights_km(self, scene: MapContent, kind: str) -> list[float]:
-        heights_km = set()
-        latest = {each.granule.instrument: each for each in self._products(scene, kind).values()}
-        for instrument, product in latest.items():
-            found = find_instrument(instrument, infrared=kind == "iasi").heights_km
+    def _offered(self, scene: MapContent, kind: str) -> tuple[set[str], list[float]]:
+        """The variables and assumed heights of the latest product from each source."""
+        variables, heights_km = set[str](), set[float]()
+        products = self._products(scene, kind).values()
+        latest = {(each.granule.instrument, each.granule.columns_from): each for each in products}
+        for (instrument, _), product in latest.items():
+            # A pruned product still has its means.
+            names = [layer.variable for layer in LAYERS.values()]
+            found = find_instrument(instrument, infrared=is_infrared([kind])).heights_km
             with self._unless_unreadable(product):
-                found = product.outline()["heights_km"].tolist()
-            heights_km |= set(found)
-        return sorted(heights_km)
+                outline = product.outline()
+                names, found = outline["variables"].tolist(), outline["heights_km"].tolist()
+            variables.update(names)
+            heights_km.update(found)
+        return variables, sorted(heights_km)
 
     def layers(self, scene: MapContent) -> list[Layer]:
-        """Those that the scene has products for."""
-        kinds, layers = {kind for granule in scene.granules for kind in granule.products}, []
+        """Those that the scene has data for. The first shows all its SO2."""
+        offered, layers = {str(kind): self._offered(scene, kind) for kind in PRODUCTS}, []
         for layer in LAYERS.values():
-            if layer.product in kinds and (layer.gridded or not scene.selection.mean):
-                heights_km = self._heights_km(scene, layer.id) if layer.id in WITH_HEIGHTS else []
-                layers += [layer, *map(layer.at, heights_km)]
-        return [EVERY_SO2, *layers] if kinds >= {part.product for part in SO2_PARTS} else layers
+            variables, heights_km = offered[layer.product]
+            if layer.variable in variables and (layer.gridded or not scene.selection.mean):
+                layers.append(layer)
+                if layer in SO2_PARTS:
+                    layers += map(layer.at, heights_km)
+        return [EVERY_SO2, *layers] if all(part in layers for part in SO2_PARTS) else layers
 
     def _world(self, scene: MapContent, layer: Layer) -> Arrays:
         """The whole map at each zoom up to that of the overview."""
@@ -175,7 +183,7 @@ class TileRenderer:
         if not (products and period and layer.gridded):
             return dict.fromkeys(("field", "passes"), np.full((1, 1), np.nan, np.float32))
         last = products[max(products)].granule
-        instrument = last.instrument if layer.product == "iasi" else scene.selection.instrument
+        instrument = last.instrument if is_infrared([layer.product]) else scene.selection.instrument
         choice = Choice(instrument, last.simulated)
 
         def make() -> Arrays:
@@ -190,7 +198,7 @@ class TileRenderer:
         if layer.height_km is not None:
             same = np.flatnonzero(np.isclose(grid["heights_km"], layer.height_km, atol=1e-3))
             field, passes = (field[same[0]], passes[same[0]]) if same.size else (nothing, nothing)
-        if layer.id in WITH_HEIGHTS:
+        if layer.variable == EVERY_SO2.variable:
             field = np.where(grid.get("so2_unquantified", nothing) > 0.5, MARKED, field)
         return {"field": field, "passes": passes}
 

@@ -6,7 +6,7 @@ import { badge, card, cells, download, h, table } from "./dom.js";
 import { granuleFiles } from "./downloads.js";
 import { live } from "./live.js";
 import { changed, link } from "./route.js";
-import { amount, ashWords, capital, heightWords, sourceWords, timeWords } from "./words.js";
+import { amount, capital, sourceWords, timeWords } from "./words.js";
 
 const CHANNELS = { email: "Email", webhook: "Webhook", nats: "NATS", cap: "CAP feed" };
 const KINDS = { first: "First notice", update: "Update", withdrawal: "Withdrawal", test: "Test" };
@@ -24,11 +24,11 @@ export function charts({ overpasses }, chosen, width) {
       more,
       h("span", null, "Times in UTC"),
     );
-  const mass = (one) => ({ value: one.so2_mass_kt, words: amount(one.so2_mass_kt, "kt") });
+  const mass = (one) => ({ value: one.so2_mass_kt, words: one.words.mass });
   const height = (one) =>
-    one.height_source !== "assumed" && {
+    (one.height_source !== "assumed" || one.overrides.includes("height")) && {
       value: one.height_km,
-      words: heightWords(one),
+      words: one.words.height,
       atLeast: one.height_source === "lower_bound",
     };
   const bounded = overpasses.some((one) => one.height_source === "lower_bound");
@@ -67,11 +67,11 @@ export function overpassTable({ overpasses }, chosen) {
           timeWords(one.time).replace(" UTC", ""),
         ),
         instrumentKey(one.instrument),
-        amount(one.so2_mass_kt, "kt"),
+        one.words.mass,
         amount(one.so2_peak_du, "DU"),
         amount(one.area_km2, "km²"),
-        heightWords(one),
-        ashWords(one),
+        one.words.height,
+        one.words.ash,
         [one.confidence, one.routine && ", routine"],
       ),
     );
@@ -90,7 +90,10 @@ export function candidates(event) {
     const name = [
       h("a", { href }, sourceWords(one)),
       " ",
-      one.volcano_number === event.volcano_number && badge("Likeliest"),
+      one.volcano_number === event.volcano_number &&
+        badge(event.source_overridden ? "Operator's choice" : "Likeliest"),
+      event.rivals.some((rival) => rival.volcano_number === one.volcano_number) &&
+        badge("About as likely"),
     ];
     return h("tr", null, cells(name, String(one.volcano_number), `${one.distance_km} km`));
   };

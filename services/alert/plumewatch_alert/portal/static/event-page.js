@@ -1,5 +1,7 @@
 // One event: what it amounts to, each overpass on the map, its course, and who was told.
 
+import { actionPanel } from "./actions.js";
+import { advisoryCard, getAdvisory } from "./advisory.js";
 import { get, part } from "./api.js";
 import { badge, fill, h, iconButton, refill, simulatedBadge, turns } from "./dom.js";
 import {
@@ -10,61 +12,41 @@ import {
   messageTable,
   overpassTable,
 } from "./event-cards.js";
+import { doubts, overpassFacts, standingBadges, summary } from "./figures.js";
+import { forecastCard } from "./forecast.js";
 import { live } from "./live.js";
 import { dismiss, setTitle } from "./news.js";
 import { mapPair } from "./pair.js";
 import { link } from "./route.js";
 import * as words from "./words.js";
 
-const {
-  DAY_MS,
-  amount,
-  ashWords,
-  capital,
-  counted,
-  flightLevel,
-  heightWords,
-  placeWords,
-  sourceWords,
-  timeWords,
-} = words;
-const GOOD_VIEW_SHARE = 0.25; // of the greatest mass; an overpass that saw less caught only an edge
+const { counted, placeWords, timeWords } = words;
 
-const massOf = (overpass) => overpass.so2_mass_kt ?? 0;
-const best = (list, score) =>
-  list.reduce((found, one) => (score(one) > score(found) ? one : found));
-
-/** The overpasses of the last day, which the list of events goes by too; heaviest first. */
-function recent({ overpasses }) {
-  const since = Date.parse(overpasses.at(-1).time) - DAY_MS;
-  return overpasses
-    .filter(({ time }) => Date.parse(time) >= since)
-    .sort((a, b) => massOf(b) - massOf(a));
-}
-
-function chosenOverpass(event, granule) {
-  const named = event.overpasses.find(({ granules }) => granules.includes(granule));
-  const good = recent(event).filter(
-    (one, _, all) => massOf(one) >= GOOD_VIEW_SHARE * massOf(all[0]),
-  );
-  return named ?? best(good, ({ time }) => Math.floor(Date.parse(time) / 1800e3));
+function chosenOverpass({ overpasses, figures }, granule) {
+  const having = (id) => overpasses.find(({ granules }) => granules.includes(id));
+  return having(granule) ?? having(figures.view.granule) ?? overpasses.at(-1);
 }
 
 function heading(event) {
   const [first, last] = [event.overpasses[0], event.overpasses.at(-1)];
-  const state = event.withdrawn
-    ? badge("Withdrawn", "stale")
-    : event.state === "active"
-      ? badge("Active", "active")
-      : badge("Closed");
-  const place = event.latitude != null && ` · ${placeWords(event.latitude, event.longitude)}`;
+  const { source, source_doubt: doubt } = event.figures.words;
+  const state = event.state === "active" ? badge("Active", "active") : badge("Closed");
+  const place = event.latitude != null && [
+    " · ",
+    h(
+      "a",
+      { href: link(`/volcanoes/${event.volcano_number}`), title: "The volcano's page" },
+      placeWords(event.latitude, event.longitude),
+    ),
+  ];
   return [
     h(
       "div.title",
       null,
-      h("h1", null, sourceWords(event)),
-      state,
-      recent(event).every((one) => one.routine) && badge("Routine degassing"),
+      h("h1", null, source),
+      !event.withdrawn && !event.dismissed && state,
+      standingBadges(event),
+      event.figures.routine && badge("Routine degassing"),
       simulatedBadge(event.simulated),
     ),
     h(
@@ -72,6 +54,7 @@ function heading(event) {
       null,
       `${words.spanWords(first.time, last.time)} · ${counted(event.overpasses.length, "overpass")}`,
       place,
+      doubt && ` · ${doubt}`,
     ),
     event.withdrawn &&
       h(
@@ -79,41 +62,6 @@ function heading(event) {
         null,
         "Reprocessing left none of this event's alerts. The figures are as they were.",
       ),
-  ];
-}
-
-function summary(event) {
-  const all = recent(event);
-  const high = best(all, (one) => ({ retrieved: 2, lower_bound: 1 })[one.height_source] ?? 0);
-  const ashy = best(all, (one) => (one.ash ? 2 - one.ash_doubtful : 0));
-  const seen = (one) => [
-    `${one.instrument}, `,
-    h("span", null, `${words.shortDay(one.time)} ${words.hourOf(one.time)} UTC`),
-  ];
-  const measured = high.height_km != null && high.height_source !== "assumed";
-  const figure = (label, value, detail, kind) =>
-    h(
-      "div.card",
-      { class: kind },
-      h("dt", null, label),
-      h("dd", null, h("b", null, value), h("span.quiet", null, detail)),
-    );
-  return [
-    figure("SO₂ mass", capital(amount(all[0].so2_mass_kt, "kt")), seen(all[0])),
-    measured
-      ? figure(`Height · ${flightLevel(high.flight_level)}`, capital(heightWords(high)), seen(high))
-      : figure(
-          "Height",
-          "Not measured",
-          high.height_km != null && `The mass assumes ${high.height_km} km`,
-        ),
-    figure(
-      "Ash",
-      capital(ashWords(ashy)),
-      ashy.ash_doubtful ? "SO₂ alone could give this signal" : seen(ashy),
-      ashy.ash && "ash",
-    ),
-    figure("Confidence", capital(all[0].confidence), "that this is volcanic"),
   ];
 }
 
@@ -127,7 +75,6 @@ function overpassBar(event, chosen) {
   const onMap = link("/", {
     day: words.dayOf(chosen.time),
     at: `${chosen.latitude},${chosen.longitude},5`,
-    layer: chosen.instrument === "IASI" ? "iasi" : null,
     ...(event.simulated && { instrument: chosen.instrument, simulated: true }),
   });
   return [
@@ -163,6 +110,7 @@ export function eventPage(element, id) {
     new AbortController(),
   ];
   const disclaimer = h("p.disclaimer", null, "Automatic retrieval. Not an official advisory.");
+  const [answer, forecast, advisory] = [h("div.stack"), forecastCard(), advisoryCard()];
   element.className = "sheet";
   let [pair, told] = [null, null];
   const getMessages = (event) =>
@@ -172,8 +120,9 @@ export function eventPage(element, id) {
     const current = turn();
     const event = await get(`v1/events/${part(id)}`);
     const chosen = chosenOverpass(event, view.overpass);
-    const [messages, ...granules] = await Promise.all([
+    const [messages, draft, ...granules] = await Promise.all([
       getMessages(event),
+      getAdvisory(event),
       ...chosen.granules.map((one) => get(`portal/granules/${part(one)}`)),
     ]);
     if (!current()) return;
@@ -182,7 +131,9 @@ export function eventPage(element, id) {
         element,
         top,
         figures,
+        answer,
         h("section.card", null, bar, maps, why),
+        h("div.columns", null, forecast.element, advisory.element),
         course,
         rest,
         sent,
@@ -191,11 +142,13 @@ export function eventPage(element, id) {
       pair = mapPair(maps);
     }
     dismiss(event.id);
-    setTitle(`${sourceWords(event)} · Plumewatch`);
+    setTitle(`${event.figures.words.source} · Plumewatch`);
     fill(top, heading(event));
-    fill(figures, summary(event));
+    fill(figures, summary(event.figures));
+    refill(answer, doubts(event.figures), actionPanel(event));
+    advisory.show(draft);
     refill(bar, overpassBar(event, chosen));
-    fill(why, h("h3", null, "Why it fired"), h("p", null, chosen.reason));
+    fill(why, overpassFacts(chosen));
     fill(
       course,
       charts(
@@ -214,15 +167,17 @@ export function eventPage(element, id) {
     const volcano = event.latitude != null && {
       latitude: event.latitude,
       longitude: event.longitude,
-      name: sourceWords(event),
+      name: words.sourceWords(event),
     };
     await pair.update(view, {
       granules: chosen.granules,
       shapes: [chosen.outline],
+      ash: chosen.ash_outline ? [chosen.ash_outline] : [],
       around: [chosen.outline],
       longitude: chosen.longitude,
       volcano,
     });
+    if (current()) await forecast.update(chosen);
   }
 
   // Messages are delivered, or fail, without any change in the data.
@@ -237,6 +192,7 @@ export function eventPage(element, id) {
     turn();
     closing.abort();
     pair?.close();
+    forecast.close();
   }
 
   return { update, close };

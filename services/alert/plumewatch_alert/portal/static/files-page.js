@@ -5,7 +5,7 @@ import { askIngest, catchUp } from "./ingest.js";
 import { live } from "./live.js";
 import { setTitle } from "./news.js";
 import { clear, jobs, retry, showFailures, upload } from "./uploads.js";
-import { capital, timeWords } from "./words.js";
+import { capital, counted, timeWords } from "./words.js";
 
 const MOST = { unfinished: 200, failed: 200, done: 30 };
 
@@ -16,6 +16,7 @@ function jobItem(job) {
   const facts = [
     job.instrument,
     job.received && `received ${timeWords(job.received)}`,
+    job.alerts?.length > 0 && counted(job.alerts.length, "alert"),
     job.attempt > 1 && `attempt ${job.attempt}`,
   ];
   const state =
@@ -37,6 +38,8 @@ function jobItem(job) {
       ),
       h("p.quiet", null, facts.filter(Boolean).join(" · ")),
       busy && h("progress", { value: job.progress || null, "aria-label": state }),
+      job.coverage?.text &&
+        h(job.coverage.state === "night" ? "p.quiet" : "p.gap", null, `${job.coverage.text}.`),
       job.error && h("p.cause", null, job.error),
       job.refusal && h("p.cause", null, job.refusal),
       job.remarks?.map((remark) => h("p.quiet", null, remark)),
@@ -64,11 +67,11 @@ export function filesPage(element) {
   const zone = h(
     "section.card.zone",
     null,
-    h("h2", null, "Drop level-1 files anywhere on the page"),
+    h("h2", null, "Drop files anywhere on the page"),
     h(
       "p.quiet",
       null,
-      "GOME-2, OMI, SCIAMACHY, TROPOMI or IASI. Their alerts are sent like any others.",
+      "Level-1 spectra, level-2 SO₂, or winds. Their alerts are sent like any others.",
     ),
     h("button.primary", { type: "button", onclick: () => picker.click() }, "Choose files"),
     picker,

@@ -8,38 +8,38 @@ import { live } from "./live.js";
 import { dismiss, setTitle } from "./news.js";
 import { mapPair } from "./pair.js";
 import { link } from "./route.js";
-import { amount, ashWords, counted, heightWords, sourceWords, spanWords } from "./words.js";
+import { counted, spanWords } from "./words.js";
 
-function alertTable(alerts) {
-  const row = ({ properties: said }) => {
+function alertTable(alerts, coverage) {
+  const row = ({ properties: said, words }) => {
     const event = h(
       "a",
       {
         href: link(`/events/${part(said.event)}`, { overpass: said.granule }),
         "data-key": said.id,
       },
-      sourceWords(said),
+      words.source,
     );
     const confidence = [said.confidence, said.routine && ", routine"];
     return h(
       "tr",
       null,
-      cells(
-        event,
-        amount(said.so2_mass_kt, "kt"),
-        heightWords(said),
-        ashWords({ ash: said.ash, ash_doubtful: said.evidence?.firm_ash === false }),
-        confidence,
-      ),
+      cells(event, words.mass, words.height, words.ash, confidence),
     );
   };
+  const night = coverage?.state === "night";
+  const gaps = coverage?.text && h(night ? "p.none" : "p.gap", null, `${coverage.text}.`);
+  if (!alerts.length && (night || coverage?.state === "not_observed"))
+    return card(night ? "Night" : "SO₂ was not observed", gaps);
   if (!alerts.length)
     return card(
       "No alert",
+      gaps,
       h("p.none", null, "No volcanic plume in this granule raised an alert."),
     );
   return card(
     counted(alerts.length, "alert"),
+    gaps,
     table(["Event", "SO₂ mass", "Height", "Ash", "Confidence"], alerts.map(row)),
   );
 }
@@ -58,6 +58,7 @@ export function granulePage(element, id) {
   function showTop(granule) {
     const facts = [
       granule.start ? spanWords(granule.start, granule.end) : "time unknown",
+      granule.columns_from && `columns from ${granule.columns_from}`,
       status?.file_name,
       id,
     ];
@@ -84,7 +85,7 @@ export function granulePage(element, id) {
   async function update(view) {
     const current = turn();
     const granule = await get(`portal/granules/${part(id)}`);
-    const { features: alerts } = await get("v1/alerts", { granule: id });
+    const { alerts } = granule;
     if (!current()) return;
     if (!pair) {
       fill(
@@ -105,7 +106,7 @@ export function granulePage(element, id) {
         (answer) => current() && ((status = answer), showTop(granule)),
         () => {},
       );
-    refill(found, alertTable(alerts));
+    refill(found, alertTable(alerts, granule.coverage));
     fill(
       files,
       card(
@@ -122,6 +123,7 @@ export function granulePage(element, id) {
     await pair.update(view, {
       granules: [id],
       shapes,
+      ash: alerts.map((alert) => alert.properties.ash_outline).filter(Boolean),
       around: shapes.length ? shapes : [granule.footprint],
     });
   }

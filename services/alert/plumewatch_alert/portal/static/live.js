@@ -34,7 +34,9 @@ function trouble() {
   const { problems, instruments, live: running } = live.status;
   if (!running) return ["still", "Saved results"];
   if (problems.length)
-    return ["lost", "Fault", `New data cannot be processed: ${problems.join("; ")}.`];
+    return ["lost", "Fault", `New data may not be processed: ${problems.join("; ")}.`];
+  const feed = live.status.feeds.find(({ state }) => state !== "ok");
+  if (feed) return ["stale", "Feed", `The ${feed.title} feed is ${feed.state}: ${feed.problem}.`];
   if (!instruments.length) return ["stale", "No data"];
   const measured = instruments.filter((one) => !one.simulated);
   if (!measured.length)

@@ -7,6 +7,7 @@ import { fill, h } from "./dom.js";
 import { eventPage } from "./event-page.js";
 import { filesPage } from "./files-page.js";
 import { granulePage } from "./granule-page.js";
+import { handoverPage } from "./handover-page.js";
 import { live, stayInTouch } from "./live.js";
 import { mapPage } from "./map-page.js";
 import { lookForNews, setTitle } from "./news.js";
@@ -21,6 +22,7 @@ const PAGES = [
   [/^\/granules\/([^/]+)\/?$/, granulePage],
   [/^\/volcanoes\/([^/]+)\/?$/, volcanoPage],
   [/^\/files$/, filesPage],
+  [/^\/handover$/, handoverPage],
 ];
 const main = document.getElementById("page");
 let current = null;
@@ -51,6 +53,7 @@ function open(path) {
   current = { path, element };
   for (const [id, target] of [
     ["map-link", "/"],
+    ["handover-link", "/handover"],
     ["files-link", "/files"],
   ]) {
     document.getElementById(id).ariaCurrent = path === target ? "page" : null;
@@ -99,6 +102,9 @@ addEventListener("hashchange", rememberMap);
 addEventListener("hashchange", show);
 live.addEventListener("changed", refresh);
 live.addEventListener("status", () => failed && refresh());
+live.addEventListener("status", () => {
+  document.getElementById("handover-link").hidden = !live.status.live;
+});
 addSearch(document.getElementById("search"));
 acceptFiles();
 stayInTouch();

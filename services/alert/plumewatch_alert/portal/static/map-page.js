@@ -3,6 +3,8 @@
 import { address, get, volcanoes } from "./api.js";
 import { download, fill, h, iconButton, refill, simulatedBadge, turns } from "./dom.js";
 import { exactLink, layerFor, untilOf } from "./exact-view.js";
+import { feedLines } from "./feeds.js";
+import { FORECAST_KEY, forecastLayer } from "./forecast.js";
 import { showLegend } from "./legend.js";
 import { live, now } from "./live.js";
 import { DataMap } from "./map.js";
@@ -52,6 +54,10 @@ function caption({ selection, mean, day, scene, layer }) {
       names.length > 0 && ` · ${names.join(", ")} `,
       simulatedBadge(scene.simulated),
     ),
+    scene.columns_from.length > 0 &&
+      h("span", null, `Columns from ${scene.columns_from.join(", ")}`),
+    scene.blind > 0 &&
+      h("span.gap", null, `SO₂ was not observed in ${counted(scene.blind, "daylit granule")}.`),
     !layer &&
       h("span.gap", null, scene.granules ? "No data for this layer." : "No data for this period."),
     scene.lacking > 0 && h("span.gap", null, `${counted(scene.lacking, "granule")} ${lacking}.`),
@@ -105,7 +111,8 @@ async function load(view) {
   const within = { start: scene.start, end: scene.end, instrument: view.instrument, limit: MOST };
   const days = selection.period ? [day] : [addDays(day, -1), day];
   const boxDays = daily && isOn(view, "boxes") ? days : [];
-  const [alerts, ...boxed] = await Promise.all([
+  const [forecasts, alerts, ...boxed] = await Promise.all([
+    daily && isOn(view, "forecasts") ? get("portal/forecasts", selection) : [],
     daily ? get("v1/alerts", within) : { features: [] },
     ...boxDays.map((one) => get("v1/boxes", { day: one, instrument: view.instrument })),
   ]);
@@ -121,6 +128,7 @@ async function load(view) {
     onMap: events.filter((event) => event.simulated === scene.simulated),
     history: history?.events,
     layer: layerFor(scene, view.layer),
+    forecasts,
     alerts: alerts.features.filter(belongs),
     boxes: boxed.flatMap(({ features }) => features).filter(belongs),
   };
@@ -185,7 +193,7 @@ export function mapPage(element) {
     onMove: (at) => ((framed = false), note({ at })),
     onPick: (pixel) => go({ pixel }),
   });
-  const showFreshness = () => fill(fresh, freshness());
+  const showFreshness = () => fill(fresh, freshness(), feedLines(live.status.feeds));
   addEventListener("keydown", controls.onKey, { signal: closing.signal });
   live.addEventListener("status", showFreshness, { signal: closing.signal });
   setTitle("Plumewatch");
@@ -230,6 +238,10 @@ export function mapPage(element) {
       ({ properties }) => !layer || instrumentsOf(scene, layer).includes(properties.instrument),
     );
     map.draw("outlines", alerts && outlines(drawn.map((alert) => alert.geometry)));
+    const ashes = drawn.map(({ properties }) => properties.ash_outline).filter(Boolean);
+    map.draw("ash", alerts && outlines(ashes, "ash"));
+    const ahead = shown.forecasts.map((seen) => forecastLayer(seen.forecasts, seen));
+    map.draw("forecasts", L.layerGroup(ahead));
     map.draw("events", alerts && eventMarkers(shown.onMap, shown.alerts));
     const marked =
       alerts &&
@@ -238,6 +250,8 @@ export function mapPage(element) {
     map.showPixel(view.pixel);
     const extras = [
       alerts && drawn.length > 0 && ["outline", "Alert"],
+      alerts && ashes.length > 0 && ["ash", "Ash"],
+      ahead.length > 0 && FORECAST_KEY,
       shown.boxes.length > 0 && ["box", "Alerted 5° box"],
     ];
     showLegend(

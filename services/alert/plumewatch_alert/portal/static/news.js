@@ -2,7 +2,8 @@
 
 import { get, part } from "./api.js";
 import { h, iconButton, simulatedBadge } from "./dom.js";
-import { amount, sourceWords, timeWords } from "./words.js";
+import { massWords } from "./figures.js";
+import { timeWords } from "./words.js";
 
 const box = document.getElementById("news");
 let known = null;
@@ -28,10 +29,10 @@ function announce(event, isFirst) {
     h(
       "b",
       null,
-      `${isNew ? "New alert" : "Seen again"}: ${sourceWords(event)} `,
+      `${isNew ? "New alert" : "Seen again"}: ${event.words.source} `,
       simulatedBadge(event.simulated),
     ),
-    h("span", null, `SO₂ ${amount(event.so2_mass_kt, "kt")} · ${timeWords(event.end)}`),
+    h("span", null, `${massWords(event)} · ${timeWords(event.mass_seen?.time ?? event.end)}`),
   );
   ids.forEach(dismiss);
   box.prepend(

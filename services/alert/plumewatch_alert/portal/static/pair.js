@@ -9,7 +9,7 @@ import { boundsOf, outlines, volcanoMarker } from "./shapes.js";
 
 const SIDES = [
   { key: "layer", label: "Left", usual: ["so2", "iasi", "aerosol"] },
-  { key: "beside", label: "Right", usual: ["aerosol", "ash", "cloud"] },
+  { key: "beside", label: "Right", usual: ["aerosol", "ash", "height", "cloud"] },
 ];
 
 /** `element` must be on the page. */
@@ -44,7 +44,7 @@ export function mapPair(element) {
   }
 
   /** The maps frame `around`, unless the address says where they are. */
-  async function update(view, { granules, shapes, around, longitude, volcano }) {
+  async function update(view, { granules, shapes, ash, around, longitude, volcano }) {
     const [current, selection] = [turn(), { granule: granules }];
     const scene = await get("portal/scene", selection);
     if (!current()) return;
@@ -53,6 +53,10 @@ export function mapPair(element) {
       remark,
       "Some of these pixels are no longer kept, or cannot be read. The PNG shows them as they were.",
     );
+    // An agency's map may have nothing to set beside its SO2.
+    const beside = [view.beside, ...SIDES[1].usual];
+    figures[1].hidden = !scene.layers.some(({ id }) => beside.includes(id));
+    const keys = [shapes.length > 0 && ["outline", "Alert"], ash.length > 0 && ["ash", "Ash"]];
     const bounds = boundsOf(around, longitude);
     if (
       volcano &&
@@ -61,6 +65,7 @@ export function mapPair(element) {
     )
       bounds.extend([volcano.latitude, volcano.longitude]);
     for (const { key, usual, select, legend, map } of sides) {
+      if (select.parentNode.hidden) continue;
       if (!map.moveTo(route().view.at) && framedFor !== String(granules)) {
         if (bounds.isValid()) map.fit(bounds);
         else map.centre(0, 0, 0);
@@ -69,9 +74,10 @@ export function mapPair(element) {
         .map((id) => scene.layers.find((one) => one.id === id))
         .find(Boolean);
       setOptions(select, layerOptions(scene.layers), layer?.id);
-      showLegend(legend, layer, shapes.length ? [["outline", "Alert"]] : []);
+      showLegend(legend, layer, keys.filter(Boolean));
       map.showData(selection, scene.version, layer);
       map.draw("outlines", outlines(shapes));
+      map.draw("ash", outlines(ash, "ash"));
       map.draw("volcano", volcano && volcanoMarker(volcano, volcano.name, shapes));
       map.showPixel(view.pixel);
     }

@@ -46,6 +46,7 @@ export function showReading(element, point, reading, layerId, close) {
     : "Mean over this grid cell";
   element.append(
     h("p.quiet", null, origin),
+    h("p.quiet", { hidden: !reading.columns_from }, `Columns from ${reading.columns_from}`),
     h("dl", null, reading.values.map(row)),
     ...flagWords(reading.flags),
   );

@@ -2,12 +2,12 @@
 
 import { part } from "./api.js";
 import { h } from "./dom.js";
-import { kindOf, sourceWords } from "./words.js";
+import { kindOf } from "./words.js";
 
 const TURNS = [-360, 0, 360];
 export const wrap = (longitude) => longitude - 360 * Math.round(longitude / 360);
 
-function rings(geometry) {
+export function rings(geometry) {
   return (
     { Polygon: geometry?.coordinates, MultiPolygon: geometry?.coordinates?.flat() }[
       geometry?.type
@@ -33,7 +33,8 @@ export function lines(pieces, className) {
   return L.polyline(copies, { className, interactive: false, smoothFactor: 0.6 });
 }
 
-export const outlines = (geometries) => lines(geometries.flatMap(rings).flatMap(uncut), "outline");
+export const outlines = (geometries, className = "outline") =>
+  lines(geometries.flatMap(rings).flatMap(uncut), className);
 
 export function boxes(features) {
   return lines(
@@ -49,7 +50,7 @@ export function boundsOf(geometries, longitude) {
   return L.latLngBounds(points.map(([east, north]) => [north, middle + wrap(east - middle)]));
 }
 
-function markers({ latitude, longitude }, content, zIndexOffset) {
+export function markers({ latitude, longitude }, content, zIndexOffset) {
   const copy = (turn) => {
     const icon = L.divIcon({ html: content(), className: "pin", iconSize: [0, 0] });
     return L.marker([latitude, longitude + turn], { icon, keyboard: false, zIndexOffset });
@@ -80,7 +81,7 @@ export function eventMarkers(events, alerts) {
       "data-rank": rank,
       "data-simulated": event.simulated,
     };
-    const name = sourceWords(event) + (event.simulated ? " (simulated)" : "");
+    const name = event.words.source + (event.simulated ? " (simulated)" : "");
     const content = () => h(`a.event-pin.${kindOf(event)}`, attributes, label(name, event, own));
     return markers(event, content, 1000 * (events.length - rank));
   };

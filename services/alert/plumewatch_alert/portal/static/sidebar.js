@@ -2,22 +2,11 @@
 
 import { part } from "./api.js";
 import { badge, h, simulatedBadge } from "./dom.js";
+import { ashBadge, listedFigures, standingBadges } from "./figures.js";
 import { isStale, live, now } from "./live.js";
-import {
-  ageWords,
-  amount,
-  flightLevel,
-  heightWords,
-  kindOf,
-  sourceWords,
-  timeWords,
-} from "./words.js";
+import { ageWords, kindOf, timeWords } from "./words.js";
 
-function eventItem(event) {
-  const measured = event.height_km != null && event.height_source !== "assumed";
-  const height = measured
-    ? `${heightWords(event)} (${flightLevel(event.flight_level)})`
-    : "height unknown";
+export function eventItem(event) {
   return h(
     "li",
     null,
@@ -27,17 +16,12 @@ function eventItem(event) {
       h(
         "span.name",
         null,
-        h("b", null, sourceWords(event)),
-        event.ash && badge(event.ash_doubtful ? "Ash possible" : "Ash", "ash"),
-        event.withdrawn && badge("Withdrawn"),
+        h("b", null, event.words.source),
+        ashBadge(event),
+        standingBadges(event),
         simulatedBadge(event.simulated),
       ),
-      h(
-        "span.figures",
-        null,
-        event.so2_mass_kt == null ? "SO₂ unknown" : `${amount(event.so2_mass_kt, "kt")} SO₂`,
-        ` · ${height}`,
-      ),
+      listedFigures(event),
       h("span.quiet", null, `${timeWords(event.end)} · ${event.confidence} confidence`),
     ),
   );
@@ -96,7 +80,7 @@ export function welcome() {
   const ways = live.status.live
     ? [
         way([
-          "Drop a level-1 file on this page, or ",
+          "Drop a satellite file on this page, or ",
           h("a", { href: "#/files" }, "choose one"),
           ".",
         ]),
@@ -106,8 +90,9 @@ export function welcome() {
         ),
         way("To try it out, send a simulated eruption:", `plumewatch demo --url ${here}`),
       ]
-    : [way("Process level-1 files into this folder:", "plumewatch run FILE... -o OUT")];
-  const sources = "Plumewatch reads GOME-2, OMI, SCIAMACHY, TROPOMI and IASI.";
+    : [way("Process satellite files into this folder:", "plumewatch run FILE... -o OUT")];
+  const sources =
+    "Plumewatch reads spectra from GOME-2, OMI, SCIAMACHY, TROPOMI and IASI, and level-2 SO₂.";
   return h(
     "section.welcome",
     null,

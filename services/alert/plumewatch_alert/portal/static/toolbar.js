@@ -13,6 +13,7 @@ const MODES = [
 ];
 const SWITCHES = [
   ["alerts", "Alerts", true],
+  ["forecasts", "Forecasts", true],
   ["volcanoes", "Volcanoes", true],
   ["boxes", "5° boxes", false],
 ];

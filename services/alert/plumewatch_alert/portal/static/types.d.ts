@@ -11,6 +11,8 @@ interface Page {
 interface Status {
   live: boolean;
   problems: string[];
+  feeds: Feed[];
+  forecast_caveat: string;
   instruments: { instrument: string; end: string; simulated: boolean }[];
 }
 
@@ -37,20 +39,117 @@ interface Volcano {
   last_eruption: number | null;
 }
 
-interface Overpass {
-  time: string;
-  instrument: string;
-  granules: string[];
-  so2_mass_kt: number | null;
+/** Figures in the words that the mail uses. Each is empty if there is nothing to say. */
+interface Words {
+  source: string;
+  source_doubt: string;
+  mass: string;
+  mass_range: string;
+  height: string;
+  height_range: string;
+  ash: string;
+  caveats: string[];
+  measured: string;
+  winds: string;
+  onset: string;
+  flux: string;
 }
 
-interface EventSummary {
+interface Seen {
+  time: string;
+  instrument: string;
+  granule: string | null;
+}
+
+interface Figures {
+  time: string;
+  so2_mass_kt: number | null;
+  height_km: number | null;
+  ash_status: "indicated" | "possible" | "none" | "unknown";
+  confidence: string;
+  overrides: string[];
+  routine: boolean;
+  words: Words;
+}
+
+interface EventFigures extends Figures {
+  mass_seen: Seen | null;
+  height_seen: Seen | null;
+  ash_seen: Seen | null;
+  view: Seen;
+}
+
+interface Forecast {
+  lead_hours: number;
+  valid_time: string;
+  flight_level_bottom: number;
+  flight_level_top: number;
+  outline: GeoJSON.Geometry;
+}
+
+interface Overpass extends Figures {
+  instrument: string;
+  granules: string[];
+  latitude: number;
+  longitude: number;
+  reason: string;
+  outline: GeoJSON.Geometry;
+  ash_outline: GeoJSON.Geometry | null;
+  columns_from: string | null;
+  winds: { forecasts: Forecast[] } | null;
+}
+
+interface Action {
+  id: string;
+  action: string;
+  time: string;
+  undone: boolean;
+  words: string;
+}
+
+interface EventHeading {
   id: string;
   state: "active" | "closed";
+  volcano_number: number | null;
   simulated: boolean;
-  routine: boolean;
-  start: string;
-  end: string;
+  withdrawn: boolean;
+  dismissed: boolean;
+  acknowledged: boolean;
+}
+
+interface EventSummary extends EventHeading, EventFigures {}
+
+interface EventRecord extends EventHeading {
+  figures: EventFigures;
+  overpasses: Overpass[];
+  candidates: { volcano: string; volcano_number: number; distance_km: number }[];
+  actions: Action[];
+}
+
+interface Feed {
+  title: string;
+  watching: string[];
+  state: "ok" | "failing" | "paused" | "silent";
+  problem: string | null;
+  newest: string | null;
+  waiting: number;
+}
+
+interface Handover {
+  time: string;
+  events: EventSummary[];
+  held: { event: string; headline: string; due: string }[];
+  messages: {
+    event: string;
+    headline: string;
+    channel: string;
+    subscription: string;
+    state: string;
+    error: string | null;
+    created: string;
+  }[];
+  feeds: Feed[];
+  instruments: { instrument: string; newest: string; silent: boolean }[];
 }
 
 /** Ingest's status of a granule. */

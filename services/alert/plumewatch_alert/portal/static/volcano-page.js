@@ -9,7 +9,7 @@ import { setTitle } from "./news.js";
 import { go, link, note, route } from "./route.js";
 import { outlines, volcanoMarker } from "./shapes.js";
 import { eventSection } from "./sidebar.js";
-import { amount, dayOf, dayWords, grouped, placeWords, timeWords } from "./words.js";
+import { dayOf, dayWords, grouped, placeWords, timeWords } from "./words.js";
 
 /** @typedef {Overpass & {event: string, simulated: boolean}} Sighting */
 
@@ -45,7 +45,7 @@ function history(overpasses, width) {
       none: "No overpass has a mass.",
       pointOf: (/** @type {Sighting} */ one) => ({
         value: one.so2_mass_kt,
-        words: amount(one.so2_mass_kt, "kt"),
+        words: one.words.mass,
       }),
       linkOf: (/** @type {Sighting} */ one) =>
         link(`/events/${part(one.event)}`, { overpass: one.granules[0] }),

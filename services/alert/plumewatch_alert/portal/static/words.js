@@ -64,17 +64,5 @@ export function sourceWords({ volcano }) {
 
 export const flightLevel = (level) => `FL${String(level).padStart(3, "0")}`;
 
-export function heightWords({ height_km: km, height_source: source }) {
-  if (km == null) return "unknown";
-  return { retrieved: `${km} km`, lower_bound: `at least ${km} km`, assumed: `${km} km assumed` }[
-    source
-  ];
-}
-
-export function ashWords({ ash, ash_doubtful: doubtful }) {
-  if (ash) return doubtful ? "possible" : "indicated";
-  return ash === false ? "no sign" : "unknown";
-}
-
 /** The class that gives an event its colour. */
 export const kindOf = ({ routine, ash }) => (routine ? "routine" : ash ? "ash" : "gas");
