@@ -1,4 +1,6 @@
-// Keeping a chart's points from hiding each other.
+// Setting a chart's points apart, and drawing their ranges.
+
+import { svg } from "./dom.js";
 
 const ROOM = 12; // points of the screen; a symbol is 11 wide
 const MOST_STEPS = 3;
@@ -19,4 +21,15 @@ export function sidesteps(places) {
     taken.push([x + step, y]);
     return step;
   });
+}
+
+/**
+ * A point's range as an upright line. One with no upper bound is dotted, and goes to the top.
+ * @param {[number, number | null]} range
+ * @param {{x: number, y: (value: number) => number, top: number, bottom: number}} frame
+ * @param {string} stroke
+ */
+export function whisker([low, high], { x, y, top, bottom }, stroke) {
+  const d = `M${x} ${Math.min(y(low), bottom)}V${high === null ? top : Math.max(y(high), top)}`;
+  return svg("path", { class: high === null ? "whisker open" : "whisker", d, stroke });
 }

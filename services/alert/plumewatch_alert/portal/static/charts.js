@@ -1,6 +1,6 @@
 // An event's mass and height over time. Instruments differ in both colour and shape.
 
-import { sidesteps } from "./chart-layout.js";
+import { sidesteps, whisker } from "./chart-layout.js";
 import { h, svg } from "./dom.js";
 import { DAY_MS, HOUR_MS, figures, hourOf, shortDay, timeWords } from "./words.js";
 
@@ -76,7 +76,7 @@ function timeAxis(times, most) {
   return { ticks, hourly: step < DAY_MS, share: (time) => (time - start) / (end - start) };
 }
 
-/** `pointOf(overpass)` gives `{value, words, atLeast}` or null; `linkOf` gives its address. */
+/** `pointOf(overpass)` gives `{value, words, atLeast, range}` or null; `linkOf` gives its address. */
 export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none }) {
   const points = overpasses
     .map((overpass) => ({ overpass, ...pointOf(overpass) }))
@@ -86,7 +86,7 @@ export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none 
     overpasses.map(({ time }) => Date.parse(time)),
     (width - LEFT) / 70,
   );
-  const up = valueAxis(points.map(({ value }) => value));
+  const up = valueAxis(points.flatMap(({ value, range }) => [value, range?.[1] ?? value]));
   const x = (time) => LEFT + across.share(new Date(time)) * (width - LEFT - RIGHT);
   const y = (value) => HEIGHT - BOTTOM - up.share(value) * (HEIGHT - TOP - BOTTOM);
   const text = (left, top, anchor, words) =>
@@ -123,6 +123,10 @@ export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none 
     },
   );
   const aside = sidesteps(points.map(({ overpass, value }) => [x(overpass.time), y(value)]));
+  const whiskers = points.map(({ overpass, range }, n) => {
+    const frame = { x: x(overpass.time) + aside[n], y, top: TOP, bottom: HEIGHT - BOTTOM };
+    return range && whisker(range, frame, COLOURS[styleOf(overpass.instrument)]);
+  });
   const marks = points.map(({ overpass, value, words, atLeast }, n) =>
     svg(
       "a",
@@ -149,6 +153,7 @@ export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none 
     grid,
     times,
     courses,
+    whiskers,
     marks,
   );
 }

@@ -22,13 +22,20 @@ export function charts({ overpasses }, chosen, width) {
       null,
       [...new Set(overpasses.map((one) => one.instrument))].map(instrumentKey),
       more,
+      overpasses.some((one) => one.so2_mass_range_kt) &&
+        h("span", null, "│ likely range; dotted if open above"),
       h("span", null, "Times in UTC"),
     );
-  const mass = (one) => ({ value: one.so2_mass_kt, words: one.words.mass });
+  const mass = (one) => ({
+    value: one.so2_mass_kt,
+    words: one.words.mass,
+    range: one.so2_mass_range_kt,
+  });
   const height = (one) =>
     (one.height_source !== "assumed" || one.overrides.includes("height")) && {
       value: one.height_km,
       words: one.words.height,
+      range: one.height_range_km,
       atLeast: one.height_source === "lower_bound",
     };
   const bounded = overpasses.some((one) => one.height_source === "lower_bound");

@@ -36,7 +36,7 @@ function heading(event) {
     h(
       "a",
       { href: link(`/volcanoes/${event.volcano_number}`), title: "The volcano's page" },
-      placeWords(event.latitude, event.longitude),
+      `volcano at ${placeWords(event.latitude, event.longitude)}`,
     ),
   ];
   return [
