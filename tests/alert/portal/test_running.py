@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from plumewatch_shared.pipeline.feed_status import FeedReport, status_key
+from plumewatch_shared.settings.root import Settings
+from plumewatch_shared.store.opening import open_store
 from tests.support.granules import eruption
 from tests.support.simulated import ETNA, scene
 from tools.harness.servers import MailServer, eventually
@@ -102,6 +105,57 @@ def test_the_link_of_a_merged_event_leads_to_the_one_that_lives_on(visit, system
     assert event_of(3) == first
     page = visit(f"{system.url}#/events/{merged}").page
     expect(page.get_by_role("main")).to_contain_text(re.compile("1 Sep 2025 .* 3 overpasses"))
+
+
+def test_a_forecaster_takes_over_corrects_an_event_and_undoes_it(visit, system):
+    def act(button, **fields):
+        button.click()
+        for label, value in fields.items():
+            page.get_by_role("dialog").get_by_label(label).fill(value)
+        page.get_by_label("Your name").press("Enter")
+        if "name" in fields:  # only the first time: name and token are remembered
+            give_token(page, TOKEN)
+        expect(page.get_by_role("dialog")).to_have_count(0)
+
+    def button(name):
+        return page.get_by_role("button", name=name).first
+
+    feed = {"name": "gfs", "title": "GFS winds", "watching": ["Etna"], "state": "ok", "waiting": 0}
+    overdue = dict.fromkeys(("next_report_due", "next_file_due"), "2020-01-01T00:00:00Z")
+    report = FeedReport(status=feed | dict.fromkeys(("problem", "checked", "newest")), **overdue)
+    store = open_store(Settings(service={"data": system.data}))
+    store.put(status_key("gfs"), report.encode())
+    page = visit(system.url).page
+    expect(page.locator(".freshness")).to_contain_text("GFS windsSilent")
+    expect(page.locator("#warning")).to_contain_text("ingest has stopped polling")
+    page.get_by_role("link", name="Handover").click()
+    expect(page.get_by_role("main")).to_contain_text(re.compile("Silent or failing.*GFS winds"))
+    store.delete(status_key("gfs"))
+    act(button("Acknowledge"), Why="<b>seen</b>", name="Ana")
+    page.locator(".event").filter(has_text="Acknowledged").click()
+    mass, height = (page.locator(".summary b").nth(n) for n in (0, 1))
+    log = page.locator(".answer li")
+    expect(log).to_contain_text(["Ana acknowledged it: <b>seen</b>"])
+    measured_mass, measured_height = mass.inner_text(), height.inner_text()
+
+    act(button("Set the height"), Height="4")
+    expect(height).to_have_text("4 km (FL130) set by the operator")
+    expect(page.locator(".stack > .facts")).to_contain_text(measured_height, ignore_case=True)
+    act(button("Undo"))
+    expect(height).to_have_text(measured_height)
+    expect(mass).to_have_text(measured_mass)
+    expect(log.nth(1)).to_contain_text("Undone")
+
+    button("Set the source").click()
+    page.get_by_label("Or find another").fill("Mt Stromboli")
+    expect(page.locator("[name=volcano_number]")).to_have_value("211040")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Stromboli")
+    expect(page.locator("main header").first).to_contain_text(f"the data point to {VOLCANO}")
+    act(button("Dismiss"), Why="an exercise")
+    expect(page.locator(".title")).to_contain_text("Dismissed")
+    act(button("Reopen"))
+    expect(page.locator(".title")).to_contain_text("Active")
 
 
 def test_a_failed_granule_can_be_retried_dropped_again_and_cleared(visit, system):

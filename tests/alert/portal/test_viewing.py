@@ -158,7 +158,7 @@ def test_the_event_page_works_on_a_phone(visit, url):
     assert tab.fits_its_width()
     expect(page.locator(".event .figures").first).to_be_in_viewport(ratio=1)
     page.get_by_role("link", name="Kasatochi").click()
-    tab.drawn(2)
+    tab.drawn(3)
     for figure in page.locator(".summary b").all()[:3]:
         expect(figure).to_be_in_viewport(ratio=1)
     assert tab.fits_its_width()
@@ -171,6 +171,36 @@ def test_the_event_page_works_on_a_phone(visit, url):
     rows = list(csv.DictReader(io.StringIO(tab.download("CSV").decode())))
     assert [row["granule"] for row in rows] == ["first", "infrared", "second"]
     assert len(json.loads(tab.download("GeoJSON"))["features"]) == 3
+
+
+def test_list_and_page_show_the_service_s_figures_with_doubts_forecast_and_draft(visit, url):
+    listed = http.get(f"{url}v1/events").json()["events"][0]
+    words, tab = listed["words"], visit(url)
+    page = tab.page
+    expect(page.locator(".figures").first).to_have_text(
+        f"SO₂ {words['mass']}Height {words['height']}"
+    )
+    expect(page.locator("path.forecast")).to_have_count(1)
+    expect(page.locator(".legend")).to_contain_text("AlertAshSO₂ forecast")
+    page.get_by_label("Forecasts").uncheck()
+    expect(page.locator("path.forecast")).to_have_count(0)
+
+    page.get_by_role("link", name="Kasatochi").click()
+    mass, height, ash, _ = (page.locator(".summary dd").nth(n) for n in range(4))
+    for figure, said in ((mass, "mass"), (height, "height"), (ash, "ash")):
+        expect(figure.locator("b")).to_have_text(words[said], ignore_case=True)
+        expect(figure).to_contain_text("GOME-2, 8 Aug 21:30 UTC")
+    expect(height).to_contain_text("likely 11 to 14 km")
+    expect(page.locator(".stack > .facts")).to_contain_text("The Sun was low")
+    expect(page.locator(".pair path.ash").first).to_be_visible()
+    forecast = page.locator(".outlook")
+    expect(forecast).to_contain_text(re.compile("Moving west at 20 kt.*not a dispersion model"))
+    expect(forecast.get_by_role("row").last).to_have_text("+18 h9 Aug 15:30FL350 to FL450")
+    expect(forecast.locator("path.forecast")).to_be_visible()
+    draft = http.get(f"{url}v1/events/{listed['id']}/advisory.txt").text
+    issued = re.compile(r"^DTG:.*", re.M)
+    assert issued.sub("", tab.copy("Copy the draft")) == issued.sub("", draft)
+    expect(page.get_by_role("button", name="Acknowledge")).to_have_count(0)
 
 
 def test_a_wrong_address_is_explained_and_the_map_is_as_it_was_left(visit, url):

@@ -8,7 +8,7 @@ import { fill, h } from "./dom.js";
 export function advisoryCard() {
   const draft = h("pre", { tabindex: 0 });
   const button = copyButton("Copy the draft", () => draft.textContent);
-  const heading = h("header.overpass", null, h("h2", null, "Advisory draft (unofficial)"), button);
+  const heading = h("header", null, h("h2", null, "Advisory draft (unofficial)"), button);
   return {
     element: h("section.card.advisory", null, heading, draft),
 
