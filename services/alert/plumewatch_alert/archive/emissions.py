@@ -27,7 +27,7 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.formats.stored_products import opened_product
 from plumewatch_shared.formats.winds.reading import winds_between
-from plumewatch_shared.model.products import PRODUCTS, so2_product
+from plumewatch_shared.model.products import so2_product
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.physics.winds import FURTHEST_START_S, WindField
 from plumewatch_shared.store.base import MissingObjectError, Store
@@ -67,11 +67,11 @@ def _with_figures(day: EmissionDay, emission: Emission, foreign: bool) -> Emissi
     """`foreign` says that SO2 from elsewhere lies at the vent."""
     disk, rate = emission.disk, emission.flux
     day.coverage = round(disk.coverage, 2)
-    if disk.seen(RADIUS_KM) < LEAST_SEEN:
+    clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
+    rooted = not foreign and disk.significance(NEAR_KM) >= NEAR_VENT_SIGMA
+    if (disk.seen(RADIUS_KM) if clear and rooted else disk.least_coverage) < LEAST_SEEN:
         day.note = words.TOO_LITTLE_SEEN
         return day
-    clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
-    rooted = not foreign and not disk.significance(NEAR_KM) < NEAR_VENT_SIGMA
     mass = flux.disk_mass_t(disk)
     day.height_km, day.mass_high_t = round(emission.height_km, 1), figures(mass.high)
     day.flux_high_t_per_day = figures(rate.high) if rate else None
@@ -136,9 +136,9 @@ class EmissionRecord:
         return day
 
     def _overpass(self, volcano: Volcano, granule: GranuleRecord) -> EmissionDay | None:
-        if not (name := so2_product(granule.products)) or not granule.start or not granule.end:
+        if not (kind := so2_product(granule.products)) or not granule.start or not granule.end:
             return None
-        key = f"{granule.location}/{PRODUCTS[name].file_name}"
+        key = f"{granule.location}/{kind.file_name}"
         period_s = (
             granule.start.timestamp() - FURTHEST_START_S,
             granule.end.timestamp() + FURTHEST_START_S,
@@ -146,7 +146,7 @@ class EmissionRecord:
         try:
             with self._working:
                 return self._measured(
-                    volcano, granule.id, key, name, tuple(self._winds_for(*period_s))
+                    volcano, granule.id, key, kind.name, tuple(self._winds_for(*period_s))
                 )
         except MissingObjectError:
             note = words.PRODUCT_GONE

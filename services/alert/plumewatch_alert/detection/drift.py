@@ -1,5 +1,6 @@
 """What the winds add to a granule's alerts: source, onset, height, forecast and emission rate."""
 
+import logging
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
@@ -7,12 +8,15 @@ from itertools import pairwise
 import numpy as np
 
 from plumewatch_alert.catalogue.known_sources import Table, catalogue_of
+from plumewatch_alert.detection.amount import Amount
+from plumewatch_alert.detection.attached_source import confirm_attached
 from plumewatch_alert.detection.geojson import figures, founded_event_id, geometry_of
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.detection.traced_source import name_traced_source
-from plumewatch_alert.detection.vent import Emission, Vent, height_likelihood
-from plumewatch_alert.geo.swath import length, positions_km
+from plumewatch_alert.detection.uncertainty import mass_at_kt
+from plumewatch_alert.detection.vent import height_likelihood
+from plumewatch_alert.geo.swath import length
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.estimates import flight_level
 from plumewatch_alert.model.winds import Drift, Forecast, Motion, Reach, WindFile
@@ -23,7 +27,6 @@ from plumewatch_alert.transport.cloud import (
     HEIGHTS_KM,
     PRESSURES_HPA,
     Cloud,
-    eruption_heights,
     likeliest,
 )
 from plumewatch_alert.transport.forecast import FURTHEST_HOURS, LEAD_HOURS, Carried, carry_forward
@@ -44,6 +47,8 @@ PLAUSIBLE_SHARE = 0.95
 NOTABLE_SHARE = 0.05
 REACH_STEP_HOURS = 3
 KNOTS_PER_M_S = 3600 / 1852
+OpenWinds = Callable[[float, float], Winds]  # for two times and those between
+_log = logging.getLogger(__name__)
 
 
 def region_around(
@@ -144,85 +149,85 @@ def _drift(winds: WindField, cloud: Cloud, alert: Alert, probability: Floats) ->
     )
 
 
-def _give_rate(alert: Alert, emission: Emission) -> None:
-    if rate := emission.flux:
-        alert.so2_flux_t_per_day = figures(rate.best)
-        low, high = figures(rate.low), figures(rate.high)
-        alert.so2_flux_range_t_per_day = low or 0.0, high
-        alert.reason += f" {words.rate_basis(emission.height_km, emission.speed_m_s)}"
-    else:
-        alert.reason += f" {words.no_rate(emission.speed_m_s, flux.CALM_M_S)}"
+def _narrow_height(alert: Alert, amount: Amount, probability: Floats, infrared: bool) -> None:
+    """An assumed height gets the range of the heights whose winds fit, and moves into that.
 
-
-def _narrow_height(alert: Alert, probability: Floats) -> None:
-    """The range of an assumed height becomes that of the heights whose winds fit."""
-    if alert.height_source == "assumed":
-        low, high = np.quantile(
-            HEIGHTS_KM, [0.05, 0.95], weights=probability, method="inverted_cdf"
-        )
-        alert.height_range_km = float(low - HEIGHT_STEP_KM), float(high + HEIGHT_STEP_KM)
+    The mass stays, so that days with and without winds compare; its range takes in the new height.
+    """
+    if alert.height_source != "assumed" or alert.height_km is None:
+        return
+    shares = 0.05, 0.5, 0.95
+    low, middle, high = np.quantile(
+        HEIGHTS_KM, shares, weights=probability, method="inverted_cdf"
+    ).tolist()
+    alert.height_range_km = low, high = low - HEIGHT_STEP_KM, high + HEIGHT_STEP_KM
+    if low <= alert.height_km <= high:
+        return
+    alert.height_km, alert.flight_level = middle, flight_level(middle)
+    if alert.so2_mass_range_kt and (
+        mass_kt := figures(mass_at_kt(amount, middle, infrared=infrared))
+    ):
+        least_kt, most_kt = alert.so2_mass_range_kt
+        alert.so2_mass_range_kt = min(least_kt, mass_kt), most_kt and max(most_kt, mass_kt)
+        alert.reason += f" {words.height_by_winds(middle, mass_kt)}"
 
 
 def _follow(
     field: So2Field, plume: Plume, alert: Alert, time_s: float, winds: WindField, volcanoes: Table
 ) -> Drift:
-    cloud, vent = _cloud(field, plume, alert, time_s), plume.volcano
-    where = *map(float, latitude_longitude_deg(cloud.centre_km)), time_s
-    if not winds.levels_hpa(*where).size:
-        return Drift(lacking=[winds.lack(*where, np.nan)])
-    emission = None
-    if vent and vent.beneath:
-        vent_km = positions_km(vent.latitude_deg, vent.longitude_deg)
-        emission = Vent(field, vent_km, vent.elevation_km, alert).measure(winds, time_s)
-    if vent and vent.firm:
-        probability = eruption_heights(vent.elevation_km, cloud.mass_kt) * cloud.height_likelihood
-        if emission:
-            _give_rate(alert, emission)
-            probability = emission.height_probability
-        explained = bool(emission and emission.flux)
+    cloud = _cloud(field, plume, alert, time_s)
+    latitude, longitude = map(float, latitude_longitude_deg(cloud.centre_km))
+    if not winds.levels_hpa(latitude, longitude, time_s).size:
+        return Drift(lacking=[winds.lack(latitude, longitude, time_s, np.nan)])
+    if emission := confirm_attached(alert, plume, cloud, field, winds):
+        probability, explained = emission.height_probability, emission.flux is not None
     else:
-        probability, explained = name_traced_source(alert, cloud, winds, volcanoes)
-    probability = probability / probability.sum()
-    if explained:
-        _narrow_height(alert, probability)
+        rooted = plume.volcano is not None and plume.volcano.attached
+        probability, explained = name_traced_source(alert, cloud, winds, volcanoes, rooted)
+    if explained and plume.amount:
+        _narrow_height(alert, plume.amount, probability, field.infrared)
     return _drift(winds, cloud, alert, probability)
+
+
+def _follow_all(
+    field: So2Field, pairs: Sequence[tuple[Plume, Alert]], open_winds: OpenWinds, volcanoes: Table
+) -> None:
+    places = [(one.latitude, one.longitude, one.time.timestamp()) for _, one in pairs if one.time]
+    latitude, longitude, times_s = np.array(places).T
+    region = region_around(latitude, longitude, times_s)
+    winds = WindField(open_winds(region.start_s, region.end_s), region)
+    for (plume, alert), time_s in zip(pairs, times_s, strict=True):
+        alert.winds = drift = _follow(field, plume, alert, time_s, winds, volcanoes)
+        if drift.motion or alert.onset_range or alert.so2_flux_t_per_day:
+            drift.files = [WindFile(id=source.id, name=source.name) for source in winds.used]
+        if alert.alert:
+            alert.event = founded_event_id(alert)
 
 
 def add_winds(
     field: So2Field,
     plumes: Sequence[Plume],
     alerts: Sequence[Alert],
-    open_winds: Callable[[float, float], Winds],
+    open_winds: OpenWinds,
     settings: AlertSettings,
 ) -> None:
-    """Complete the volcanic `alerts`, which are those of `plumes`. A bad file costs no alert.
-
-    `open_winds` gives the winds for two times and those between, or raises `InputError`.
-    """
-    pairs = [(p, alert) for p, alert in zip(plumes, alerts, strict=True) if follows_winds(alert)]
-    if not pairs:
-        return
-    places = [(one.latitude, one.longitude, one.time.timestamp()) for _, one in pairs if one.time]
-    region = region_around(*np.array(places).T)
+    """Complete the volcanic `alerts`, which are those of `plumes`. No fault here costs an alert."""
+    pairs = [
+        (plume, one) for plume, one in zip(plumes, alerts, strict=True) if _follows(plume, one)
+    ]
     try:
-        near = WindField(open_winds(region.start_s, region.end_s), region)
-    except InputError as error:
+        if pairs:
+            _follow_all(field, pairs, open_winds, catalogue_of(settings).volcanoes)
+    except Exception as error:
+        _log.warning(
+            "%s", note := words.unreadable(error), exc_info=not isinstance(error, InputError)
+        )
         for _, alert in pairs:
-            alert.winds = Drift(lacking=[words.unreadable(error)])
-        return
-    for (plume, alert), (*_, time_s) in zip(pairs, places, strict=True):
-        try:
-            drift = _follow(field, plume, alert, time_s, near, catalogue_of(settings).volcanoes)
-        except InputError as error:
-            drift = Drift(lacking=[words.unreadable(error)])
-        if drift.forecasts or drift.motion or alert.onset_range:
-            drift.files = [WindFile(id=source.id, name=source.name) for source in near.used]
-        alert.winds = drift
-        if alert.alert:
-            alert.event = founded_event_id(alert)
+            alert.winds = alert.winds or Drift(lacking=[note])
 
 
-def follows_winds(alert: Alert) -> bool:
-    """Whether winds can add to a plume: it alerts or may continue an event, and has a time."""
+def _follows(plume: Plume, alert: Alert) -> bool:
+    """Whether winds can add to a plume: it has SO2 and a time, and alerts or may continue one."""
     cut_off = alert.evidence is not None and alert.evidence.cut_off
-    return alert.kind == "volcanic" and alert.time is not None and (alert.alert or cut_off)
+    wanted = alert.kind == "volcanic" and (alert.alert or cut_off)
+    return wanted and plume.amount is not None and alert.time is not None

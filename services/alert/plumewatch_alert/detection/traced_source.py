@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from plumewatch_alert.catalogue.known_sources import Table
-from plumewatch_alert.detection.sources import MOST_CANDIDATES
+from plumewatch_alert.detection.sources import MOST_CANDIDATES, log_prior
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.model.estimates import Confidence
@@ -19,13 +19,6 @@ from plumewatch_shared.physics.winds import WindField
 LEAST_PROBABILITY: dict[Confidence, float] = {"high": 0.85, "medium": 0.55, "low": 0.25}
 LISTED_PROBABILITY = 1e-4
 ONSET_STEP_S = 600
-
-
-def log_prior(table: Table) -> Floats:
-    """How likely each volcano is to erupt, by the time since it last did."""
-    repose_years = table["catalogue_year"] - table["last_eruption_year"]
-    repose_years = np.maximum(np.nan_to_num(repose_years, nan=5000), 0)
-    return -0.9 * np.log1p(repose_years / 30) - 3.0 * (table["elevation_m"] < -500)
 
 
 def _candidate(volcanoes: Table, row: int, probability: float, cloud: Cloud) -> SourceCandidate:
@@ -53,10 +46,11 @@ def _onset_range(time_s: float, least_hours: float, most_hours: float) -> tuple[
 
 
 def name_traced_source(
-    alert: Alert, cloud: Cloud, winds: WindField, volcanoes: Table
+    alert: Alert, cloud: Cloud, winds: WindField, volcanoes: Table, rooted: bool
 ) -> tuple[Floats, bool]:
     """Put the traced source and onset into an alert, in place of what its shape suggests.
 
+    If the shape is `rooted` in a volcano, that stands if the paths lead there too.
     Returns the probability of each of `HEIGHTS_KM`, and whether any volcano explains the cloud.
     """
     vents_km = positions_km(volcanoes["latitude_deg"], volcanoes["longitude_deg"])
@@ -65,6 +59,10 @@ def name_traced_source(
     if origin.onset_hours is None:
         alert.reason += f" {words.UNEXPLAINED}"
         return origin.height_probability, False
+    alert.onset_range = _onset_range(cloud.time_s, *origin.onset_hours)
+    own = origin.probability[volcanoes["number"][origin.rows] == alert.volcano_number].sum()
+    if rooted and own >= LEAST_PROBABILITY["medium"]:
+        return origin.height_probability, True
     alert.candidates = [
         _candidate(volcanoes, row, float(probability), cloud)
         for row, probability in zip(origin.rows[:MOST_CANDIDATES], origin.probability, strict=False)
@@ -78,7 +76,6 @@ def name_traced_source(
     alert.volcano = best.volcano if named else None
     alert.volcano_number = best.volcano_number if named else None
     alert.source_confidence = confidence
-    alert.onset_range = _onset_range(cloud.time_s, *origin.onset_hours)
     if alert.evidence:
         alert.evidence.firm_source = False
         alert.evidence.vent_km = (

@@ -5,10 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from plumewatch_alert.detection.amount import column_at, columns_by_height, usual_air_mass_factors
+from plumewatch_alert.detection.amount import (
+    OPAQUE_CLOUD_FRACTION,
+    column_at,
+    columns_by_height,
+    usual_air_mass_factors,
+)
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.geo.swath import length
-from plumewatch_alert.model.estimates import Estimates
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.transport import flux
 from plumewatch_alert.transport.cloud import HEIGHTS_KM, eruption_heights, likeliest
 from plumewatch_alert.transport.disk import RADIUS_KM, Disk, disk_positions_km, survey, turn_deg
@@ -20,14 +25,14 @@ LEAST_HEIGHT_ERROR_KM = 0.8  # pixels share much of a retrieved height's error
 CHOSEN_RISE_KM = 2.5  # a map whose one height is within this of the summit was made for the vent
 HALF_ERUPTIVE_KT = 20.0  # a plume of this mass is as likely an eruption's as degassing
 LEAST_ERUPTIVE_SHARE = 0.1
-HIDING_CLOUD_FRACTION = 0.5
 LEAST_SEEN = 0.3  # of the plume's length
 PLUME_SIGMA = 4.0  # the best of a dozen wedges reaches 2.5 in noise
 
 
-def height_likelihood(seen: Estimates | None) -> Floats:
-    """What the spectra say of each of `HEIGHTS_KM`, from 0 to 1. An assumed height says nothing."""
-    if seen is None or seen.height_km is None or seen.height_source == "assumed":
+def height_likelihood(seen: Alert | None) -> Floats:
+    """What the spectra say of each of `HEIGHTS_KM`, from 0 to 1. A mere default says nothing."""
+    fitted = seen is not None and seen.evidence and seen.evidence.height_precision_km
+    if seen is None or seen.height_km is None or (seen.height_source == "assumed" and not fitted):
         return np.ones(len(HEIGHTS_KM))
     above_km, error_km = HEIGHTS_KM - seen.height_km, LEAST_HEIGHT_ERROR_KM
     if seen.height_source == "lower_bound":
@@ -61,7 +66,7 @@ class Vent:
     """The pixels around a vent. `seen` is what an alert says of its plume, if there is one."""
 
     def __init__(
-        self, field: So2Field, position_km: Floats, summit_km: float, seen: Estimates | None
+        self, field: So2Field, position_km: Floats, summit_km: float, seen: Alert | None
     ) -> None:
         self._field, self._position_km, self._seen = field, position_km, seen
         self._summit_km = max(summit_km, 0.0)
@@ -77,22 +82,20 @@ class Vent:
         return float(self._own_km[0]) if chosen else self._summit_km + flux.DEGASSING_RISE_KM
 
     def _columns_du(self, height_km: float) -> Floats:
-        """Beyond the product's own heights, a usual air mass factor takes the columns on."""
-        field, product = self._field, self._field.product
-        nearest_km = float(np.clip(height_km, self._own_km.min(), self._own_km.max()))
-        column_du = column_at(*columns_by_height(field, self.pixels), nearest_km)
-        if nearest_km != height_km and not field.infrared:
-            column_du = column_du * np.divide(*usual_air_mass_factors(np.r_[nearest_km, height_km]))
-        hidden = np.isnan(field.sigma[self.pixels])
-        if "cloud_fraction" in product and "cloud_pressure" in product:
-            fraction, top_hpa = (
-                field.swath.take(product[name], self.pixels)
-                for name in ("cloud_fraction", "cloud_pressure")
-            )
-            hidden |= (fraction > HIDING_CLOUD_FRACTION) & (
-                top_hpa < standard_pressure_hpa(height_km)
-            )
-        return np.where(hidden, np.nan, column_du)
+        """Beyond the product's own heights, the usual sensitivity takes the columns on."""
+        field, pixels = self._field, self.pixels
+        heights_km, columns_du = self._by_height
+        column_du = column_at(heights_km, columns_du, height_km)
+        if not field.infrared:
+            nearest_km = float(np.clip(height_km, heights_km[0], heights_km[-1]))
+            column_du = column_du * np.divide(*usual_air_mass_factors([nearest_km, height_km]))
+        hidden = field.take("cloud_fraction", pixels) >= OPAQUE_CLOUD_FRACTION
+        hidden &= field.take("cloud_pressure", pixels) < standard_pressure_hpa(height_km)
+        return np.where(hidden | np.isnan(field.sigma[pixels]), np.nan, column_du)
+
+    @cached_property
+    def _by_height(self) -> tuple[Floats, Floats]:
+        return columns_by_height(self._field, self.pixels)
 
     def _disk(self, height_km: float) -> Disk | None:
         column_du = np.full(self._inside.shape, np.nan)

@@ -28,6 +28,11 @@ def unreadable(error: Exception) -> str:
     return f"The winds could not be used: {error}."
 
 
+def height_by_winds(height_km: float, mass_kt: float) -> str:
+    """That an assumed height was replaced."""
+    return f"The winds fit a layer near {height_km:g} km, where the mass would be {mass_kt:g} kt."
+
+
 def held(hours: float) -> str:
     """That the winds' times do not span the paths."""
     return f"Winds were used up to {hours:.0f} h from their own time, and the errors are widened."

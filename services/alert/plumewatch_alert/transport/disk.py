@@ -22,7 +22,7 @@ SPOKES_DEG = np.arange(0, 360, SPOKE_DEG)  # clockwise from north
 WEDGE_HALF_DEG = 30.0
 NEAR_KM = 60.0  # a plume that is attached shows within this, and has its heading there
 SHARED_ERROR = 0.1  # of the noise: what averaging does not reduce
-LEAST_RING_COVERAGE = 0.6
+LEAST_RING_COVERAGE = 0.3
 _AREA_KM2 = (RINGS_KM * RING_KM * np.radians(SPOKE_DEG))[:, None]
 _T_PER_DU_KM2 = 1000 * SO2_KT_PER_DU_KM2
 
@@ -55,6 +55,8 @@ class Disk:
         1 for a plume that is a line from the vent, and 0 for one that lies all around it.
     coverage
         The observed share of the disk, with each ring counting equally.
+    least_coverage
+        The same of the worst-observed wedge, in which a plume could hide.
     """
 
     ring_t: Floats
@@ -65,6 +67,7 @@ class Disk:
     heading_deg: float
     focus: float
     coverage: float
+    least_coverage: float
 
     def _within(self, radius_km: float) -> Mask:
         return RINGS_KM[: len(self.ring_t)] <= max(radius_km, 2 * np.sqrt(self.pixel_km2))
@@ -87,6 +90,11 @@ class Disk:
         error_du_km2 = np.hypot(np.sqrt(area_km2 * self.pixel_km2), SHARED_ERROR * area_km2)
         error_t = _T_PER_DU_KM2 * self.noise_du * error_du_km2
         return float(self.ring_t[within].sum() / length_km), float(error_t / length_km)
+
+    def filled(self, radius_km: float) -> float:
+        """The share of the mass in the rings that count which is put into their gaps."""
+        seen = self.ring_seen[self._within(radius_km)]
+        return float(1 - seen.sum() / max(np.count_nonzero(seen), 1))
 
     def significance(self, radius_km: float) -> float:
         """The SO2 within a radius, in standard errors."""
@@ -162,6 +170,7 @@ def survey(column_du: Floats, pixel_km2: float) -> Disk | None:
     counted = (plume & observed & (seen >= LEAST_RING_COVERAGE)[:, None])[inside]
     cell_t = np.where(counted, (excess_du * _AREA_KM2)[inside], 0.0) * _T_PER_DU_KM2
     along = cell_t.sum(axis=0) @ np.cos(np.radians(SPOKES_DEG - heading_deg))
+    by_spoke = observed[inside].mean(axis=0)
     return Disk(
         ring_t=cell_t.sum(axis=1),
         ring_seen=seen[inside] * counted.any(axis=1),
@@ -171,4 +180,9 @@ def survey(column_du: Floats, pixel_km2: float) -> Disk | None:
         heading_deg=heading_deg,
         focus=float(along / cell_t.sum()) if cell_t.sum() > 0 else 0.0,
         coverage=float(observed[inside].mean()),
+        least_coverage=float(
+            ndimage.uniform_filter1d(
+                by_spoke, round(2 * WEDGE_HALF_DEG / SPOKE_DEG), mode="wrap"
+            ).min()
+        ),
     )

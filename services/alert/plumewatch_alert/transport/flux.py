@@ -42,10 +42,16 @@ def _ranged(value: float, noise: float, log_errors: list[float]) -> Ranged:
     return Ranged(best, float(max(best - below, 0.0)), float(best + above))
 
 
+def _gap_error(disk: Disk, radius_km: float) -> float:
+    """As a logarithm: the gaps across the plume may as well be empty."""
+    return float(-np.log1p(-min(disk.filled(radius_km), 0.9)))
+
+
 def disk_mass_t(disk: Disk) -> Ranged:
     """The plume's mass within the disk, with its gaps filled in from the rest of it."""
     load_t_per_km, error_t_per_km = disk.load_t_per_km(RADIUS_KM)
-    return _ranged(RADIUS_KM * load_t_per_km, RADIUS_KM * error_t_per_km, [COLUMN_ERROR])
+    log_errors = [COLUMN_ERROR, _gap_error(disk, RADIUS_KM)]
+    return _ranged(RADIUS_KM * load_t_per_km, RADIUS_KM * error_t_per_km, log_errors)
 
 
 def towards_deg(wind_m_s: Floats) -> Floats:
@@ -89,7 +95,7 @@ def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: 
 
     q comes from the last six hours' stretch of the plume, allowing for gaps and for the loss
     exp(-r / (u lifetime)); Grandin et al. (2024) call it the proto-flux. The range adds in
-    quadrature, as logarithms, the errors of the wind, of the columns and of the noise.
+    quadrature, as logarithms, the errors of the wind, the columns, the gaps and the noise.
 
     Parameters
     ----------
@@ -110,4 +116,6 @@ def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: 
     load_t_per_km, error_t_per_km = disk.load_t_per_km(radius_km, decay_km)
     rate, noise = (24 * speed_km_h * one for one in (load_t_per_km, error_t_per_km))
     wind_error = np.log1p(WIND_ERROR_M_S / speed_m_s + WIND_ERROR_SHARE)
-    return _ranged(rate, noise, [wind_error, COLUMN_ERROR, height_error])
+    return _ranged(
+        rate, noise, [wind_error, COLUMN_ERROR, height_error, _gap_error(disk, radius_km)]
+    )
