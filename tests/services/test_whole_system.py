@@ -21,6 +21,7 @@ from tools.harness.system import SERVICES, System, command, granule_id, without_
 
 # The GOME-2 scenes are in order of time: each reads the background that those before it saved.
 SCENES = ["scenes/gome2_eruption.nc", "scenes/gome2_short.nc", "real/iasi/ias1_240.bufr"]
+SCENES += ["real/maps/OMI-Aura_L2-OMSO2_2024m1007t1757-o107615_v003-2024m1008t114819.SUB.nc4"]
 SYSTEMS = [("folder", 1)]  # store and workers
 if os.environ.get("ALL_SYSTEMS"):  # make test-systems
     others = "iasi_eruption", "iasi_quiet", "omi_eruption", "sciamachy_eruption", "tropomi_eruption"
