@@ -16,6 +16,7 @@ from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.model.granule import Granule, Identity, Pixels
 from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
 from plumewatch_shared.physics import infrared
+from plumewatch_shared.physics.climatology import air_temperature_k
 from plumewatch_shared.settings.root import Settings
 
 SHAPE = (60, 40)
@@ -299,3 +300,36 @@ def test_scenes_from_another_simulator(test_data):
     assert product.so2_detected.mean() < 0.002
     assert not product.ash_detected.any()
     assert product.height_lower_bound == 0
+
+
+def test_the_sacs_preset_is_equation_3_with_one_coefficient_for_each_height():
+    granule = simulate(200 * BLOB, height=13.0)
+    sacs = retrieve(granule, Settings(iasi={"preset": "sacs"}))
+    band, at = granule.bands[0], sacs.sel(plume_height=13)
+    kelvin = infrared.brightness_temperature_k(band.wavenumber_per_cm, band.radiance)
+    absorbing, baseline = (
+        kelvin[..., np.isin(band.wavenumber_per_cm, pair)].mean(axis=-1)
+        for pair in ([1371.5, 1371.75], [1407.25, 1408.75])
+    )
+    air = air_temperature_k(band.pixels.time, band.pixels.latitude_deg, 13.0)
+    seen, below, layer = (1 / np.expm1(1.438777 * 1371.625 / t) for t in (absorbing, baseline, air))
+    thin = (BLOB > 0.01) & (BLOB < 0.3)
+    depth = -np.log(((seen - layer) / (below - layer))[thin])
+    slant = (at.so2_vertical_column.values / np.cos(np.radians(band.pixels.viewing_zenith_deg)))[
+        thin
+    ]
+    assert_allclose(depth / slant, np.mean(depth / slant), rtol=1e-3)
+    assert 0.015 < np.mean(depth / slant) < 0.04
+    moderate = (BLOB > 0.02) & (BLOB < 0.08)
+    assert at.so2_vertical_column.values[moderate].sum() == pytest.approx(
+        200 * BLOB[moderate].sum(), rel=0.12
+    )
+    ours = retrieve(granule, Settings()).sel(plume_height=13)
+    thick = (BLOB > 0.3) & (BLOB < 0.5)
+    assert np.nanmedian((at.so2_vertical_column / ours.so2_vertical_column).values[thick]) < 0.85
+    assert sacs.impossible_height.sel(plume_height=7)[CORE] == 1
+    # The paper's errors: 5 % at the tropopause, and 30 % at its lowest and highest altitudes.
+    share = (sacs.so2_vertical_column_precision / sacs.so2_vertical_column).values[:, BLOB > 0.1]
+    assert (np.nanmin(share[3]), np.nanmin(share[-1])) == pytest.approx((0.05, 0.3), abs=0.015)
+    gaps = sacs.so2_vertical_column.isnull().any("plume_height").values
+    assert has_flag(sacs.quality_flags.values, EXPLAINS_A_GAP)[gaps].all()

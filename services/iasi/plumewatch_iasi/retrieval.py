@@ -11,6 +11,7 @@ from plumewatch_iasi.channels import noise_radiance, require_so2_channels, tempe
 from plumewatch_iasi.heights import assumed_columns
 from plumewatch_iasi.pixels import InfraredPixels
 from plumewatch_iasi.product import Results, build_product, spread
+from plumewatch_iasi.sacs_column import sacs_columns
 from plumewatch_iasi.so2_index import CLEAN_SIGMA, Signal, measure_signal, preferred, so2_index_k
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
@@ -102,7 +103,10 @@ def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
     seen = np.isfinite(strong.signal.anomaly_k) | np.isfinite(weak.signal.anomaly_k)
 
     scene = _scene(band, strong.signal, weak.signal, seen, settings.iasi)
-    assumed = assumed_columns(scene, heights_km)
+    if settings.iasi.preset == "sacs":
+        assumed = sacs_columns(scene, strong.raw_k[seen], heights_km)
+    else:
+        assumed = assumed_columns(scene, heights_km)
     estimate = best_column(scene)
     layer, best = estimate.layer, estimate.slant
     detected = spread(scene.detected, seen)
