@@ -12,7 +12,7 @@ from plumewatch_alert.archive.archive import Archive
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.regions import find_region
 from plumewatch_alert.archive.sum_store import read_products
-from plumewatch_alert.export import bremen, csv_files, dispersion, grids
+from plumewatch_alert.export import bremen, csv_files, dispersion, grids, o3msaf
 from plumewatch_alert.export.cloud import Cloud, observed_cloud
 from plumewatch_alert.export.overpass import overpass_pieces
 from plumewatch_alert.geo.grid import Grid
@@ -89,6 +89,7 @@ def _cloud(
 EXPORTS: dict[str, Callable[[Archive, Namespace], int]] = {
     "csv": partial(_pixels, ".csv", csv_files.pixels_csv),
     "swath": partial(_pixels, ".bin", bremen.swath_file),
+    "o3msaf": partial(_pixels, ".h5", o3msaf.o3msaf_file),
     "alerts": _alerts,
     "asp": _asp,
     "hysplit": partial(_cloud, dispersion.hysplit_files),

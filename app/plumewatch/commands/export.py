@@ -5,11 +5,12 @@ from pathlib import Path
 
 from plumewatch import archive_flags as flags
 
-SUMMARY = "write CSV, Bremen swath and .ASP files, or input for HYSPLIT and FALL3D"
+SUMMARY = "write CSV, Bremen and O3MSAF files, or input for HYSPLIT and FALL3D"
 _FORMATS = {
     "csv": "one line a pixel, one file a granule",
     "alerts": "one line an alert, as CSV",
     "swath": "the binary swath file of the Bremen GOME-2 service, one a granule",
+    "o3msaf": "the aerosol index as HDF5 in O3MSAF's four groups, one file a granule",
     "asp": "that service's .ASP grid: a day's alerts by 5 degree box, or gridded means",
     "hysplit": "one overpass's SO2 cloud as HYSPLIT's EMITIMES",
     "fall3d": "one overpass's SO2 cloud as FALL3D's insertion file",
@@ -37,6 +38,9 @@ def add_arguments(parser: ArgumentParser) -> None:
             flags.add_gridding(added)
             continue
         added.add_argument("--granule", metavar="ID", help="only this granule")
+        if name == "o3msaf":
+            added.set_defaults(region="world", detected=False)  # its arrays are whole swaths
+            continue
         if name in ("csv", "swath"):
             added.add_argument("--region", default="world", help="a name, or WEST,SOUTH,EAST,NORTH")
             added.add_argument("--detected", action="store_true", help="only pixels with SO2")
