@@ -14,6 +14,7 @@ from plumewatch_shared.version import __version__
 
 if TYPE_CHECKING:
     from plumewatch.api import find_plumes, open_granule, retrieve_aai, retrieve_iasi, retrieve_so2
+    from plumewatch.plotting import plot
     from plumewatch.winds import open_winds, trajectories
     from plumewatch_uv_so2.fitting.slant_columns import fit_slant_columns
 
@@ -26,6 +27,7 @@ __all__ = [
     "fit_slant_columns",
     "open_granule",
     "open_winds",
+    "plot",
     "retrieve_aai",
     "retrieve_iasi",
     "retrieve_so2",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "fit_slant_columns": "plumewatch_uv_so2.fitting.slant_columns",
     "open_winds": "plumewatch.winds",
+    "plot": "plumewatch.plotting",
     "trajectories": "plumewatch.winds",
 }
 

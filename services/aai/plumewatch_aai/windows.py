@@ -87,11 +87,14 @@ def _spectral_windows(
     return None
 
 
-def _pmd_window(bands: Sequence[UvBand], row: int, nominal_nm: float) -> Window | None:
+def pmd_window(
+    bands: Sequence[UvBand], row: int, nominal_nm: float, reach_nm: float = PMD_REACH_NM
+) -> Window | None:
+    """The element of each PMD that is nearest to a wavelength; None if none is within reach."""
     found = []
     for band in bands:
         distance = np.nan_to_num(np.abs(band.wavelength_nm[row] - nominal_nm), nan=np.inf)
-        if distance.min(initial=np.inf) <= PMD_REACH_NM:
+        if distance.min(initial=np.inf) <= reach_nm:
             found.append((band, int(distance.argmin())))
     if not found:
         return None
@@ -101,7 +104,7 @@ def _pmd_window(bands: Sequence[UvBand], row: int, nominal_nm: float) -> Window 
 
 
 def _pmd_windows(bands: Sequence[UvBand], row: int, pair: Pair) -> tuple[Window, Window] | None:
-    short, long = (_pmd_window(bands, row, nominal_nm) for nominal_nm in pair)
+    short, long = (pmd_window(bands, row, nominal_nm) for nominal_nm in pair)
     return (short, long) if short and long and short.centre_nm < long.centre_nm else None
 
 

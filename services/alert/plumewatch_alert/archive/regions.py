@@ -8,6 +8,7 @@ import numpy as np
 from plumewatch_alert.detection.boxes import BOX_DEG
 from plumewatch_alert.geo.grid import Grid, Window
 from plumewatch_alert.geo.outline import KM_PER_DEGREE
+from plumewatch_alert.text.degrees import degree_words
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.archive import Bounds, checked_bounds
@@ -118,12 +119,6 @@ def bounds_words(bounds: Bounds) -> str:
         f"{degree_words(west, 'EW')} to {degree_words(east, 'EW')}, "
         f"{degree_words(south, 'NS')} to {degree_words(north, 'NS')}"
     )
-
-
-def degree_words(value_deg: float, hemispheres: str) -> str:
-    """A longitude (with "EW") or a latitude (with "NS")."""
-    value_deg = (value_deg + 180) % 360 - 180
-    return f"{abs(value_deg):g}°{hemispheres[int(value_deg < 0)] if value_deg % 180 else ''}"
 
 
 def find_region(text: str, own: Mapping[str, Bounds]) -> Region:

@@ -1,0 +1,1 @@
+"""``plumewatch aerosol``: the index beside the PMDs' colours, and against another index."""
