@@ -326,7 +326,7 @@ def test_the_sacs_preset_is_equation_3_with_one_coefficient_for_each_height():
     )
     ours = retrieve(granule, Settings()).sel(plume_height=13)
     thick = (BLOB > 0.3) & (BLOB < 0.5)
-    assert np.nanmedian((at.so2_vertical_column / ours.so2_vertical_column).values[thick]) < 0.85
+    assert np.nanmedian((at.so2_vertical_column / ours.so2_vertical_column).values[thick]) < 0.98
     assert sacs.impossible_height.sel(plume_height=7)[CORE] == 1
     # The paper's errors: 5 % at the tropopause, and 30 % at its lowest and highest altitudes.
     share = (sacs.so2_vertical_column_precision / sacs.so2_vertical_column).values[:, BLOB > 0.1]

@@ -27,7 +27,7 @@ def draw_geography(axes: Axes) -> None:
         for name, colour, width in (("border_deg", "0.55", 0.35), ("coast_deg", "0.2", 0.55)):
             axes.plot(lines[name][:, 0] + turn, lines[name][:, 1], color=colour, linewidth=width)
     for axis, hemispheres in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
-        fine = MaxNLocator(8, steps=[1, 2, 5, 10])
+        fine = MaxNLocator("auto", steps=[1, 2, 5, 10])
         axis.set_major_locator(MultipleLocator(30) if span_deg > 150 else fine)
         axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: degree_words(x, h)))
     axes.tick_params(labelsize=9, length=2)
@@ -35,7 +35,7 @@ def draw_geography(axes: Axes) -> None:
 
 
 def draw_volcanoes(axes: Axes, table: Table, first: Collection[int] = ()) -> Line2D:
-    """All are marked. The numbers in `first` are named, then the latest to erupt, as room allows."""
+    """All are marked. The numbers in `first` are named, then the latest to erupt, if they fit."""
     (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
     placed: list[Bbox] = []
     for volcano in sorted(all_volcanoes(table), key=lambda one: one.number not in first):
