@@ -1,6 +1,7 @@
 """The SO2 product of a granule or of a block of its rows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Protocol, cast
 
@@ -22,7 +23,7 @@ from plumewatch_uv_so2.background.earthshine import first_fit
 from plumewatch_uv_so2.columns.ozone import with_derived_ozone
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.fitting import presets
-from plumewatch_uv_so2.fitting.doas_fit import FitSettings
+from plumewatch_uv_so2.fitting.doas_fit import POOR_FIT_CHI_SQUARE, FitSettings
 from plumewatch_uv_so2.model.profiles import OWN_PROFILE_NAME, Wanted, under_high_cloud
 from plumewatch_uv_so2.model.row import (
     BRIGHTNESS_WAVELENGTHS_NM,
@@ -34,7 +35,6 @@ from plumewatch_uv_so2.model.row_result import Background, RowResult
 from plumewatch_uv_so2.model.saved_state import State, read_states, recall, stamped, state_bytes
 from plumewatch_uv_so2.product import So2Product, relative_azimuth
 
-POOR_FIT_CHI_SQUARE = 10.0  # times the row's median, or times 1 if that is larger
 _CHANNEL_MARGIN_NM = 1.5  # for a wavelength scale that is off, and for calibration
 
 
@@ -84,6 +84,8 @@ def _retrieve_row(
     if started is None:
         return None
     first, to_save = started
+    if (misaligned := first.columns.misaligned == 1).any():
+        row = replace(row, radiance=np.where(misaligned[:, None], np.nan, row.radiance))
     row = with_derived_ozone(row, first)
     if (result := method.retrieve_row(row, first, settings)) is None:
         return None
@@ -102,6 +104,7 @@ def _row_flags(row: Row, first: RowFit, result: RowResult) -> Integers:
         | flag_where(assumed_above, Quality.AT_CLOUD_TOP)
         | row.estimated
         | flag_where(np.isnan(row.reflectivity), Quality.MISSING_CHANNEL)
+        | flag_where(first.columns.misaligned == 1, Quality.CALIBRATION_FAILED)
         | flag_where(earthshine, Quality.EARTHSHINE_REFERENCE)
         | flag_where(result.background == Background.NONE, Quality.NO_BACKGROUND)
         | flag_where(np.isnan(result.slant_column_du), Quality.BAD_SPECTRUM)

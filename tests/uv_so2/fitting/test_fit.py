@@ -129,6 +129,47 @@ def test_a_bad_channel_costs_only_itself_and_a_bad_spectrum_only_itself():
     assert found.quality_flags[3] == Quality.BAD_SPECTRUM
 
 
+def test_a_list_of_masked_spectra_keeps_its_masks():
+    spectra = np.tile(measured(8, 700), (3, 1))
+    spectra[:, 60:80] = 9.96921e36
+    found = fit(list(np.ma.masked_greater(spectra, 1e36)))
+    np.testing.assert_allclose(found.so2_slant_column, 8, atol=0.2)
+    assert not found.quality_flags.any()
+
+
+def test_clipped_spectra_and_one_far_noisier_than_the_rest_are_poor_fits():
+    spectra = noisy(measured(8, 700), 8)
+    assert (
+        fit(np.minimum(spectra, np.quantile(spectra, 0.6))).quality_flags & Quality.POOR_FIT
+    ).all()
+    spectra[3] = noisy(measured(8, 700), 1, 0.008)
+    assert np.flatnonzero(fit(spectra).quality_flags & Quality.POOR_FIT).tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    "spectrum", [noisy(np.ones(184), 1, 0.1)[0], np.roll(measured(0, 700), 12)]
+)
+@pytest.mark.parametrize("sound", [0, 3])
+def test_noise_or_a_scale_beyond_the_search_gives_no_column(spectrum, sound):
+    found = fit([spectrum, *[measured(5, 700)] * sound])
+    failed = Quality.CALIBRATION_FAILED | Quality.POOR_FIT
+    assert found.quality_flags[0] & failed == failed
+    np.testing.assert_allclose(found.so2_slant_column, [np.nan, *[5] * sound], atol=0.1)
+
+
+def test_the_returned_spectra_are_the_measurement_and_its_parts():
+    spectra = np.array([noisy(measured(20, 700), 1)[0], measured(0, 700, shift_nm=0.1)])
+    found = fit(spectra, return_spectra=True).isel(spectrum=0)
+    np.testing.assert_allclose(found.wavelength, LABELS_NM[found.channel], atol=0.002)
+    for name, expected in (
+        ("optical_depth", np.log(measured() / spectra[0])),
+        ("fitted_optical_depth", np.log(measured() / measured(20, 700))),
+        ("so2_optical_depth", np.log(measured(0, 700) / measured(20, 700))),
+    ):
+        np.testing.assert_allclose(found[name], expected[found.channel], atol=0.005)
+    assert found.residual.std() == pytest.approx(1e-3, rel=0.2)
+
+
 def test_descending_channels_and_a_sky_reference_give_the_difference():
     spectrum, reference = measured(12, 750)[::-1], measured(2, 600)[::-1]
     found = fit_slant_columns(

@@ -75,12 +75,12 @@ class RowFit:
 def fit_against(
     row: Row, reference: Reference, kind: ReferenceUsed, settings: FitSettings
 ) -> RowFit | None:
-    """Fit the row; None if too few of its channels are any use."""
+    """Fit the row; None if too few channels are any use, or most spectra cannot be lined up."""
     sample = row.relative_noise.at(about(128, len(row.scene)))
     usual_noise = finite_median(sample, axis=0)
     fit = DoasFit(row.label_nm, reference, settings, usual_noise)
     columns, window = fit.fit(row.radiance)
-    if window is None:
+    if window is None or np.nansum(columns.misaligned) > np.isfinite(columns.so2_du).sum():
         return None
     channels = window.channels[about(9, len(window.channels))]
     noise = finite_median(row.relative_noise.at(ALL, channels) / usual_noise[channels])

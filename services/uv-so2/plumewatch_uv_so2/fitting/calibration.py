@@ -19,6 +19,7 @@ _START = np.array([0.0, 0.0, 0.0, 2.2, 0.0])
 _LOWER = np.array([-SEARCH_NM - 0.2, -0.03, -0.9, 1.3, -0.03])
 _UPPER = np.array([SEARCH_NM + 0.2, 0.03, 0.9, 6.0, 0.03])
 _SCALE = np.array([0.01, 0.001, 0.02, 0.2, 0.002])
+_MUST_SETTLE = [0, 2]  # a shift or a width that ends on its bound has not been found
 _MOST_STEPS = 30
 _SETTLED = 1e-4  # a step that promises less than this share of the misfit is not taken
 
@@ -156,7 +157,7 @@ def calibrate(
     Returns
     -------
     Calibration or None
-        None when the spectrum does not show the solar lines.
+        None when the spectrum does not show the solar lines, or they are beyond the search.
     """
     chosen = (label_nm >= window_nm[0]) & (label_nm <= window_nm[1])
     chosen &= np.isfinite(spectrum) & (spectrum > 0)
@@ -174,6 +175,8 @@ def calibrate(
         if keep.all() and (round_number > 0 or not sky):
             break
         label_nm, log_spectrum, residual = label_nm[keep], log_spectrum[keep], residual[keep]
+    if ((parameters <= _LOWER) | (parameters >= _UPPER))[_MUST_SETTLE].any():
+        return None
     found = _calibration(parameters, nominal)
     lines = _without(absorbers.polynomial_terms(label_nm, 4), _log_sun(found.convolution(label_nm)))
     # The Ring term can stand in for solar lines that are not there, so check their depth too.

@@ -6,6 +6,7 @@ design matrix on its own wavelengths. No spectrum is ever resampled.
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,10 +22,15 @@ from plumewatch_uv_so2.model.indexing import ALL, Selection, about, as_run, batc
 
 # The linear shift term holds to 0.01 % of the signal over a twentieth of the slit's width.
 LINEAR_SHIFT_IN_WIDTHS = 0.04
+POOR_FIT_CHI_SQUARE = 10.0  # times the usual one of the spectra that are fitted together
 _CENTRED_IN_WIDTHS = 0.002
 _MOST_ROUNDS = 5
 _BATCH = 1024  # spectra; these stay in the processor's cache
 _LEAST_FOR_PATTERN = 50
+# A spectrum that is lined up shows 0.9 to 1.2 of the reference's solar lines, even under 2,000 DU.
+# One that is off by more than the search reaches shows under 0.3.
+_LEAST_LINE_DEPTH = 0.6
+_LEAST_LINES = 0.02  # r.m.s. of ln I0; a lamp has less, and cannot be checked
 # The first terms of the design matrix; the polynomial starts at the last.
 SO2, OZONE, SHIFT, STRETCH, RING, POLYNOMIAL = range(6)
 
@@ -61,6 +67,7 @@ class SlantColumns:
     residual_rms: Floats
     weighted_variance: Floats  # of the residual over the noise of the row, per degree of freedom
     spike_count: Floats
+    misaligned: Floats  # 1 where the spectrum does not show the reference's solar lines
 
 
 def _log_ratio(log_reference: Floats, light: Floats) -> Floats:
@@ -90,6 +97,27 @@ class Window:
         """ln(I0 / I), spectrum by channel of the window; NaN where I is not positive."""
         return _log_ratio(self.log_reference, part_of(spectra, pixels, as_run(self.channels)))
 
+    @cached_property
+    def _without_lines(self) -> LinearModel:
+        """A fit of SO2, ozone and a polynomial, none of which can stand in for solar lines."""
+        smooth = absorbers.polynomial_terms(self.true_nm, 4).T
+        terms = np.hstack([self.model.design[:, [SO2, OZONE]], smooth])
+        return LinearModel(terms, np.ones(len(terms)))
+
+    def misaligned(self, depth: Floats) -> Mask:
+        """Which spectra lack the reference's solar lines at these wavelengths.
+
+        With L the lines and y = ln(I0 / I), spectrum by channel, a spectrum holds the share
+        1 - y.L / L.L of them. Unlike the residual, that is not raised by a thick plume.
+        """
+        lines = self._without_lines.fit(self.log_reference[None], remove_spikes=False).residual[0]
+        if lines.std() < _LEAST_LINES:
+            return np.zeros(len(depth), bool)
+        left = self._without_lines.fit(depth, remove_spikes=False).residual
+        return np.nan_to_num(left) @ lines > (1 - _LEAST_LINE_DEPTH) * (
+            np.isfinite(left) @ lines**2
+        )
+
     def from_sunlit_grid(self, grid_nm: Floats) -> Floats:
         """Grid point by channel: how the channels see a reflectance."""
         return self.convolution.weighted_by(atlas.solar_irradiance()).from_grid(grid_nm)
@@ -99,7 +127,11 @@ class Window:
         if len(spectra) < _LEAST_FOR_PATTERN:
             return self
         sample = self.optical_depth(spectra, about(128, len(spectra)))
-        median = finite_median(self.model.fit(sample, remove_spikes=False).residual, axis=0)
+        solution = self.model.fit(sample, remove_spikes=False)
+        poor = solution.residual_rms > _LEAST_LINES
+        if poor.any() and self.misaligned(sample[poor]).sum() > len(sample) / 2:
+            return self  # that is no pattern, and must stay in sight
+        median = finite_median(solution.residual, axis=0)
         pattern = self.model.fit(np.nan_to_num(median)[None], remove_spikes=False).residual[0]
         return replace(self, log_reference=self.log_reference - pattern)
 
@@ -193,8 +225,14 @@ class DoasFit:
             shift, stretch = shift + step[SHIFT], stretch + step[STRETCH] / half_width
         return window
 
-    def fit(self, spectra: Floats) -> tuple[SlantColumns, Window | None]:
-        """Fit spectrum by channel. Also gives the window that suits the typical spectrum."""
+    def fit(
+        self, spectra: Floats, parts: Floats | None = None
+    ) -> tuple[SlantColumns, Window | None]:
+        """Fit radiances, spectrum by channel. Also gives the window of the typical spectrum.
+
+        The window is None, and every column NaN, if too few channels have values. `parts`, if it
+        is given, is filled in: (measured, fitted, SO2's) optical depth by spectrum by channel.
+        """
         results = np.full((len(fields(SlantColumns)), len(spectra)), np.nan)
         if (central := self.central_window(spectra)) is None:
             return SlantColumns(*results), None
@@ -209,21 +247,34 @@ class DoasFit:
                     shift_nm = central.shift_nm + number * spacing_nm
                     windows[number] = self.window(shift_nm, central.stretch)
                 for members in map(as_run, batches(pending[group[pending] == number], _BATCH)):
-                    results[:, members] = self._fit_group(windows[number], spectra, members)
+                    results[:, members] = self._fit_group(windows[number], spectra, members, parts)
             place = (SlantColumns(*results).shift_nm[pending] - central.shift_nm) / spacing_nm
             moved = (np.abs(place - group[pending]) > 1) & (np.abs(place) * spacing_nm < SEARCH_NM)
             if not len(pending := pending[moved]):
                 break
             group[pending] = np.round(place[moved])
-        return SlantColumns(*results), central
+        columns = SlantColumns(*results)
+        for values in columns.so2_du, columns.so2_precision_du, columns.ozone_du, columns.shift_nm:
+            values[columns.misaligned == 1] = np.nan
+        return columns, central
 
     def _fit_group(
-        self, window: Window | None, spectra: Floats, members: Selection
+        self, window: Window | None, spectra: Floats, members: Selection, parts: Floats | None
     ) -> Floats | float:
         if window is None:
             return np.nan
         depth = window.optical_depth(spectra, members)
         solution = window.model.fit(depth, remove_spikes=self.settings.remove_spikes)
+        misaligned = solution.residual_rms > _LEAST_LINES
+        if misaligned.any():
+            kept = np.where(np.isnan(solution.residual[misaligned]), np.nan, depth[misaligned])
+            misaligned[misaligned] = window.misaligned(kept)
+        if parts is not None:
+            amounts, design = solution.coefficients, window.model.design
+            found = np.full((len(parts), len(depth), len(self.label_nm)), np.nan)
+            so2 = np.outer(amounts[:, SO2], design[:, SO2])
+            found[..., window.channels] = depth, amounts @ design.T, so2
+            parts[:, members] = found
         columns = SlantColumns(
             so2_du=solution.coefficients[:, SO2],
             so2_precision_du=solution.first_precision,
@@ -233,5 +284,6 @@ class DoasFit:
             residual_rms=solution.residual_rms,
             weighted_variance=solution.weighted_variance,
             spike_count=solution.spike_count.astype(float),
+            misaligned=misaligned.astype(float),
         )
         return np.array(list(vars(columns).values()))

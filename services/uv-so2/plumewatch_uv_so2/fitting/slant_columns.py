@@ -4,18 +4,25 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import flag_attributes
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.spectroscopy.slit import Slit
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, Calibration, calibrate
-from plumewatch_uv_so2.fitting.doas_fit import DoasFit, FitSettings, SlantColumns
+from plumewatch_uv_so2.fitting.doas_fit import (
+    POOR_FIT_CHI_SQUARE,
+    DoasFit,
+    FitSettings,
+    SlantColumns,
+)
 from plumewatch_uv_so2.fitting.reference import MARGIN_NM, atlas_reference, reference_at
 from plumewatch_uv_so2.model.indexing import about, as_run
 
 WINDOW_LIMITS_NM = (300.0, 395.0)
+# Real spectra leave 0.2 % against a clean one of the same instrument, and 1.2 % against the atlas.
+POOR_FIT_RMS, _LEAST_USUAL_RMS = 0.015, 1e-3
 _VARIABLES = {
     "so2_slant_column": ("so2_du", "SO2 slant column, less that of the reference", "DU"),
     "so2_slant_column_precision": ("so2_precision_du", "precision of so2_slant_column", "DU"),
@@ -27,7 +34,8 @@ _VARIABLES = {
 
 def _floats(values: ArrayLike, name: str) -> Floats:
     try:
-        array = np.asanyarray(values)
+        # NumPy's own conversion of a list drops the masks of its members.
+        array = np.ma.array(values) if isinstance(values, list | tuple) else np.asanyarray(values)
         array = array if array.dtype == np.float32 else array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} is not an array of numbers") from error
@@ -47,9 +55,36 @@ def _check(label_nm: Floats, light: Floats, slit_fwhm: float, window: tuple[floa
         raise InputError(f"the window holds {count} channels, and the fit needs {LEAST_CHANNELS}")
 
 
+def _poor_fits(residual_rms: Floats) -> Mask:
+    """The noise is not known, so the residual is judged by the others, and by a fixed limit."""
+    usual = np.fmax(finite_median(residual_rms[about(1000, len(residual_rms))]), _LEAST_USUAL_RMS)
+    return residual_rms > min(POOR_FIT_RMS, np.sqrt(POOR_FIT_CHI_SQUARE) * float(usual))
+
+
+def _spectra(parts: Floats, true_nm: Floats, channels: Integers) -> xr.Dataset:
+    """`parts` of `DoasFit.fit`, on the channels that any spectrum was fitted in."""
+    used = np.isfinite(parts[1]).any(axis=0)
+    measured, fitted, so2 = parts[..., used]
+    along = "spectrum", "channel"
+    variables = {
+        name: (along, values, {"long_name": long_name, "units": "1"})
+        for name, values, long_name in (
+            ("optical_depth", measured, "ln(reference / spectrum)"),
+            ("fitted_optical_depth", fitted, "sum of all fitted terms"),
+            ("so2_optical_depth", so2, "SO2's part of fitted_optical_depth"),
+            ("residual", measured - fitted, "optical_depth less fitted_optical_depth"),
+        )
+    }
+    described = {"long_name": "vacuum wavelength, as calibrated on the reference", "units": "nm"}
+    wavelength = "channel", true_nm[used], described
+    return xr.Dataset(variables, {"channel": channels[used], "wavelength": wavelength})
+
+
 def _dataset(columns: SlantColumns, calibration: Calibration, settings: FitSettings) -> xr.Dataset:
     flags = flag_where(np.isnan(columns.so2_du), Quality.BAD_SPECTRUM)
     flags |= flag_where(columns.spike_count > 0, Quality.SPIKES_REMOVED)
+    flags |= flag_where(columns.misaligned == 1, Quality.CALIBRATION_FAILED)
+    flags |= flag_where(_poor_fits(columns.residual_rms), Quality.POOR_FIT)
     variables = {
         name: ("spectrum", getattr(columns, source), {"long_name": long_name, "units": units})
         for name, (source, long_name, units) in _VARIABLES.items()
@@ -77,8 +112,13 @@ def fit_slant_columns(
     no2: bool = False,
     calibrate_reference: bool = True,
     remove_spikes: bool = True,
+    return_spectra: bool = False,
 ) -> xr.Dataset:
     """Fit SO2 and ozone slant columns to spectra of scattered sunlight.
+
+    The precision is that of the noise alone. Above some tens of DU (1e18 molecules cm-2) the
+    bands saturate, and the column depends on the window and on stray light far beyond its stated
+    precision. Remove stray light first, and compare with a window at longer wavelengths.
 
     Parameters
     ----------
@@ -106,13 +146,19 @@ def fit_slant_columns(
         False takes `wavelength` as true in vacuum, and the slit as a Gaussian of `slit_fwhm`.
     remove_spikes
         Whether channels more than 5 sigma from the fit are left out.
+    return_spectra
+        Whether to add, by ``spectrum`` and ``channel``, the measured ``optical_depth``, the
+        ``fitted_optical_depth``, its part ``so2_optical_depth``, and the ``residual``, in which
+        spikes still show. ``channel`` counts along `wavelength`.
 
     Returns
     -------
     xarray.Dataset
         Along ``spectrum``: ``so2_slant_column`` and its ``_precision`` and ``ozone_slant_column``
-        in DU, ``wavelength_shift``, ``residual_rms`` and ``quality_flags``. Values are NaN for a
-        spectrum with too few channels. The attributes give the calibration.
+        in DU, ``wavelength_shift``, ``residual_rms`` and ``quality_flags``. The attributes give
+        the calibration. Columns are NaN for a spectrum with too few channels (``bad_spectrum``),
+        or that cannot be lined up with the reference (also ``calibration_failed``). ``poor_fit``
+        marks a residual of over 1.5 %, or of over three times that of the other spectra.
     """
     label_nm = _floats(wavelength, "wavelength").astype(float)
     light = np.atleast_2d(_floats(spectra, "spectra"))
@@ -145,4 +191,10 @@ def fit_slant_columns(
     settings = FitSettings(
         window, so2_temperature_k, polynomial_degree, no2, remove_spikes=remove_spikes
     )
-    return _dataset(DoasFit(label_nm, divisor, settings).fit(light)[0], calibration, settings)
+    parts = np.full((3, *light.shape), np.nan, light.dtype) if return_spectra else None
+    found = _dataset(
+        DoasFit(label_nm, divisor, settings).fit(light, parts)[0], calibration, settings
+    )
+    if parts is not None:
+        found.update(_spectra(parts, calibration.true_nm(label_nm), channels))
+    return found
