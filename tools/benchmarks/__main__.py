@@ -18,6 +18,7 @@ FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "doas": Runs.doas,
     "orbit": Runs.orbit,
     "heights": Runs.heights,
+    "sunlit": Runs.sunlit,
     "memory": Runs.memory,
     "scaling": Runs.scaling,
     "granule": services.granule,

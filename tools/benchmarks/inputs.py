@@ -52,6 +52,10 @@ class Inputs:
         """The TROPOMI orbit."""
         return self._kept("whole", lambda folder: self._orbit.write(folder))
 
+    def sunlit(self) -> Path:
+        """Half an orbit that is all in daylight, with particle hits."""
+        return self._kept("sunlit", lambda folder: self._orbit.write_sunlit_half(folder))
+
     def huge_plume(self) -> Path:
         """The same with over 50,000 more pixels in its plume."""
         whole = self.whole()

@@ -17,6 +17,7 @@ from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE
 from tools.benchmarks import doas_fit, iasi_orbit
 from tools.benchmarks.inputs import Inputs
 from tools.benchmarks.measuring import Figure, Usage, plumewatch, size_bytes, tell, warm
+from tools.benchmarks.tropomi_orbit import HIT_SHARE
 from tools.native_files.swaths import RADIANCE_NAME
 
 _SCANLINES_PER_READ = 16
@@ -91,17 +92,25 @@ class Runs:
             found.spectra_per_s >= 300_000 and found.times_scipy >= 100 and agree,
         )
 
+    def _over_bare_read(self, what: str, folder: Path, most_times: float) -> Figure:
+        bare_s, usage = _bare_read_s(folder), self.usage(folder)
+        return Figure(
+            f"`plumewatch run` on {what}",
+            f"{usage.seconds:.1f} s ({usage.cpu_seconds:.0f} s of CPU); "
+            f"{usage.seconds / bare_s:.1f} times",
+            f"netCDF4 reads its radiances in {bare_s:.1f} s",
+            f"{most_times:g} times",
+            usage.seconds <= most_times * bare_s,
+        )
+
     def orbit(self) -> Iterator[Figure]:
         """From the files to products, picture and alerts."""
-        bare_s, whole = _bare_read_s(self.inputs.whole()), self._whole
-        yield Figure(
-            "`plumewatch run` on a TROPOMI orbit",
-            f"{whole.seconds:.1f} s ({whole.cpu_seconds:.0f} s of CPU); "
-            f"{whole.seconds / bare_s:.1f} times",
-            f"netCDF4 reads its radiances in {bare_s:.1f} s",
-            "3 times, about a minute",
-            whole.seconds <= 3 * bare_s,
-        )
+        yield self._over_bare_read("a TROPOMI orbit", self.inputs.whole(), 3)
+
+    def sunlit(self) -> Iterator[Figure]:
+        """The same where no pixel is skipped as night, and some have to be fitted again."""
+        what = f"a sunlit half orbit, with hits in {HIT_SHARE:.0%} of its spectra"
+        yield self._over_bare_read(what, self.inputs.sunlit(), 4.5)
 
     def heights(self) -> Iterator[Figure]:
         """What a huge plume adds."""
@@ -120,11 +129,11 @@ class Runs:
         """Of the whole orbit and of half."""
         whole_mb, half_mb = self._whole.peak_mb, self.usage(self.inputs.half()).peak_mb
         yield Figure(
-            "Peak memory of that run, all processes",
+            "Peak memory for the orbit, all processes",
             f"{whole_mb:,.0f} MB; {whole_mb / half_mb:.2f} times",
             f"half an orbit: {half_mb:,.0f} MB",
-            "2 GB; 1.3 times",
-            whole_mb <= 2000 and whole_mb <= 1.3 * half_mb,
+            "1.2 GB; 1.3 times",
+            whole_mb <= 1200 and whole_mb <= 1.3 * half_mb,
         )
 
     def scaling(self) -> Iterator[Figure]:

@@ -31,6 +31,7 @@ _SAMPLED_AS_SLIT_NM = 0.46  # gives the band's 0.19 nm a channel
 _FLAWS = Imperfections(signal_to_noise=1e9, slit_widening=0.52 / _SAMPLED_AS_SLIT_NM)
 _SIGNAL_TO_NOISE = 1000.0
 _RADIANCE_OF_THAT_NOISE = 5e12  # photons
+HIT_SHARE, _CHANNELS_PER_HIT = 0.05, 3  # the channels are among those that SO2 is fitted in
 _TIME = "2025-09-15T01:00"
 _TOFUA = -19.75, -175.07
 _CENTRE = 0.0, -172.0
@@ -94,25 +95,38 @@ class Orbit:
         path = folder / swaths.RADIANCE_NAME
         return swaths.write_radiance(path, [frame], len(lines), spectra=False)
 
-    def _simulate(self, path: Path, lines: range, plume: Plume) -> None:
+    def _simulate(
+        self, path: Path, lines: range, plume: Plume, first: int = 0, hit_share: float = 0.0
+    ) -> None:
+        """Into a file that begins with the orbit's scanline `first`."""
         band = _noiseless(self._simulated.select(slice(lines.start, lines.stop)), plume)
 
         def chunks(line: int) -> dict[str, bytes]:
             clean, rng = band.radiance[line - lines.start], np.random.default_rng(line)
             noise = (np.sqrt(clean * _RADIANCE_OF_THAT_NOISE) / _SIGNAL_TO_NOISE)[self._source]
             radiance = clean[self._source] + noise * rng.standard_normal(noise.shape, np.float32)
+            hit = np.flatnonzero(rng.random(len(radiance)) < hit_share)
+            for channel in rng.integers(0, CHANNELS // 3, (_CHANNELS_PER_HIT, len(hit))):
+                radiance[hit, channel] *= rng.uniform(1.02, 1.5, len(hit))
             measured = replace(band, radiance=radiance, radiance_noise=noise)
             return {name: _chunk(one) for name, one in swaths.spectral_values(measured).items()}
 
         with h5py.File(path, "r+") as root, ThreadPoolExecutor(usable_cores()) as pool:
             for line, contents in zip(lines, pool.map(chunks, lines), strict=True):
                 for name, content in contents.items():
-                    root[_GROUP][name].id.write_direct_chunk((0, line, 0, 0), content)
+                    root[_GROUP][name].id.write_direct_chunk((0, line - first, 0, 0), content)
 
     def write(self, folder: Path) -> None:
         """Write the radiance file, with `LARGE_PLUME` in it, and its irradiance file."""
         lines = range(self._pixels.shape[0])
         self._simulate(self._write_all_but_spectra(folder, lines), lines, LARGE_PLUME)
+
+    def write_sunlit_half(self, folder: Path) -> None:
+        """The middle half of the orbit, with `LARGE_PLUME` and with particle hits."""
+        count = self._pixels.shape[0]
+        lines = range(count // 4, count - count // 4)
+        path = self._write_all_but_spectra(folder, lines)
+        self._simulate(path, lines, LARGE_PLUME, lines.start, HIT_SHARE)
 
     def write_stretch(self, folder: Path, whole: Path, lines: range) -> None:
         """Some scanlines of the orbit that is in the folder `whole`."""
