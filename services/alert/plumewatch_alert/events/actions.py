@@ -48,8 +48,9 @@ def _has_escalated(scope: Scope, overpasses: Sequence[Overpass]) -> bool:
 
 
 def _masses_kt(alert: Alert, *heights_km: float) -> list[float]:
-    table_km, table_kt = zip(*alert.so2_mass_by_height, strict=True)
-    return [float(mass) for mass in np.interp(heights_km, table_km, table_kt)]
+    """The mass at other heights. Its inverse goes with the sensitivity, which is near linear."""
+    table_km, table_kt = np.transpose(alert.so2_mass_by_height)
+    return [1 / float(inverse) for inverse in np.interp(heights_km, table_km, 1 / table_kt)]
 
 
 def _set_height(alert: Alert, height_km: float) -> None:
@@ -65,8 +66,8 @@ def _set_height(alert: Alert, height_km: float) -> None:
         or not table[0][0] - BEYOND_TABLE_KM <= height_km <= table[-1][0] + BEYOND_TABLE_KM
     ):
         alert.caveats.append("other_height")
-    before_kt, after_kt = _masses_kt(alert, old_km, height_km) if table else (0.0, 0.0)
-    if min(before_kt, after_kt) > 0:
+    if table and all(mass_kt > 0 for _, mass_kt in table):
+        before_kt, after_kt = _masses_kt(alert, old_km, height_km)
         alert.so2_mass_kt = figures(old_kt * after_kt / before_kt)
         # Much of a range was doubt about the height. What stays true is that SO2 may be hidden.
         low_kt, high_kt = alert.so2_mass_range_kt or (0.0, 0.0)
