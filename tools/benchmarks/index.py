@@ -22,7 +22,7 @@ from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import Findings
-from plumewatch_alert.processing import examine
+from plumewatch_alert.processing import detect
 from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
@@ -58,7 +58,7 @@ def _moved(plume: Alert, row: int, mass_kt: float, **fields: object) -> Alert:
 def days_of_findings(days: int) -> Iterator[Findings]:
     """Every granule, in order of day."""
     settings, rng, table = Settings(), np.random.default_rng(0), load_table("volcanoes")
-    template, _ = examine(
+    template, _, _ = detect(
         "", {"so2": retrieve(granule_of(eruption_case(0)), settings)}, settings.alert
     )
     active = (table["last_eruption_year"] >= 2024) & (np.abs(table["longitude_deg"]) < 160)

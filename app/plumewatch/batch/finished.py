@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ValidationError
 
 from plumewatch_alert.model.alerts import Alert
+from plumewatch_alert.model.findings import RETOLD_FILES
 from plumewatch_ingest.readers.core.base import Request
 from plumewatch_shared.files import replacing
 from plumewatch_shared.model.coverage import Coverage
@@ -70,9 +71,11 @@ def read_finished(folder: Path, expected: str, state: Path | None) -> Finished |
     """The record in a granule's folder, if it has this fingerprint and its files are all there."""
     try:
         record = Finished.model_validate_json((folder / RECORD_NAME).read_bytes())
-        whole = all((folder / name).stat().st_size == size for name, size in record.sizes.items())
+        sizes = {name: (folder / name).stat().st_size for name in record.sizes}
     except (OSError, ValidationError):
         return None
+    # A later overpass rewrites the files that name the source.
+    whole = all(size == record.sizes[name] or name in RETOLD_FILES for name, size in sizes.items())
     saved = all(state and (state / key).is_file() for key in record.state)
     return record if whole and saved and record.fingerprint == expected else None
 

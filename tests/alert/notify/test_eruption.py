@@ -8,7 +8,7 @@ from lxml import etree
 
 import plumewatch
 from plumewatch_alert.index.alert_index import AlertIndex
-from plumewatch_alert.processing import examine
+from plumewatch_alert.processing import draw, examine, publish
 from plumewatch_shared.settings.root import Settings
 
 SCENES = "gome2_eruption", "iasi_eruption", "gome2_short"
@@ -16,7 +16,7 @@ SCENES = "gome2_eruption", "iasi_eruption", "gome2_short"
 
 @pytest.fixture(scope="module")
 def examined(test_data):
-    """What the alert service finds in each scene, and the files that it makes."""
+    """What the alert service finds in each scene, and its maps."""
     results = {}
     for name in SCENES:
         granule = plumewatch.open_granule(test_data / "scenes" / f"{name}.nc")
@@ -25,7 +25,8 @@ def examined(test_data):
         else:
             so2, aai = plumewatch.retrieve_so2(granule), plumewatch.retrieve_aai(granule)
             products = {"so2": so2, "aai": aai}
-        results[name] = examine(name, products, Settings().alert)
+        examination = examine(name, products, Settings().alert)
+        results[name] = examination, draw(examination.sheet)
     return results
 
 
@@ -37,10 +38,8 @@ def test_one_first_notice_and_then_only_updates(examined, order, open_office, ma
     def feed_granules():
         alert_index = AlertIndex(store, None, Settings(), office.notifier.event_changed)
         for name in order:
-            findings, files = examined[name]
-            for file, content in files.items():
-                store.put(f"{name}/{file}", content)
-            alert_index.record(findings)
+            examination, maps = examined[name]
+            publish(alert_index, examination, lambda sheet, maps=maps: maps)
             office.wait(minutes=1)
         office.wait(hours=7)
         alert_index.close()

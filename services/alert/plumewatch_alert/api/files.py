@@ -5,11 +5,13 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Literal
+from urllib.parse import quote
 
 import fastapi
 from fastapi import APIRouter, HTTPException, Query, Response
 
 from plumewatch_alert.index.alert_index import AlertIndex, GranuleRecord
+from plumewatch_alert.model.findings import RETOLD_FILES
 from plumewatch_shared.serving.web import SpooledResponse
 from plumewatch_shared.store.base import MissingObjectError, Store
 from plumewatch_shared.store.folder import readable_file
@@ -41,15 +43,26 @@ def router(store: Store, alert_index: AlertIndex) -> APIRouter:
             raise HTTPException(404, "no granule with this id has products")
         return record
 
+    def retold(record: GranuleRecord, name: str) -> bytes:
+        try:
+            return alert_index.files.retold(record.id, name, store.get(f"{record.location}/{name}"))
+        except MissingObjectError:
+            raise HTTPException(404, f"this granule has no {name}") from None
+
     @routes.get(
         "/{id}/{name}",
         response_class=Response,
         responses={200: {"content": {kind: {} for kind in _MEDIA_TYPES.values()}}},
     )
     async def granule_file(granule_id: _Id, name: FileName, manifest: _Version = None) -> Response:
-        """A file of the latest version of a granule's products."""
+        """A file of the latest version of a granule's products, with what its events know."""
         record = await asyncio.to_thread(granule, granule_id)
         location = f"products/{record.id}/{manifest}" if manifest else record.location
+        headers = {"Cache-Control": "no-cache"}  # a later version has the same address
+        if name in RETOLD_FILES and location == record.location:
+            headers["Content-Disposition"] = f'inline; filename="{quote(record.id)}-{name}"'
+            content = await asyncio.to_thread(retold, record, name)
+            return Response(content, headers=headers, media_type=_MEDIA_TYPES[Path(name).suffix])
         async with AsyncExitStack() as held:
             spare = Path(held.enter_context(TemporaryDirectory()), name)
             try:
@@ -62,7 +75,7 @@ def router(store: Store, alert_index: AlertIndex) -> APIRouter:
                 media_type=_MEDIA_TYPES[spare.suffix],
                 filename=f"{record.id}-{name}",
                 content_disposition_type="attachment" if spare.suffix == ".nc" else "inline",
-                headers={"Cache-Control": "no-cache"},  # a later version has the same address
+                headers=headers,
             )
 
     return routes

@@ -8,6 +8,7 @@ from pathlib import Path
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.events.new_actions import new_action
 from plumewatch_alert.index.database import connect, is_current, set_aside_if_damaged, transaction
+from plumewatch_alert.index.granule_files import GranuleFiles
 from plumewatch_alert.index.journal import GranuleEntry, Journal
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.index.tracker import Tracker
@@ -39,7 +40,7 @@ class AlertIndex(Queries):
     ) -> None:
         catalogue_of(settings.alert)  # a bad file is refused now, and not at the first eruption
         self.store, self.settings, self._on_event = store, settings.alert, on_event
-        self._writing = threading.RLock()
+        self._writing, self.files = threading.RLock(), GranuleFiles(store, self)
         if index_path:
             set_aside_if_damaged(index_path)
         self._writer = connect(index_path)

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from plumewatch_alert.model.actions import Action
 from plumewatch_alert.model.events import EventRecord
-from plumewatch_alert.model.findings import BOXES_FILE, PLUMES_FILE, Findings
+from plumewatch_alert.model.findings import AS_FOUND, BOXES_FILE, PLUMES_FILE, Findings
 from plumewatch_shared.store.base import MissingObjectError, Store
 
 GRANULES, EVENTS, ACTIONS = "journal/granules/", "journal/events/", "journal/actions/"
@@ -91,10 +91,11 @@ class Journal:
 
     def _run_entry(self, location: str, content: bytes) -> GranuleEntry:
         plumes = json.loads(content)
+        found = {feature["id"]: feature for feature in plumes.get(AS_FOUND, [])}
         return GranuleEntry(
             format_version=plumes["format_version"],
             granule=plumes["granule"] | {"location": location},
-            plumes=plumes["features"],
+            plumes=[found.get(feature["id"], feature) for feature in plumes["features"]],
             boxes=json.loads(self._store.get(f"{location}/{BOXES_FILE}"))["features"],
             received=datetime.fromisoformat("1970-01-01T00:00Z"),
         )

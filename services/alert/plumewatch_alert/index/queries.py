@@ -185,7 +185,7 @@ class Queries:
         wanted = wanted or AlertFilter()
         where = _Where("+event NOT NULL").during(wanted.start, wanted.end, "time_s", "time_s")
         where.inside(wanted.box).volcano(wanted.volcano).instrument(wanted.instrument)
-        where.add("event = ?", wanted.event and (self._current_id(wanted.event) or wanted.event))
+        where.add("event = ?", wanted.event and (self.current_id(wanted.event) or wanted.event))
         if wanted.granule is None:
             where.sql += " AND repeats IS NULL"
         return where.add("granule = ?", wanted.granule)
@@ -234,7 +234,8 @@ class Queries:
         rows = self._rows(query, *where.values)
         return {date.fromisoformat(day): (count, routine) for day, count, routine in rows}
 
-    def _current_id(self, event_id: str) -> str | None:
+    def current_id(self, event_id: str) -> str | None:
+        """The id that an event has now."""
         for query in (
             "SELECT id FROM events WHERE id = ?",
             "SELECT event FROM aliases WHERE alias = ?",
@@ -247,7 +248,7 @@ class Queries:
     def event(self, event_id: str) -> EventRecord | None:
         """An event by any id that it has had, or that a ``plumes.geojson`` gives for it."""
         with self._reading:
-            return whole_event(self._reader, self._current_id(event_id))
+            return whole_event(self._reader, self.current_id(event_id))
 
     def withdrawn_alerts(self, event_id: str) -> list[Alert]:
         """What an event had said, if it is withdrawn."""

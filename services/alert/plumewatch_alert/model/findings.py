@@ -6,8 +6,11 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from plumewatch_alert.model.alerts import Alert, AlertedBox
+from plumewatch_shared.model.coverage import Coverage
 
 PLUMES_FILE, BOXES_FILE, QUICKLOOK_FILE = "plumes.geojson", "boxes.geojson", "quicklook.png"
+RETOLD_FILES = QUICKLOOK_FILE, PLUMES_FILE  # they say what the granule's events know
+AS_FOUND = "as_found"  # in a plumes file, the originals of the features that events have changed
 
 
 class GranuleRecord(BaseModel):
@@ -27,6 +30,7 @@ class GranuleRecord(BaseModel):
     footprint: dict[str, Any] | None
     winds: list[str] = []  # in the services: the ids of the files of winds that there were for it
     platform: str | None = None
+    coverage: Coverage | None = None  # how much of its SO2 was observed
     columns_from: str | None = None  # whose columns they are; None for Plumewatch's own
 
 

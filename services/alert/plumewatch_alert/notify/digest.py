@@ -70,7 +70,7 @@ class Digest:
         self._link = f"{portal_url(settings)}/"
         if settings.notify.digest_to:
             tls = tls_context(settings.notify.ca_file)
-            self._mailer = Mailer(settings.notify, tls, lambda key: None)
+            self._mailer = Mailer(settings.notify, tls, lambda message: None)
 
     def send_due(self, now: datetime) -> None:
         """Send the latest digest to whoever lacks it. A failure waits for the next call."""

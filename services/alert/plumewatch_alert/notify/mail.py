@@ -54,7 +54,10 @@ class Mailer:
     """One SMTP server. It never falls back from TLS to plain text."""
 
     def __init__(
-        self, settings: NotifySettings, tls: ssl.SSLContext, read_map: Callable[[str], bytes | None]
+        self,
+        settings: NotifySettings,
+        tls: ssl.SSLContext,
+        read_map: Callable[[Message], bytes | None],
     ) -> None:
         if not settings.smtp_host:
             raise SettingsError("notify.smtp_host is needed to send email")
@@ -91,8 +94,7 @@ class Mailer:
 
     def send(self, recipient: str, message: Message) -> None:
         """Hand a message to the server, with its map, or raise `DeliveryError`."""
-        key = message.situation.quicklook_key
-        mail = alert_email(message, recipient, self._read_map(key) if key else None)
+        mail = alert_email(message, recipient, self._read_map(message))
         self.deliver(message.sender, recipient, mail)
 
     def deliver(self, sender: str, recipient: str, mail: bytes) -> None:

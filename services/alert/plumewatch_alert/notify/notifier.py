@@ -76,7 +76,7 @@ class Notifier:
     """Synchronous and thread-safe. All that it must remember is in the store, under ``notify/``.
 
     `publish(subject, body, message_id)` sends on NATS, and raises if it could not.
-    `read_picture(key)` gives a mail's map; by default, as it is in the store.
+    `read_picture(key, event_id)` gives a mail's map; by default, as it is in the store.
     Settings that could never work raise `SettingsError`; a failing store raises `OSError`.
     """
 
@@ -86,11 +86,11 @@ class Notifier:
         settings: Settings,
         publish: Callable[[str, bytes, str], None] | None = None,
         *,
-        read_picture: Callable[[str], bytes] | None = None,
+        read_picture: Callable[[str, str], bytes] | None = None,
         clock: Callable[[], datetime] = lambda: datetime.now(UTC),
     ) -> None:
         self._store, self._settings, self._clock = store, settings.notify, clock
-        self._portal_url, self._read_picture = portal_url(settings), read_picture or store.get
+        self._portal_url, self._read_picture = portal_url(settings), read_picture
         self._centres = centre_areas(settings.notify.centre_areas)
         self.feed = Feed(store, self._portal_url)
         self._receivers = subscribers(settings, self._centres, self._read_map)
@@ -109,9 +109,13 @@ class Notifier:
             channel, channel, channel, send, {"all": Subscription()}
         )
 
-    def _read_map(self, key: str) -> bytes | None:
+    def _read_map(self, message: Message) -> bytes | None:
+        if (key := message.situation.quicklook_key) is None:
+            return None
         try:
-            return self._read_picture(key)
+            if self._read_picture:
+                return self._read_picture(key, message.situation.event)
+            return self._store.get(key)
         except Exception:  # no fault of a picture may hold back the mail
             _log.warning("the map %s could not be read, so the email goes without it", key)
             return None

@@ -16,7 +16,7 @@ from plumewatch_alert.model.estimates import CONFIDENCE_RANK
 from plumewatch_alert.notify import webhook
 from plumewatch_alert.notify.delivery import Send, tls_context
 from plumewatch_alert.notify.mail import Mailer
-from plumewatch_alert.notify.message import Channel
+from plumewatch_alert.notify.message import Channel, Message
 from plumewatch_alert.notify.situation import Situation
 from plumewatch_alert.text.wording import search_key, spoken_name, time_words
 from plumewatch_shared.errors import SettingsError
@@ -126,7 +126,7 @@ def _checked(
 
 
 def subscribers(
-    settings: Settings, centres: Mapping[str, Any], read_map: Callable[[str], bytes | None]
+    settings: Settings, centres: Mapping[str, Any], read_map: Callable[[Message], bytes | None]
 ) -> dict[str, Receiver]:
     """The mailboxes and webhooks by key, or a `SettingsError` if one could never be told."""
     notify = settings.notify

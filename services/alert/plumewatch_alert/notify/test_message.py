@@ -77,7 +77,7 @@ def send_test_message(
 ) -> Iterator[tuple[str, str | None]]:
     """Try each receiver once, whatever its conditions; give its name and what went wrong."""
     centres = centre_areas(settings.notify.centre_areas)
-    receivers = list(subscribers(settings, centres, lambda key: None).values())
+    receivers = list(subscribers(settings, centres, lambda message: None).values())
     if not receivers:
         raise SettingsError("nobody is subscribed; set notify.email_to or notify.webhook_url")
     chosen = [one for one in receivers if subscription is None or subscription in one.subscriptions]

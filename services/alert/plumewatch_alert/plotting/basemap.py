@@ -1,4 +1,4 @@
-"""What every map of the quicklook has: coasts, borders, a graticule, outlines and volcanoes."""
+"""What every map of the quicklook has: coasts, borders, a graticule and outlines."""
 
 from typing import Any
 
@@ -7,11 +7,10 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
-from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.geo.outline import KM_PER_DEGREE
 from plumewatch_alert.geo.swath import positions_km
+from plumewatch_alert.model.geojson import Geometry
 from plumewatch_alert.plotting.projections import ASPECT, LocalView, View
-from plumewatch_alert.text.wording import spoken_name
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.geometry import latitude_longitude_deg
 from plumewatch_shared.physics.tables import load_table
@@ -20,7 +19,7 @@ HALO = [withStroke(linewidth=2.6, foreground="white")]
 ALERT_LINE: dict[str, Any] = {"color": "black", "linewidth": 1.5}
 OTHER_LINE: dict[str, Any] = {"color": "black", "linewidth": 0.9, "linestyle": (0, (3, 2))}
 VOLCANO: dict[str, Any] = {"marker": "^", "markeredgecolor": "black", "linestyle": "none"}
-SOURCE_COLOUR = "#d55e00"
+ASH_LINE: dict[str, Any] = {"color": "#7b3294", "linewidth": 1.5}
 GRATICULE_STEPS_DEG = np.array([1, 2, 5, 10, 20, 30, 60])
 
 
@@ -81,32 +80,12 @@ def draw_geography(axes: Axes, view: View) -> None:
     _draw_graticule(axes, view)
 
 
-def draw_plume(axes: Axes, view: View, plume: Plume) -> None:
-    """A plume's outline, without its cut at the antimeridian, and an alert's volcanoes."""
-    style = {**ALERT_LINE, "path_effects": HALO} if plume.decision.alert else OTHER_LINE
-    lines = []
-    for ring in shapely.get_rings(shapely.get_parts(plume.outline.segmentize(1.0))):
+def draw_outline(axes: Axes, view: View, outline: Geometry, **style: Any) -> None:
+    """An outline, without its cut at the antimeridian."""
+    lines = [np.empty((0, 2))]
+    for ring in shapely.get_rings(shapely.get_parts(shapely.geometry.shape(outline).segmentize(1))):
         points = shapely.get_coordinates(ring)
         on_cut = (np.abs(points[:, 0]) == 180) | (np.abs(points[:, 1]) == 90)
         cuts = np.append(np.flatnonzero(on_cut[1:] & on_cut[:-1]) + 1, len(points))
         lines.append(np.insert(points, cuts, np.nan, axis=0))
     _draw_line(axes, view, np.concatenate(lines), **style)
-    if not plume.decision.alert:
-        return
-    for candidate in reversed(plume.candidates):
-        x, y = view.project(positions_km(candidate.latitude_deg, candidate.longitude_deg))
-        named = candidate == plume.volcano
-        size, colour = (10, SOURCE_COLOUR) if named else (5, "white")
-        axes.plot(x, y, markersize=size, color=colour, scalex=False, scaley=False, **VOLCANO)
-        if named:
-            side = 1 if x < 0.5 * ASPECT * view.half_height else -1
-            axes.annotate(
-                spoken_name(candidate.name),
-                (x, y),
-                (8 * side, 8),
-                textcoords="offset points",
-                horizontalalignment="left" if side > 0 else "right",
-                fontweight="bold",
-                path_effects=HALO,
-                parse_math=False,
-            )

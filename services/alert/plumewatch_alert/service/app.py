@@ -31,6 +31,7 @@ from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.portal import routes as portal_routes
 from plumewatch_alert.portal.tile_renderer import TileRenderer
 from plumewatch_alert.service.assembly import Assembler
+from plumewatch_alert.service.examiner import Examiner
 from plumewatch_alert.service.late_winds import WindUpdates
 from plumewatch_alert.service.measures import DataAges
 from plumewatch_alert.service.sole_instance import be_sole_instance, sole_user_of
@@ -82,7 +83,8 @@ class _AlertService:
         self._not_found, self.app.router.default = self.app.router.default, self._not_yet
         runtime.bus.keep(NOTICE_STREAM, runtime.settings.notify.nats_subject, _NOTICE_DAYS)
         runtime.obstacles["index"] = "opening the index"
-        runtime.duties.append(self._open)
+        self._examiner = Examiner(runtime)
+        runtime.duties += self._examiner.keep_child, self._open
         be_sole_instance(runtime)
         add_workers(runtime, self, 1)
         self._deliver_now = runtime.repeat("sending messages", 1, self._deliver)
@@ -110,6 +112,9 @@ class _AlertService:
     async def _not_yet(self, scope: Scope, receive: Receive, send: Send) -> None:
         raise HTTPException(503, self._runtime.obstacles["index"], RETRY_LATER)
 
+    def _picture(self, key: str, event_id: str) -> bytes:
+        return self._parts.alert_index.files.event_picture(key, event_id)
+
     def _make_parts(self, loop: asyncio.AbstractEventLoop) -> _Parts:
         runtime, store, settings = self._runtime, self._runtime.store, self._runtime.settings
 
@@ -122,15 +127,19 @@ class _AlertService:
                 raise DeliveryError(str(error), permanent=permanent) from None
 
         with ExitStack() as made:
-            notifier = Notifier(store, settings, publish)
+            notifier = Notifier(store, settings, publish, read_picture=self._picture)
             made.callback(notifier.close)
             alert_index = AlertIndex(store, index_path(settings), settings, notifier.event_changed)
             made.callback(alert_index.close)
             library = made.enter_context(closing(WindLibrary(store)))
-            winds = WindUpdates(alert_index, library)
+            winds = WindUpdates(alert_index, library, self._examiner)
             emissions = EmissionRecord(store, alert_index, library.files_between)
             assembler = Assembler(
-                runtime.job_store, alert_index, winds, settings.service.aerosol_wait_s
+                runtime.job_store,
+                alert_index,
+                winds,
+                self._examiner,
+                settings.service.aerosol_wait_s,
             )
             archive = Archive(store, alert_index, settings)
             renderer = TileRenderer(archive)

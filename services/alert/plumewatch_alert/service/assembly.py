@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from concurrent.futures import wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,13 +11,14 @@ import xarray as xr
 
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.alerts import Alert
+from plumewatch_alert.processing import publish
+from plumewatch_alert.service.examiner import Examiner
 from plumewatch_alert.service.late_winds import WindUpdates
 from plumewatch_alert.service.measures import OBSERVATION_TO_ALERT
 from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
-from plumewatch_shared.model.products import Product
-from plumewatch_shared.model.screening import coverage_of
+from plumewatch_shared.model.products import PRODUCTS, Product
 from plumewatch_shared.pipeline.block_step import errors_and_remarks
 from plumewatch_shared.pipeline.job_store import JobStore, Progress, result_key
 from plumewatch_shared.pipeline.records import (
@@ -47,18 +48,12 @@ class Assembler:
         job_store: JobStore,
         alert_index: AlertIndex,
         winds: WindUpdates,
+        examiner: Examiner,
         aerosol_wait_s: float,
     ) -> None:
-        self._winds = winds
-        self._job_store, self._alert_index, self._aerosol_wait_s = (
-            job_store,
-            alert_index,
-            aerosol_wait_s,
-        )
+        self._job_store, self._alert_index = job_store, alert_index
+        self._winds, self._examiner, self._aerosol_wait_s = winds, examiner, aerosol_wait_s
         self._deadlines: dict[str, tuple[Attempt, float]] = {}
-        import_module(
-            "plumewatch_alert.plotting.quicklook"
-        )  # slow, and the first alert should not wait
 
     def overdue(self) -> list[Attempt]:
         """The attempts whose SO2 has waited long enough, and that need another look."""
@@ -117,17 +112,27 @@ class Assembler:
         error = "; ".join(f"{product}: {cause}" for product, cause in errors.items())
         return {"error": error or None, "remarks": (*manifest.remarks, *remarks)}
 
-    def _join(
+    def _block_files(
         self, attempt: Attempt, manifest: Manifest, product: Product, folder: Path
-    ) -> xr.Dataset:
+    ) -> list[Path]:
         store, blocks = self._job_store.store, range(len(manifest.blocks))
         copies = {result_key(attempt, product, n): folder / f"{product}-{n}" for n in blocks}
-        return open_joined([readable_file(store, key, copy) for key, copy in copies.items()])
+        return [readable_file(store, key, copy) for key, copy in copies.items()]
 
     def _store(self, product: xr.Dataset, key: str) -> None:
         with TemporaryDirectory() as folder:
             write_product(product, Path(folder, "product.nc"))
             self._job_store.store.put_file(key, Path(folder, "product.nc"))
+
+    def _store_products(
+        self, manifest: Manifest, blocks: Mapping[Product, list[Path]], early: Outcome | None
+    ) -> None:
+        with metrics.STAGE_SECONDS.labels("assemble").time():
+            self._job_store.store.put(f"{manifest.location}/manifest.json", manifest.encode())
+            for name, paths in blocks.items():
+                if not (early and name in early.products):
+                    key = f"{manifest.location}/{PRODUCTS[name].file_name}"
+                    self._store(open_joined(paths), key)
 
     def _publish(
         self, attempt: Attempt, manifest: Manifest, names: Sequence[Product], early: Outcome | None
@@ -145,18 +150,20 @@ class Assembler:
         early: Outcome | None,
         folder: Path,
     ) -> Outcome:
-        location, products = manifest.location, dict[str, xr.Dataset]()
-        with metrics.STAGE_SECONDS.labels("assemble").time():
-            self._job_store.store.put(f"{location}/manifest.json", manifest.encode())
-            for name in names:
-                products[name] = self._join(attempt, manifest, name, folder)
-                if not (early and name in early.products):
-                    self._store(products[name], f"{location}/{name}.nc")
-        standing = self._alert_index.granule(manifest.granule)
-        if standing and "so2" in standing.products and "so2" not in products:
+        location, standing = manifest.location, self._alert_index.granule(manifest.granule)
+        blocks = {name: self._block_files(attempt, manifest, name, folder) for name in names}
+        if standing and "so2" in standing.products and "so2" not in names:
+            self._store_products(manifest, blocks, early)
             return Outcome()  # a reprocessing that failed must not withdraw an alert
-        with metrics.STAGE_SECONDS.labels("decide").time():
-            alerts = self._winds.decide(location, products, manifest.start)
+        with self._winds.deciding(manifest.start) as winds:
+            examining = self._examiner.examine(location, blocks, winds)
+            try:
+                self._store_products(manifest, blocks, early)
+            finally:
+                wait([examining])
+            with metrics.STAGE_SECONDS.labels("decide").time():
+                examination = examining.result()
+                alerts = publish(self._alert_index, examination, self._examiner.draw)
         summaries = tuple(map(_summary, alerts))
         for alert, summary in zip(alerts, summaries, strict=True):
             _log.log(NOTICE, "%s", summary.text)
@@ -167,5 +174,5 @@ class Assembler:
             location=location,
             products=tuple(names),
             alerts=summaries,
-            coverage=coverage_of(products),
+            coverage=examination.findings.granule.coverage,
         )

@@ -2,20 +2,16 @@
 
 import logging
 import threading
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
-import xarray as xr
-
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
-from plumewatch_alert.model.alerts import Alert
-from plumewatch_alert.processing import consider
+from plumewatch_alert.processing import publish
+from plumewatch_alert.service.examiner import Examiner
 from plumewatch_alert.transport.forecast import FURTHEST_HOURS
 from plumewatch_alert.transport.origin import OLDEST_HOURS
-from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.stored_products import opened_product
-from plumewatch_shared.model.products import PRODUCTS
+from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.pipeline.stored_winds import StoredWinds, WindLibrary
 from plumewatch_shared.store.base import MissingObjectError
@@ -27,8 +23,8 @@ _log = logging.getLogger(__name__)
 class WindUpdates:
     """Decides on granules with the winds that are there, and never waits for any."""
 
-    def __init__(self, index: AlertIndex, library: WindLibrary) -> None:
-        self._index, self._library = index, library
+    def __init__(self, index: AlertIndex, library: WindLibrary, examiner: Examiner) -> None:
+        self._index, self._library, self._examiner = index, library, examiner
         self._deciding = threading.RLock()  # so that an old version never follows a newer one
         self._listed: set[StoredWinds] = set()
         self._applied: set[StoredWinds] = set()
@@ -47,32 +43,24 @@ class WindUpdates:
             self._applied = set()
             return []
 
-    def decide(
-        self, location: str, products: Mapping[str, xr.Dataset], start: datetime | None
-    ) -> list[Alert]:
-        """As `consider`, for a granule that starts at `start`."""
+    @contextmanager
+    def deciding(self, start: datetime | None) -> Iterator[list[WindSource]]:
+        """The winds for a granule that starts at `start`. No other is decided on meanwhile."""
         with self._deciding:
-            return consider(self._index, location, products, self._sources(start))
+            yield self._sources(start)
 
     def _decide_again(self, granule_id: str) -> bool:
-        with self._deciding, ExitStack() as held:
+        with self._deciding:
             if not (granule := self._index.granule(granule_id)):
                 return False
             if {one.id for one in self._entries(granule.start)} <= {*granule.winds}:
                 return False
-            keys = {
-                name: f"{granule.location}/{PRODUCTS[name].file_name}" for name in granule.products
-            }
             try:
-                store = self._index.store
-                products = {
-                    name: held.enter_context(opened_product(store, key))
-                    for name, key in keys.items()
-                }
-                self.decide(granule.location, products, granule.start)
-            except (MissingObjectError, InputError) as error:
+                examination = self._examiner.examine_again(granule, self._sources(granule.start))
+            except (PlumewatchError, ChildProcessError) as error:
                 _log.warning("granule %s keeps its earlier winds: %s", granule_id, error)
                 return False
+            publish(self._index, examination, self._examiner.draw)
             return True
 
     def catch_up(self, stop: threading.Event) -> bool:
