@@ -102,7 +102,7 @@ def check_views(watch, volcano):
             assert str(alert["properties"][name]) == row[name] == str(seen[name])
         pictures[row["granule"]] = caption(http.get(f"{granule}/quicklook.png").content)
         for name in "source", "height", "ash":
-            assert seen["words"][name] in pictures[row["granule"]]
+            assert seen["words"][name].lower() in pictures[row["granule"]].lower()
     (attached,) = (part for part in last.walk() if part.get_content_type() == "image/png")
     assert caption(attached.get_content()) == pictures[figures["view"]["granule"]]
     return figures

@@ -19,7 +19,8 @@ from plumewatch_uv_so2.retrieval import retrieve
 from tools.benchmarks.inputs import TINY
 from tools.benchmarks.measuring import Figure
 from tools.benchmarks.runs import Runs
-from tools.detection_cases import eruption_case, granule_of
+from tools.detection_cases import eruption_case
+from tools.detection_spectra import granule_of
 
 START = datetime(2021, 1, 1, tzinfo=UTC)
 INTERVAL = timedelta(hours=3)

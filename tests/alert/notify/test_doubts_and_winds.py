@@ -114,3 +114,10 @@ def test_a_replay_sends_day_twos_update_without_waiting_for_the_clock(open_offic
     assert office.tell(event(overpass(), overpass(1, so2_mass_kt=16))) == []
     (update,) = office.tell(event(overpass(), overpass(24, so2_mass_kt=4)))
     assert update["so2_mass_kt"] == 4
+
+
+def test_winds_that_come_late_are_told_at_once_and_once(office):
+    office.tell(event())
+    (update,) = office.tell(event(overpass(winds=eastward(154, 155))))
+    assert update["changes"][0]["text"] == "There is now a forecast. Moving east at 45 kt."
+    assert office.tell(event(overpass(winds=eastward(154, 156)))) + office.wait(hours=7) == []

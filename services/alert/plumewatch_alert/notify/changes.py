@@ -79,13 +79,13 @@ def _operator(sent: Situation, now: Situation) -> Change | None:
 
 
 def _forecast(sent: Situation, now: Situation) -> Change | None:
+    if now.forecasts() and not sent.forecasts():  # after a hold-off, its first hours would be past
+        text = f"There is now a forecast. {motion_words(now.winds)}"
+        return Change(what="forecast", text=text, escalation=True)
     if ahead := [one for one in now.centres_ahead if one not in sent.centres + sent.centres_ahead]:
         text = f"Now forecast to enter the area of VAAC {', '.join(ahead)}"
-    elif now.forecasts() and not sent.forecasts():
-        text = f"There is now a forecast. {motion_words(now.winds)}"
-    else:
-        return None
-    return Change(what="forecast", text=text)
+        return Change(what="forecast", text=text)
+    return None
 
 
 def _renewed(sent: Situation, now: Situation) -> Change | None:
@@ -117,7 +117,7 @@ def _mass(sent: Situation, now: Situation) -> Change | None:
 
 
 def _height(sent: Situation, now: Situation) -> Change | None:
-    if now.height_km is None or not now.height_is_known():
+    if now.height_km is None or now.height_source not in ("retrieved", "lower_bound"):
         return None
     rise_km = round(now.height_km - (sent.height_km or 0.0), 3)
     old, new = height_words(sent), height_words(now)

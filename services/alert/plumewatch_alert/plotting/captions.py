@@ -21,7 +21,7 @@ from plumewatch_alert.geo.swath import positions_km
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.plotting.projections import ASPECT, LocalView, WideView
 from plumewatch_alert.text import wording
-from plumewatch_alert.text.descriptions import alert_lines, labelled
+from plumewatch_alert.text.descriptions import alert_lines
 from plumewatch_alert.text.movement import motion_words
 from plumewatch_alert.text.wording import joined
 
@@ -63,21 +63,19 @@ def _font(bold: bool) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(Path(package.origin).parent / "mpl-data/fonts/ttf" / name, _FONT_PX)
 
 
+def _sentences(*phrases: str) -> str:
+    return " ".join(f"{phrase[0].upper()}{phrase[1:]}." for phrase in phrases if phrase)
+
+
 def _caption(row: RowLayout, alert: Alert) -> list[str]:
-    title = f"{wording.source_words(alert)}, {wording.time_words(alert.time)}"
-    if alert.dismissed:
-        title += ": dismissed by the operator"
+    source, seen = wording.source_words(alert), wording.time_words(alert.time)
+    dismissed = ", dismissed by the operator" if alert.dismissed else ""
     if row.forecast:
-        return [f"Forecast for {title}", motion_words(alert.winds)]
+        return [f"{source}: forecast from {seen}{dismissed}", motion_words(alert.winds)]
     *figures, verdict = alert_lines(alert)
-    label, others = wording.candidate_words(alert, alert.candidates)
-    lines = [
-        title,
-        joined(*figures, by=".  "),
-        joined(verdict, *wording.caveat_words(alert)),
-        joined(wording.source_doubt_words(alert), labelled(f"{label}:", others)),
-    ]
-    return [line for line in lines if line]
+    doubts = joined(wording.source_doubt_words(alert), *wording.caveat_words(alert))
+    lines = _sentences(*figures), _sentences(verdict), _sentences(doubts)
+    return [f"{source}, {seen}{dismissed}", *filter(None, lines)]
 
 
 def _write_caption(pen: ImageDraw.ImageDraw, row: RowLayout, lines: list[str], width: int) -> None:

@@ -74,6 +74,8 @@ def describe_alert(alert: Alert) -> str:
     """A few plain lines on an alert, for a terminal."""
     heading = "ROUTINE DEGASSING" if alert.routine else "ALERT"
     label, others = wording.candidate_words(alert, alert.candidates)
+    if alert.volcano and alert.candidates and alert.candidates[0].score is None:
+        others = ""  # the source lies elsewhere, and these are only volcanoes that it passes
     lines = [
         f"{'SIMULATED ' if alert.simulated else ''}{heading}  {wording.source_words(alert)}, "
         f"{wording.time_words(alert.time)}, {alert.instrument}",
