@@ -9,11 +9,11 @@ interface Page {
 }
 
 interface Status {
+  changes: number;
   live: boolean;
   problems: string[];
   feeds: Feed[];
   forecast_caveat: string;
-  instruments: { instrument: string; end: string; simulated: boolean }[];
 }
 
 interface Layer {

@@ -3,12 +3,14 @@
 import { get, part } from "./api.js";
 import { chart, instrumentKey } from "./charts.js";
 import { card, fill, h, refill, simulatedBadge, turns } from "./dom.js";
+import { emissionsCard } from "./emissions.js";
 import { showLegend } from "./legend.js";
 import { DataMap } from "./map.js";
 import { setTitle } from "./news.js";
 import { go, link, note, route } from "./route.js";
 import { outlines, volcanoMarker } from "./shapes.js";
 import { eventSection } from "./sidebar.js";
+import { status } from "./status.js";
 import { dayOf, dayWords, grouped, placeWords, timeWords } from "./words.js";
 
 /** @typedef {Overpass & {event: string, simulated: boolean}} Sighting */
@@ -68,7 +70,7 @@ export function volcanoPage(element, number) {
   ];
   const [frame, legend] = [h("div.frame"), h("div.legend")];
   const readingCard = h("div.reading", { hidden: true, role: "status" });
-  const turn = turns();
+  const [emissions, turn] = [emissionsCard(number), turns()];
   /** @type {DataMap | undefined} */
   let map;
   element.className = "sheet";
@@ -76,7 +78,7 @@ export function volcanoPage(element, number) {
   function layOut() {
     const side = h("section.card", null, bar, h("div.side", null, frame, legend), readingCard);
     const disclaimer = h("p.disclaimer", null, "Automatic retrieval. Not an official advisory.");
-    fill(element, top, h("div.volcano", null, list, side), course, disclaimer);
+    fill(element, top, h("div.volcano", null, list, side), course, emissions.element, disclaimer);
     return new DataMap(frame, {
       label: "Map",
       readingCard,
@@ -105,6 +107,7 @@ export function volcanoPage(element, number) {
     map ??= layOut();
     setTitle(`${volcano.name} · Plumewatch`);
     fill(top, heading(volcano));
+    emissions.update(status().changes);
     refill(
       list,
       eventSection("Events", events, "No eruption of this volcano has been seen in the data here."),
