@@ -3,11 +3,9 @@
 from argparse import Namespace
 from collections import Counter
 from contextlib import ExitStack, closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from plumewatch import inputs
-from plumewatch.batch.winds import remembered, wind_sources
+from plumewatch.batch.winds import opened_winds, remembered
 from plumewatch.wording import printable
 from plumewatch_alert.archive.emissions import EmissionRecord, WindsFor
 from plumewatch_alert.archive.opening import open_archive
@@ -15,8 +13,6 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.catalogue.names import find_volcano
 from plumewatch_alert.model.winds import Emissions
-from plumewatch_ingest.description import Role
-from plumewatch_ingest.reading import describe
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.pipeline.stored_winds import WindLibrary
 from plumewatch_shared.settings.loading import load_settings
@@ -30,12 +26,7 @@ def _winds_for(arguments: Namespace, settings: Settings, store: Store, held: Exi
     paths = inputs.expand(arguments.winds) or (arguments.results and remembered(arguments.results))
     if not paths:
         return held.enter_context(closing(WindLibrary(store))).files_between
-    described = {path: describe(path, settings.ingest) for path in paths}
-    for path, file in described.items():
-        if file.role != Role.WINDS:
-            raise InputError("it holds no winds", str(path))
-    scratch = Path(held.enter_context(TemporaryDirectory()))
-    sources = wind_sources(described, settings.ingest, scratch, held)
+    sources = opened_winds(paths, settings.ingest, held)
     return lambda *_: sources
 
 

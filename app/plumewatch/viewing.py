@@ -7,7 +7,8 @@ import socket
 import sys
 import threading
 import webbrowser
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 
 from plumewatch_shared.errors import PlumewatchError
@@ -33,12 +34,17 @@ def view(out: Path, settings: Settings, *, any_port: bool = True, browser: bool 
     """Serve until Ctrl-C or SIGTERM. With `any_port`, a port that is taken is no error."""
     import uvicorn
 
+    from plumewatch.batch.winds import opened_winds, remembered
     from plumewatch_alert.portal.viewer import viewer
+
+    held = ExitStack()
+    winds = cache(lambda *paths: opened_winds(paths, settings.ingest, held))  # when first needed
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so the temporary files are removed
     with (
         suppress(KeyboardInterrupt),
-        viewer(out, settings) as app,
+        held,
+        viewer(out, settings, lambda *_: winds(*remembered(out))) as app,
         _listener(settings, any_port) as listener,
     ):
         service = settings.service.model_copy(update={"port": listener.getsockname()[1]})

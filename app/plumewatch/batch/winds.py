@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
@@ -10,6 +11,8 @@ from pydantic import BaseModel, ValidationError
 from plumewatch_ingest import formats, packing
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.readers.core.base import text_name
+from plumewatch_ingest.reading import describe
+from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.settings.ingest import IngestSettings
@@ -54,3 +57,14 @@ def remember(out: Path, paths: Sequence[Path]) -> None:
     if files := [path for path in files if str(path).isprintable()]:
         with replacing(out / RECORD_NAME) as partial:
             partial.write_text(_Record(files=files).model_dump_json(), "utf-8")
+
+
+def opened_winds(
+    paths: Sequence[Path], settings: IngestSettings, held: ExitStack
+) -> list[WindSource]:
+    """Files that must all hold winds. They can be read while `held` is open."""
+    described = {path: describe(path, settings) for path in paths}
+    for path, file in described.items():
+        if file.role != Role.WINDS:
+            raise InputError("it holds no winds", str(path))
+    return wind_sources(described, settings, Path(held.enter_context(TemporaryDirectory())), held)

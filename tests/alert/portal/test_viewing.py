@@ -132,6 +132,9 @@ def test_a_volcano_has_a_page_and_back_leads_to_the_map_as_it_was(visit, url):
     page.keyboard.type("/Mt Kasatochi\n")
     expect(page.locator(".chart .point")).to_have_count(3)
     expect(page.locator(".overpass h2")).to_contain_text("Last seen on 8 Aug 2008")
+    expect(page.get_by_role("img", name="SO₂ emitted on each day")).to_be_visible()
+    days = csv.DictReader(io.StringIO(tab.download("CSV each day").decode()))
+    assert [day["status"] for day in days][-3:] == ["unobserved", "measured", "measured"]
     page.locator(".event").click()
     expect(page).to_have_url(re.compile("#/events/"))
 
@@ -263,7 +266,7 @@ def test_a_simulation_neither_passes_for_a_measurement_nor_outranks_one(visit, t
         expect(page.locator(".event b")).to_have_text(["Etna", "Kasatochi"])
         assert set(page.locator(".event-pin").all_text_contents()) == {"Etna"}
         page.get_by_label("Instrument").select_option(label="OMI (simulated)")
-        expect(page.locator(".event-pin").first).to_have_text("Kasatochi (simulated)")
+        expect(page.locator(".event-pin").first).to_have_text("Simulated: Kasatochi")
         page.get_by_role("link", name="Kasatochi").click()
         symbols = page.locator(".chart").first.locator(".point path")
         expect(symbols).to_have_count(2)

@@ -10,6 +10,8 @@ from fastapi import FastAPI
 from plumewatch_alert.api import archive as archive_routes
 from plumewatch_alert.api import events as event_routes
 from plumewatch_alert.api import files as file_routes
+from plumewatch_alert.api import winds as wind_routes
+from plumewatch_alert.archive.emissions import EmissionRecord, WindsFor
 from plumewatch_alert.archive.opening import open_archive
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.index.journal import RUN_ALERTS
@@ -39,8 +41,8 @@ def _follow(
 
 
 @contextmanager
-def viewer(out: Path, settings: Settings) -> Iterator[FastAPI]:
-    """An app that shows `out`."""
+def viewer(out: Path, settings: Settings, winds_for: WindsFor = lambda *_: ()) -> Iterator[FastAPI]:
+    """An app that shows `out`. The winds are for the volcanoes' emission rates."""
     file = out / RUN_ALERTS
     if not file.is_file():
         raise InputError("not the output folder of `plumewatch run` or `plumewatch demo`", str(out))
@@ -52,6 +54,8 @@ def viewer(out: Path, settings: Settings) -> Iterator[FastAPI]:
         app.include_router(event_routes.router(alert_index))
         app.include_router(archive_routes.router(archive))
         app.include_router(file_routes.router(archive.store, alert_index))
+        emissions = EmissionRecord(archive.store, alert_index, winds_for)
+        app.include_router(wind_routes.router(alert_index, emissions))
         app.include_router(routes.router(archive, renderer, settings))
         following = threading.Thread(
             target=_follow, args=(file, read_ns, alert_index, renderer, stop)

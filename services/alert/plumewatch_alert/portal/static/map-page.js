@@ -16,6 +16,7 @@ import { isOn, toolbar } from "./toolbar.js";
 import { addDays, counted, dayOf, dayWords, isDay, monthWords, timeWords } from "./words.js";
 
 const MOST = 1000;
+const MOST_CLOSED = 5;
 
 /** What the address asks for, with anything senseless left out. */
 function wanted(view) {
@@ -98,13 +99,14 @@ async function load(view) {
   const asked = wanted(view);
   const { isLatest, mean, selection } = asked;
   const number = /^\d+$/.test(view.volcano) ? Number(view.volcano) : null;
-  const [scene, { events }, volcano, history] = await Promise.all([
+  const [scene, { events }, volcano, history, closed] = await Promise.all([
     get("portal/scene", selection),
     isLatest
       ? get("v1/events", { state: "active", limit: MOST })
       : get("portal/events", { period: selection.period, until: selection.until }),
     number && volcanoes().then((list) => list.find((one) => one.number === number)),
     number && get("v1/events", { volcano: number, limit: MOST }),
+    isLatest && get("v1/events", { state: "closed", limit: MOST_CLOSED }),
   ]);
   const day = selection.period ? view.day : dayOf(scene.end ? Date.parse(scene.end) - 1000 : now());
   const daily = scene.start && mean !== "month";
@@ -125,8 +127,9 @@ async function load(view) {
     scene,
     volcano,
     events,
-    onMap: events.filter((event) => event.simulated === scene.simulated),
+    onMap: events.filter((event) => event.simulated === scene.simulated && !event.dismissed),
     history: history?.events,
+    closed: closed ? closed.events : [],
     layer: layerFor(scene, view.layer),
     forecasts,
     alerts: alerts.features.filter(belongs),
@@ -135,7 +138,7 @@ async function load(view) {
 }
 
 function sections(shown) {
-  const { isLatest, mean, day, events, volcano, history } = shown;
+  const { isLatest, mean, day, events, volcano, history, closed } = shown;
   if (!live.status.instruments.length) return welcome();
   const title = isLatest
     ? "Active events"
@@ -153,8 +156,9 @@ function sections(shown) {
     eventSection(
       title,
       events,
-      isLatest ? "No eruption in the data received." : "No eruption in the data of this period.",
+      isLatest ? "None in the latest data." : "No eruption in the data of this period.",
     ),
+    closed.length > 0 && eventSection("Last closed", closed, "Only routine degassing."),
     archiveFiles(shown),
   ];
 }
@@ -200,7 +204,8 @@ export function mapPage(element) {
   let framed = false;
 
   /** The world, turned so that the first event is in the middle; or the little that a run saw. */
-  function frameFirst({ onMap: events }) {
+  function frameFirst({ onMap, closed }) {
+    const events = onMap.length || live.status.live ? onMap : closed.slice(0, 1);
     const [first] = events;
     const near = (event) =>
       Math.hypot(event.latitude - first.latitude, event.longitude - first.longitude) < 15;

@@ -81,7 +81,7 @@ export function eventMarkers(events, alerts) {
       "data-rank": rank,
       "data-simulated": event.simulated,
     };
-    const name = event.words.source + (event.simulated ? " (simulated)" : "");
+    const name = (event.simulated ? "Simulated: " : "") + event.words.source;
     const content = () => h(`a.event-pin.${kindOf(event)}`, attributes, label(name, event, own));
     return markers(event, content, 1000 * (events.length - rank));
   };
