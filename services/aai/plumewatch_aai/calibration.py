@@ -9,7 +9,11 @@ PRESET_FACTORS = {"sciamachy-dak": (1.210, 1.130), "sciamachy-frerick": (1.210, 
 
 
 def factors_and_offsets(settings: AaiSettings, instrument: str, pair_nm: Pair) -> tuple[Pair, Pair]:
-    """The reflectances at the two wavelengths become factor x reflectance + offset."""
+    """The reflectances at the two wavelengths become factor x reflectance + offset.
+
+    Each pair is for the shorter and then the longer wavelength. A factor that is 2.3 % higher at
+    the shorter one lowers the residue by 1 (SCIAMACHY aerosol index paper, section 2 and table 1).
+    """
     name = find_instrument(instrument).name
     factors, offsets = settings.reflectance_factors, settings.reflectance_offsets
     only = settings.calibrated_instrument

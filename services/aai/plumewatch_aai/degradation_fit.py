@@ -50,6 +50,14 @@ def fit_curves(
 
     `reflectance` is day by wavelength. A day counts by its pixels, up to the usual number. Both
     wavelengths use the same days and weights, so that the noise of clouds cancels in the residue.
+
+        R(t) = P(t) (1 + F(t)),    P = Σ u_m t^m,    F = Σ v_n cos 2πnt + w_n sin 2πnt
+
+    t is `years` since the first day, m runs to `degree` and n to `harmonics`.
+
+    References
+    ----------
+    GOME-2 aerosol index algorithm document, section 5.4.
     """
     powers = polyvander(years, degree)
     phase = 2 * np.pi * np.outer(years, np.arange(1, harmonics + 1))

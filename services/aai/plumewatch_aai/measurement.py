@@ -92,6 +92,10 @@ def measure(window: Window, row: int, solar_zenith_deg: Floats) -> Measurement:
     """pi L / (mu0 E), without its Raman light where the channels resolve the solar lines.
 
     The two PMDs see opposite polarisations, so their mean is the intensity.
+
+    L is the radiance and E the irradiance, each summed over the window, and mu0 the cosine of the
+    solar zenith angle (SACS algorithm document, equation 5). The result has one value for each
+    scanline of the row, and is NaN where too few channels are sound; its faults then say why.
     """
     if not window.elements:
         return _in_triangle(window.bands[0], row, window, solar_zenith_deg)

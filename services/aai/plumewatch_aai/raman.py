@@ -34,6 +34,12 @@ def raman_gain(
     """Each spectrum's reflectance in a window of (centre, FWHM) over its elastic part.
 
     `radiance` is spectrum by channel. The gain is 1 where too few channels resolve the lines.
+
+        ln(I / I0) = s (I0_Raman / I0 − 1) + shift + gases + a + b λ,    gain = 1 + s × filling
+
+    The share s of Raman light is fitted within 2.5 nm of the centre; the filling is the same ratio
+    less 1, over the window. The result has one value for each spectrum and no unit. The papers have
+    no such step.
     """
     centre_nm = window_nm[0]
     near = (np.abs(wavelength_nm - centre_nm) <= REACH_NM) & np.isfinite(irradiance)

@@ -65,7 +65,10 @@ class PairModel:
         self._modes = modes[:rank].reshape(rank * TERMS * 2, -1).astype(np.float32)
 
     def clear_sky(self, air: Air) -> ClearSky:
-        """What `plumewatch_shared.physics.forward.clear_sky.clear_sky` gives, many times faster."""
+        """What `plumewatch_shared.physics.forward.clear_sky.clear_sky` gives, many times faster.
+
+        R0, T and S are pixel by the two windows, and have no unit.
+        """
         weights = [
             np.ascontiguousarray(by_pixel.T)
             for by_pixel in (
@@ -95,7 +98,7 @@ def pair_model(pair_nm: tuple[float, float], width_nm: float) -> PairModel:
 
 
 def residue_and_albedo(reflectance: Floats, air: ClearSky) -> tuple[Floats, Floats]:
-    """The residue, and the scene albedo that it rests on (de Graaf et al. 2005).
+    """The residue, and the scene albedo that it rests on.
 
     The albedo is that of the ground under which air, ozone and O2-O2 give the measured
     reflectance at the longer wavelength; it may be negative. The residue is then
@@ -110,6 +113,11 @@ def residue_and_albedo(reflectance: Floats, air: ClearSky) -> tuple[Floats, Floa
     -------
     residue, albedo
         NaN where no albedo explains the reflectance.
+
+    References
+    ----------
+    GOME-2 aerosol index algorithm document, section 4.2; SACS algorithm document, equations 6 and
+    7.
     """
     with np.errstate(all="ignore"):
         albedo = air.albedo(reflectance)[:, 1]

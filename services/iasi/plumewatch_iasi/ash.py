@@ -34,7 +34,24 @@ class Ash:
 
 
 def ash_index_k(temperature_k: Floats) -> Floats:
-    """1231.5 minus 1168 cm-1. The last axis is in the order of `ASH_CHANNELS_PER_CM`."""
+    """The ash index: silicates absorb more at 1168 cm-1 than at 1231.5 cm-1.
+
+        index = T(1231.5) − T(1168)
+
+    Parameters
+    ----------
+    temperature_k
+        Brightness temperatures, with the two of `ASH_CHANNELS_PER_CM` last.
+
+    Returns
+    -------
+    Floats
+        In K, without that axis; NaN where a channel is. Dust and SO2 raise it too.
+
+    References
+    ----------
+    SACS algorithm document, section 4.2.
+    """
     return temperature_k[..., 1] - temperature_k[..., 0]
 
 
@@ -64,7 +81,14 @@ def clean_ash_index_k(index_k: Floats, window_k: Floats, clean: Mask) -> tuple[F
 
 
 def so2_in_ash_index_k(window_k: Floats, layer_k: Floats, slant_column_du: Floats) -> Floats:
-    """How far a layer of SO2 alone raises the index above a scene of `window_k`."""
+    """How far a layer of SO2 alone raises the index above a scene of `window_k`.
+
+        ΔT = T_window − B⁻¹(B(T_window) + (1 − e^(−k u)) (B(T_layer) − B(T_window)))
+
+    B is the Planck function at 1168 cm-1, k is `SO2_IN_ASH_CHANNEL_PER_DU` and u the slant column
+    in DU. The arguments broadcast, the result is in K, and NaN passes through. Section 4.2 of the
+    SACS algorithm document warns of this contamination, and does not model it.
+    """
     absorbed = -np.expm1(-SO2_IN_ASH_CHANNEL_PER_DU * slant_column_du)
     below = planck_radiance(ASH_ABSORBING_PER_CM, window_k)
     above = below + absorbed * (planck_radiance(ASH_ABSORBING_PER_CM, layer_k) - below)
@@ -84,6 +108,24 @@ def find_ash(
 
     Desert dust raises the index just as ash does; only the SO2 tells them apart. SO2's own
     part is too uncertain to subtract, which could hide ash, so it is given beside the verdict.
+
+    Parameters
+    ----------
+    temperature_k, noise_radiance
+        Scanline by ground pixel by the two ash channels.
+    so2_detected, layer_k, slant_column_du
+        Scanline by ground pixel: the SO2, and its layer's temperature.
+    threshold_k
+        The least anomaly. It must also be three times the noise.
+
+    Returns
+    -------
+    Ash
+        In K; NaN, and not detected, where a channel is missing.
+
+    References
+    ----------
+    SACS algorithm document, section 4.2.
     """
     index, window = ash_index_k(temperature_k), temperature_k[..., 1]
     clean = np.isfinite(index) & ~so2_detected

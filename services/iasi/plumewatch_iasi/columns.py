@@ -89,6 +89,12 @@ def slant_column(strong: Signal, weak: Signal, layer: Layer) -> SlantColumn:
     The variance includes the layer's temperature, which matters more as a set saturates. So the
     weight passes from the strong set to the weak one without a step. Where neither can be trusted
     the larger of their lower limits is given. NaN means that neither set is usable.
+
+        u = Σ w u_set / Σ w,    w = trust² / (σ_t du/dt)²
+
+    t is the transmittance of equation 3 in section 3.3 of the SACS algorithm document. All arrays
+    have one value for each pixel, and columns are in DU. The second set and this weighting are not
+    in that paper.
     """
     columns, noises, weights, opaque = [], [], [], []
     for signal, bias_uncertainty_k in ((strong, 0.0), (weak, WEAK_BIAS_UNCERTAINTY_K)):
@@ -116,6 +122,11 @@ def disagreement(strong: Signal, weak: Signal, layer: Layer) -> Floats:
 
     The strong set saturates first, so the two agree only at the layer's true temperature. A thin
     layer fits at any temperature. The result is 0 where a set is unusable.
+
+        χ² = (t_strong − exp(−c_strong u_weak))² / variance
+
+    The variance is that of both sets' noise and of the layer's temperature. Arrays broadcast, so
+    that a layer of height by pixel gives a result of that shape.
     """
     strong_seen = _transmittance(strong, layer)
     weak_seen = _transmittance(weak, layer, WEAK_BIAS_UNCERTAINTY_K)

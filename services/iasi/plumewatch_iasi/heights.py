@@ -29,12 +29,20 @@ class AssumedColumns:
 
 
 def relative_error(height_km: float) -> float:
-    """The error of the method at a height, as a share of the column."""
+    """The error of the method at a height, as a share of the column.
+
+    Section 3.3 of the SACS algorithm document gives its ends; the straight lines between are ours.
+    """
     return float(np.interp(height_km, _ERROR_HEIGHTS_KM, _RELATIVE_ERRORS))
 
 
 def is_impossible(scene: InfraredPixels, layer: Layer) -> Mask:
-    """Where SO2 has made the spectrum colder than the layer, beyond the errors of both."""
+    """Where SO2 has made the spectrum colder than the layer, beyond the errors of both.
+
+        T_layer − T_ν3 > 2 √(σ_layer² + σ_index²)
+
+    Section 3.3 of the SACS algorithm document has the same test without the margin.
+    """
     error_k = np.hypot(layer.temperature_uncertainty_k, scene.signal.precision_k)
     excess_k = layer.temperature_k - scene.signal.absorbing_k
     return scene.detected & (excess_k > IMPOSSIBLE_SIGMA * error_k)
@@ -58,6 +66,11 @@ def assumed_columns(scene: InfraredPixels, heights_km: Sequence[float]) -> Assum
 
     The precision joins the noise and the method's error, and is the whole column where that is
     saturated. Both are NaN at a height that is underground, impossible or not visible.
+
+        column = u cos(viewing zenith)
+
+    u is the slant column of `columns.slant_column`. The results are height by pixel, in DU. Heights
+    and errors are those of section 3.3 of the SACS algorithm document.
     """
     columns, precisions, impossibles = [], [], []
     flags = np.zeros(scene.detected.shape, np.int32)

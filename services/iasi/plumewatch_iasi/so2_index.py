@@ -56,12 +56,35 @@ class Background:
 
 
 def so2_index_k(temperature_k: Floats) -> Floats:
-    """Baseline minus absorbing pair. The last axis is in the order of `wavenumbers_per_cm`."""
+    """The SO2 index: how much colder the absorbing pair of channels is than the baseline pair.
+
+        index = T_B − T_ν3
+
+    Parameters
+    ----------
+    temperature_k
+        Brightness temperatures, with the four channels of `ChannelSet.wavenumbers_per_cm` last.
+
+    Returns
+    -------
+    Floats
+        In K, without that axis; NaN where a channel is.
+
+    References
+    ----------
+    SACS algorithm document, section 3.3.
+    """
     return temperature_k[..., 2:].mean(axis=-1) - temperature_k[..., :2].mean(axis=-1)
 
 
 def index_noise_k(channels: ChannelSet, temperature_k: Floats, noise_radiance: Floats) -> Floats:
-    """Noise of the index without SO2. It is constant in radiance, so larger on a cold scene."""
+    """Noise of the index without SO2. It is constant in radiance, so larger on a cold scene.
+
+        σ = √(Σ (N / B′(T_B))²) / 2
+
+    N is the radiance noise of each of the four channels, which are along the last axis, and B′ the
+    slope of the Planck function. The result is in K, and NaN without a baseline.
+    """
     baseline = temperature_k[..., 2:].mean(axis=-1, keepdims=True)
     noise_k = noise_radiance / planck_slope_per_k(channels.wavenumbers_per_cm, baseline)
     return np.sqrt((noise_k**2).sum(axis=-1)) / 2
@@ -82,6 +105,20 @@ def clean_background(index_k: Floats, noise_k: Floats, usual_bias_k: float) -> B
     SO2 raises the index. So the level is sought from the usual bias and not from the median, and
     the scatter is that of the pixels below the level. Without enough clean pixels, the usual
     bias and a cautious noise stand in.
+
+    Parameters
+    ----------
+    index_k, noise_k
+        One finite value for each pixel: the index and its nominal noise.
+    usual_bias_k
+        The index of clean sky in real spectra.
+
+    Returns
+    -------
+    Background
+        The median of the pixels within 2.5 σ of it, and their scatter over the nominal noise.
+
+    This step is ours; SACS uses the index as it is.
     """
     unmeasured = Background(usual_bias_k, UNMEASURED_NOISE_FACTOR, measured=False)
     if index_k.size < FEWEST_CLEAN_PIXELS:
@@ -103,7 +140,12 @@ def clean_background(index_k: Floats, noise_k: Floats, usual_bias_k: float) -> B
 def measure_signal(
     channels: ChannelSet, temperature_k: Floats, noise_radiance: Floats, not_plume: Mask
 ) -> tuple[Signal, Background]:
-    """The signal of pixel by channel temperatures, against the background among `not_plume`."""
+    """The signal of pixel by channel temperatures, against the background among `not_plume`.
+
+    The anomaly is the index less the level that `clean_background` finds, and the precision is the
+    nominal noise times the scatter found there. Both are in K, and NaN at a spike or a missing
+    channel.
+    """
     noise = index_noise_k(channels, temperature_k, noise_radiance)
     index = np.where(has_spike(temperature_k, noise), np.nan, so2_index_k(temperature_k))
     usable = np.isfinite(index)

@@ -48,6 +48,10 @@ def lower_bound_km(heights_km: ArrayLike, impossible_fraction: ArrayLike) -> flo
         The assumed heights, in any order.
     impossible_fraction
         For each height, the share from 0 to 1 of the plume's pixels at which it is impossible.
+
+    References
+    ----------
+    SACS algorithm document, section 3.3 and figure 6.
     """
     heights = np.asarray(heights_km, float)
     order = np.argsort(heights)

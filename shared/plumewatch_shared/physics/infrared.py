@@ -52,14 +52,20 @@ _LOG_DEPTHS = np.linspace(np.log(1e-4), np.log(10.0), 116)
 
 
 def planck_radiance(wavenumber_per_cm: ArrayLike, temperature_k: ArrayLike) -> Floats:
-    """Radiance of a black body."""
+    """Radiance of a black body.
+
+    B = c1 ν³ / (exp(c2 ν / T) − 1)
+    """
     wavenumber = np.asarray(wavenumber_per_cm, float)
     exponent = SECOND_RADIATION_CONSTANT_CM_K * wavenumber / np.asarray(temperature_k, float)
     return FIRST_RADIATION_CONSTANT * wavenumber**3 / np.expm1(exponent)
 
 
 def planck_slope_per_k(wavenumber_per_cm: ArrayLike, temperature_k: ArrayLike) -> Floats:
-    """Change of a black body's radiance with its temperature."""
+    """Change of a black body's radiance with its temperature.
+
+    dB/dT = B x / (T (1 − e^(−x))),    x = c2 ν / T
+    """
     temperature = np.asarray(temperature_k, float)
     exponent = SECOND_RADIATION_CONSTANT_CM_K * np.asarray(wavenumber_per_cm, float) / temperature
     radiance = planck_radiance(wavenumber_per_cm, temperature)
@@ -67,7 +73,10 @@ def planck_slope_per_k(wavenumber_per_cm: ArrayLike, temperature_k: ArrayLike) -
 
 
 def brightness_temperature_k(wavenumber_per_cm: ArrayLike, radiance: ArrayLike) -> Floats:
-    """The inverse of `planck_radiance`; NaN unless the radiance is positive and finite."""
+    """The inverse of `planck_radiance`; NaN unless the radiance is positive and finite.
+
+    T = c2 ν / ln(1 + c1 ν³ / B)
+    """
     wavenumber, measured = np.asarray(wavenumber_per_cm, float), np.asarray(radiance, float)
     measured = np.where(np.isfinite(measured) & (measured > 0), measured, np.nan)
     logarithm = np.log1p(FIRST_RADIATION_CONSTANT * wavenumber**3 / measured)

@@ -154,7 +154,19 @@ def _put_thick(
 
 
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult:
-    """The row's columns."""
+    """The row's columns.
+
+        ln(I0 / I) = r_SO2 SOD_SO2 + r_O3 SOD_O3 + Ring terms + polynomial
+
+    Each slant optical density (SOD) is modelled for an a priori column, so that the vertical column
+    is r times that column. The a priori SO2 is iterated for thick plumes, and a running median
+    along the track is subtracted. Columns are in DU, and NaN where the fit is impossible or a
+    profile is hidden.
+
+    References
+    ----------
+    GOME-2 rapid SO2 algorithm document (Richter 2009), sections 3.1 to 3.4.
+    """
     row, despike = replace(row, scene=_as_bright_as_measured(row)), settings.remove_spikes
     channels, depth = first.channel_model(), first.window.optical_depth(row.radiance)
     node = np.abs(row.scene.solar_zenith_deg[:, None] - ZENITH_NODES_DEG).argmin(axis=1)

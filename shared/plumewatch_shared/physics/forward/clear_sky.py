@@ -32,13 +32,25 @@ class ClearSky:
     spherical_albedo: Floats
 
     def reflectance(self, albedo: Floats) -> Floats:
-        """Reflectance over one albedo per pixel."""
+        """Reflectance over one albedo per pixel.
+
+            R = R0 + A T / (1 − A S)
+
+        R0 is the light scattered by the air alone, T the transmission down and up, and S the
+        spherical albedo of the air from below (GOME-2 aerosol index algorithm document, section
+        4.2.2).
+        """
         albedo = albedo[:, None]
         from_ground = albedo * self.transmission / (1 - albedo * self.spherical_albedo)
         return self.path_reflectance + from_ground
 
     def albedo(self, reflectance: Floats) -> Floats:
-        """The albedo that explains each reflectance. It is negative under absorbing aerosol."""
+        """The albedo that explains each reflectance. It is negative under absorbing aerosol.
+
+            A = (R − R0) / (T + S (R − R0))
+
+        Both are pixel by wavelength, and NaN passes through.
+        """
         excess = reflectance - self.path_reflectance
         return excess / (self.transmission + self.spherical_albedo * excess)
 
@@ -98,5 +110,10 @@ def reflectance_by_ozone(scene: Scene, grid: SpectralGrid) -> Callable[[Floats],
 
 
 def scene_reflectance(scene: Scene, grid: SpectralGrid) -> Floats:
-    """Pixel by wavelength, with ground and cloud as independent parts of the pixel."""
+    """Pixel by wavelength, with ground and cloud as independent parts of the pixel.
+
+        R = (1 − f) R_ground + f R_cloud
+
+    f is the effective cloud fraction (BIRA's algorithm document, section 4.2).
+    """
     return reflectance_by_ozone(scene, grid)(scene.ozone_column_du)

@@ -28,6 +28,9 @@ def window_reflectance(
     `irradiance` is on the same wavelengths as `radiance`, which is spectrum by channel. Both are
     summed before they are divided, so that a small shift between them does not matter. Channels
     without a positive value are left out of both; NaN means that too many were.
+
+    The result has one value for each spectrum and no unit. It is equation 5 of the SACS algorithm
+    document, in the 1 nm windows of section 4.2.2 of the GOME-2 aerosol index algorithm document.
     """
     weights = triangle(wavelength_nm, *window_nm)
     inside = weights > 0

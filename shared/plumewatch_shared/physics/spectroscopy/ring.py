@@ -62,7 +62,13 @@ def raman_lines() -> tuple[Floats, Floats]:
 
 
 def raman_spectrum(wavelength_nm: Floats, spectrum: Floats) -> Floats:
-    """`spectrum` after one rotational Raman scattering. Lines reach 4 nm; the ends are held."""
+    """`spectrum` after one rotational Raman scattering. Lines reach 4 nm; the ends are held.
+
+        I_Raman(λ) = Σ s_j I(λ_j) / Σ s_j
+
+    Line j has the cross section s_j, and brings light from λ_j. Both arguments are along one rising
+    grid of vacuum wavelengths, and the result has the unit of `spectrum`.
+    """
     shifts, strengths = raman_lines()
     origin_nm = 1e7 / (1e7 / wavelength_nm + shifts[:, None])
     return strengths @ np.interp(origin_nm, wavelength_nm, spectrum) / strengths.sum()

@@ -37,7 +37,12 @@ class Convolution:
         return np.vecdot(self.in_view(spectra), self.weights)
 
     def weighted_by(self, light: Floats) -> "Convolution":
-        """The mean over the photons in each channel; on a cross section, the I0 correction."""
+        """The mean over the photons in each channel; on a cross section, the I0 correction.
+
+            σ_seen = Σ w I0 σ / Σ w I0
+
+        w is the slit function and I0 the `light`, on the atlas grid in any unit.
+        """
         return _normalised(self.starts, self.weights * self.in_view(light))
 
     def from_grid(self, grid_nm: Floats) -> Floats:
