@@ -11,13 +11,13 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
-from matplotlib.transforms import Bbox
 
-from plumewatch_alert.archive.regions import degree_words
 from plumewatch_alert.catalogue.known_sources import Table
-from plumewatch_alert.catalogue.names import all_volcanoes
-from plumewatch_alert.plotting.basemap import HALO
+from plumewatch_alert.plotting.degree_map import (
+    WIDEST_WITH_VOLCANOES_DEG,
+    draw_geography,
+    draw_volcanoes,
+)
 from plumewatch_alert.plotting.quicklook import (
     INDEX_STEPS,
     NO_COLUMN_COLOUR,
@@ -27,14 +27,11 @@ from plumewatch_alert.plotting.quicklook import (
 )
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.formats.products import COLUMNS_FROM, NOT_AN_ADVISORY
-from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
 
 # The layout, in inches.
 WIDTH, LEFT, MAP_WIDTH, TALLEST_MAP, HEADER, FOOTER = 12.0, 0.75, 10.1, 7.0, 0.85, 0.8
 BOX_COLOUR = "#d55e00"
-WIDEST_WITH_VOLCANOES_DEG = 60
-MOST_NAMED = 30
 UNQUANTIFIED_SHARE = 0.25  # of a cell, from which its mean would mislead
 LEAST_COVERAGE = 0.01  # less is the corner of one pixel
 
@@ -106,40 +103,6 @@ def _inches_wide(axes: Axes) -> float:
     return axes.get_position().width * WIDTH
 
 
-def draw_geography_deg(axes: Axes, span_deg: float) -> None:
-    """Coasts, borders and a graticule, on axes of longitude and latitude."""
-    lines = load_table("coastlines")
-    for turn in (0, 360) if axes.get_xlim()[1] > 180 else (0,):
-        for name, colour, width in (("border_deg", "0.55", 0.35), ("coast_deg", "0.2", 0.55)):
-            axes.plot(lines[name][:, 0] + turn, lines[name][:, 1], color=colour, linewidth=width)
-    for axis, hemispheres in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
-        fine = MaxNLocator(8, steps=[1, 2, 5, 10])
-        axis.set_major_locator(MultipleLocator(30) if span_deg > 150 else fine)
-        axis.set_major_formatter(FuncFormatter(lambda x, _, h=hemispheres: degree_words(x, h)))
-    axes.tick_params(labelsize=9, length=2)
-    axes.grid(color="0.45", linewidth=0.3, alpha=0.6)
-
-
-def _draw_volcanoes(axes: Axes, table: Table) -> Line2D:
-    """All are marked. Those that erupted last are named, as long as the names have room."""
-    (west, east), (south, north) = axes.get_xlim(), axes.get_ylim()
-    placed: list[Bbox] = []
-    for volcano in all_volcanoes(table):
-        place = (volcano.longitude_deg - west) % 360 + west, volcano.latitude_deg
-        if not (place[0] < east and south < place[1] < north) or len(placed) == MOST_NAMED:
-            continue
-        name = axes.annotate(volcano.name, place, (4, 3), textcoords="offset points", fontsize=7.5)
-        name.set(path_effects=HALO, parse_math=False)
-        room = name.get_window_extent()
-        if room.count_overlaps(placed) or not axes.bbox.contains(room.x1, room.y1):
-            name.remove()
-        else:
-            placed.append(room)
-    longitude = (table["longitude_deg"] - west) % 360 + west
-    (marks,) = axes.plot(longitude, table["latitude_deg"], "^", ms=4.5, mfc="w", mec="k", mew=0.6)
-    return marks
-
-
 def _draw_box(axes: Axes, box: Bounds) -> None:
     west, south, east, north = box
     for turn in (0, 360):
@@ -196,9 +159,9 @@ def map_png(grid: xr.Dataset, layer: str, boxes: Sequence[Bounds], volcanoes: Ta
     }
     if _paint(axes, grid, layer, (west, south, east, north)):
         keys["SO₂, amount unknown"] = Patch(facecolor=NO_COLUMN_COLOUR, edgecolor="black")
-    draw_geography_deg(axes, east - west)
+    draw_geography(axes)
     if east - west <= WIDEST_WITH_VOLCANOES_DEG:
-        keys["volcano"] = _draw_volcanoes(axes, volcanoes)
+        keys["volcano"] = draw_volcanoes(axes, volcanoes)
     for box in boxes:
         _draw_box(axes, box)
         keys["alerted 5° box"] = Patch(facecolor="none", edgecolor=BOX_COLOUR)
