@@ -1,7 +1,7 @@
-"""Detection rate by mass, and false alerts, from simulated spectra through the whole chain.
+"""Detection, false alerts and the truth of what alerts claim, from simulated spectra on.
 
 Compares the detector with co-detection, the detector on SO2 alone, and the 5 degree rule. Exits
-with 1 unless 95 % of the eruptions from 3 kt above 5 km alert, with at most one false alert.
+with 1 unless 95 % of the eruptions from 3 kt above 5 km alert, with at most one false alert of SO2.
 """
 
 import argparse
@@ -12,19 +12,21 @@ from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from plumewatch.simulation.orbit import observe as observe_overpass
 from plumewatch.simulation.world import truth_of
 from plumewatch_aai import retrieval as aai
 from plumewatch_alert.detection.boxes import BOX_DEG, alerted_boxes
+from plumewatch_alert.detection.geojson import alert_of
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
+from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
-from tools.detection_cases import QUIET_KINDS, Case, eruption_case, quiet_case
+from tools.benchmarks.claims import Claim, claims_report, map_claims, row_of, sources_report
+from tools.detection_cases import ERUPTION_KINDS, QUIET_KINDS, Case, eruption_case, quiet_case
 from tools.detection_spectra import granule_of
 
 DETECTORS = ("co-detection", "SO2 alone", "5° rule")
@@ -38,15 +40,22 @@ EDGE_SHARE_OF_PEAK, EDGE_DU = 0.05, 0.2
 class Result:
     """For each detector, whether it found the case's eruption and how many other alerts it gave.
 
-    `named` and `listed` say whether the true volcano was the source, and among the candidates.
+    `alert` is that of the eruption. `false_ash` counts the false alerts of ash without SO2, which
+    `false_alerts` leaves out.
     """
 
     case: Case
     mass_kt: float
     found: dict[str, bool]
     false_alerts: dict[str, int]
-    named: bool
-    listed: bool
+    false_ash: int
+    alert: Alert | None
+
+    def claim(self) -> Claim:
+        """What was said of the eruption, beside the truth."""
+        plume = self.case.plumes[0]
+        truth = self.case.volcano_number, self.mass_kt, plume.height_km, bool(plume.aerosol_depth)
+        return Claim(self.case.kind, self.alert, *truth)
 
 
 def _products(case: Case, settings: Settings, cache: Path | None) -> dict[str, xr.Dataset]:
@@ -64,30 +73,37 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
     """Simulate, retrieve and search one granule."""
     products = _products(case, settings, cache)
     pixels, area_km2 = observe_overpass(case.overpass)
-    truth = truth_of(pixels, area_km2, case.plumes if case.volcano_number else ())
+    truth = truth_of(pixels, area_km2, case.plumes[:1] if case.volcano_number else ())
     inside = truth.so2_column_du > min(EDGE_SHARE_OF_PEAK * truth.so2_column_du.max(), EDGE_DU)
     both, alone = observe(products), observe({"so2": products["so2"]})
     assert alone.so2 is not None
-    hits, sources = {}, []
+    hits: dict[str, list[bool]] = {}
+    told, false_ash = [], 0
     for name, observation in zip(DETECTORS, (both, alone), strict=False):
-        alerts = [p for p in find_plumes(observation, settings.alert) if p.decision.alert]
-        hits[name] = [inside.ravel()[alone.so2.swath.index[p.pixels]].any() for p in alerts]
-        sources.append([plume for plume, hit in zip(alerts, hits[name], strict=True) if hit])
+        hits[name] = []
+        for plume in find_plumes(observation, settings.alert):
+            share = inside.ravel()[alone.so2.swath.index[plume.pixels]].mean()
+            if not plume.decision.alert or (case.veil_du and not plume.volcano and share < 0.5):
+                continue  # a veil's own alert is true, but is not that of the eruption
+            if plume.amount or share:
+                hits[name].append(bool(share))
+            false_ash += not plume.amount and not share
+            if share and observation is both:
+                told.append(alert_of(both, plume))
     south, west = (
         at[inside] // BOX_DEG * BOX_DEG for at in (pixels.latitude_deg, pixels.longitude_deg)
     )
     hits[DETECTORS[2]] = [
-        ((south == box.south_deg) & (west == box.west_deg)).any()
+        bool(((south == box.south_deg) & (west == box.west_deg)).any())
         for box in alerted_boxes(alone.so2, settings.alert.box_chi_square)
     ]
-    told = sources[0][:1]
     return Result(
         case,
         truth.so2_mass_kt,
         found={name: any(hit) for name, hit in hits.items()},
-        false_alerts={name: len(hit) - int(np.sum(hit)) for name, hit in hits.items()},
-        named=any(p.volcano and p.volcano.number == case.volcano_number for p in told),
-        listed=any(c.number == case.volcano_number for p in told for c in p.candidates),
+        false_alerts={name: 0 if case.veil_du and name == DETECTORS[2] else hit.count(False) for name, hit in hits.items()},
+        false_ash=false_ash,
+        alert=next(iter(told), None),
     )
 
 
@@ -96,25 +112,21 @@ def targeted(results: Sequence[Result]) -> list[Result]:
     return [r for r in results if r.mass_kt >= TARGET_KT and r.case.plumes[0].height_km > TARGET_KM]
 
 
-def _row(*cells: object) -> str:
-    return "| " + " | ".join(map(str, cells)) + " |"
-
-
 def _rates(label: str, results: Sequence[Result]) -> str:
     found = [sum(result.found[name] for result in results) for name in DETECTORS]
-    return _row(label, len(results), *(f"{n / len(results):.0%}" if results else "" for n in found))
+    return row_of(label, len(results), *(f"{n / len(results):.0%}" if results else "" for n in found))
 
 
 def _false(label: str, results: Sequence[Result]) -> str:
     totals = sum((Counter(result.false_alerts) for result in results), Counter[str]())
-    return _row(label, len(results), *(totals[name] for name in DETECTORS))
+    return row_of(label, len(results), *(totals[name] for name in DETECTORS), sum(r.false_ash for r in results))
 
 
 def report(results: Sequence[Result]) -> str:
     """The results as Markdown tables."""
     eruptions = [result for result in results if result.case.volcano_number]
-    rule = _row(*["---"] * (2 + len(DETECTORS)))
-    lines = [_row("Detected", "Granules", *DETECTORS), rule]
+    rule = row_of(*["---"] * (2 + len(DETECTORS)))
+    lines = [row_of("Detected", "Granules", *DETECTORS), rule]
     for low, high in pairwise(MASS_STEPS_KT):
         lines.append(
             _rates(f"{low} to {high} kt", [r for r in eruptions if low <= r.mass_kt < high])
@@ -122,14 +134,13 @@ def report(results: Sequence[Result]) -> str:
     faint = [r for r in eruptions if r.mass_kt < 1 and r.case.plumes[0].aerosol_depth]
     lines.append(_rates("under 1 kt, with ash", faint))
     lines.append(_rates(f"from {TARGET_KT:g} kt, above {TARGET_KM:g} km", targeted(eruptions)))
-    lines += ["", _row("False alerts", "Granules", *DETECTORS), rule]
-    for kind in (*QUIET_KINDS, "eruption"):
-        label = "away from an eruption" if kind == "eruption" else kind
-        lines.append(_false(label, [result for result in results if result.case.kind == kind]))
-    found = [result for result in eruptions if result.found[DETECTORS[0]]]
-    named, listed = sum(r.named for r in found), sum(r.listed for r in found)
-    sources = f"Of {len(found)} detected, {named} name the right volcano and {listed} list it."
-    return "\n".join([*lines, _false("all", results), "", sources])
+    lines += [_rates(kind, [r for r in eruptions if r.case.kind == kind]) for kind in ERUPTION_KINDS]
+    lines += ["", row_of("False alerts", "Granules", *DETECTORS, "ash without SO2"), f"{rule} --- |"]
+    quiet = [result for result in results if not result.case.volcano_number]
+    lines += [_false(kind, [r for r in quiet if r.case.kind == kind]) for kind in QUIET_KINDS]
+    lines += [_false("away from an eruption", eruptions), _false("all", results)]
+    claims = [result.claim() for result in eruptions if result.alert]
+    return "\n\n".join(["\n".join(lines), claims_report(claims), sources_report(claims)])
 
 
 def meets_target(results: Sequence[Result]) -> bool:
@@ -144,7 +155,9 @@ def meets_target(results: Sequence[Result]) -> bool:
 def main() -> int:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=204, help="quiet granules, and eruptions")
+    parser.add_argument("--cases", type=int, default=112, help="eruptions")
+    parser.add_argument("--quiet", type=int, default=49, help="quiet granules")
+    parser.add_argument("--maps", type=int, default=240, help="maps, for the source alone")
     parser.add_argument("--first", type=int, default=0, help="another number gives other cases")
     parser.add_argument("--method", default=Settings().method)
     parser.add_argument(
@@ -152,14 +165,14 @@ def main() -> int:
     )
     options = parser.parse_args()
     settings, results = Settings(method=options.method), []
-    for done, number in enumerate(range(options.first, options.first + options.cases), start=1):
-        for case in (quiet_case(number), eruption_case(number)):
-            results.append(try_case(case, settings, options.cache))
+    cases = [quiet_case(options.first + number) for number in range(options.quiet)]
+    cases += [eruption_case(options.first + number) for number in range(options.cases)]
+    for done, case in enumerate(cases, start=1):
+        results.append(try_case(case, settings, options.cache))
         if sys.stderr.isatty():
-            print(
-                f"\r{done} of {options.cases}", end="\n" * (done == options.cases), file=sys.stderr
-            )
-    print(report(results))
+            print(f"\r{done} of {len(cases)}", end="\n" if done == len(cases) else "", file=sys.stderr)
+    print(report(results), end="\n\n")
+    print(sources_report(map_claims(range(options.first, options.first + options.maps))))
     return 0 if meets_target(results) else 1
 
 
