@@ -35,7 +35,9 @@ def _table(
     headings: Sequence[str], claims: Sequence[Claim], cells: Callable[[Sequence[Claim]], list[str]]
 ) -> str:
     kinds = {claim.kind: [c for c in claims if c.kind == claim.kind] for claim in claims}
-    rows = [row_of(kind, len(some), *cells(some)) for kind, some in (kinds | {"all": claims}).items()]
+    rows = [
+        row_of(kind, len(some), *cells(some)) for kind, some in (kinds | {"all": claims}).items()
+    ]
     return "\n".join([row_of(*headings), row_of(*["---"] * len(headings)), *rows])
 
 
@@ -71,7 +73,13 @@ def claims_report(claims: Sequence[Claim]) -> str:
 def _source_cells(claims: Sequence[Claim]) -> list[str]:
     told = [(claim.volcano_number, claim.alert) for claim in claims if claim.alert]
     right = [
-        _share([alert.volcano_number == true for true, alert in told if alert.source_confidence == level])
+        _share(
+            [
+                alert.volcano_number == true
+                for true, alert in told
+                if alert.source_confidence == level
+            ]
+        )
         for level in ("high", "medium", "low")
     ]
     listed = [any(c.volcano_number == true for c in alert.candidates) for true, alert in told]

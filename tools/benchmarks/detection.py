@@ -101,7 +101,10 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
         case,
         truth.so2_mass_kt,
         found={name: any(hit) for name, hit in hits.items()},
-        false_alerts={name: 0 if case.veil_du and name == DETECTORS[2] else hit.count(False) for name, hit in hits.items()},
+        false_alerts={
+            name: 0 if case.veil_du and name == DETECTORS[2] else hit.count(False)
+            for name, hit in hits.items()
+        },
         false_ash=false_ash,
         alert=next(iter(told), None),
     )
@@ -114,12 +117,19 @@ def targeted(results: Sequence[Result]) -> list[Result]:
 
 def _rates(label: str, results: Sequence[Result]) -> str:
     found = [sum(result.found[name] for result in results) for name in DETECTORS]
-    return row_of(label, len(results), *(f"{n / len(results):.0%}" if results else "" for n in found))
+    return row_of(
+        label, len(results), *(f"{n / len(results):.0%}" if results else "" for n in found)
+    )
 
 
 def _false(label: str, results: Sequence[Result]) -> str:
     totals = sum((Counter(result.false_alerts) for result in results), Counter[str]())
-    return row_of(label, len(results), *(totals[name] for name in DETECTORS), sum(r.false_ash for r in results))
+    return row_of(
+        label,
+        len(results),
+        *(totals[name] for name in DETECTORS),
+        sum(r.false_ash for r in results),
+    )
 
 
 def report(results: Sequence[Result]) -> str:
@@ -134,8 +144,14 @@ def report(results: Sequence[Result]) -> str:
     faint = [r for r in eruptions if r.mass_kt < 1 and r.case.plumes[0].aerosol_depth]
     lines.append(_rates("under 1 kt, with ash", faint))
     lines.append(_rates(f"from {TARGET_KT:g} kt, above {TARGET_KM:g} km", targeted(eruptions)))
-    lines += [_rates(kind, [r for r in eruptions if r.case.kind == kind]) for kind in ERUPTION_KINDS]
-    lines += ["", row_of("False alerts", "Granules", *DETECTORS, "ash without SO2"), f"{rule} --- |"]
+    lines += [
+        _rates(kind, [r for r in eruptions if r.case.kind == kind]) for kind in ERUPTION_KINDS
+    ]
+    lines += [
+        "",
+        row_of("False alerts", "Granules", *DETECTORS, "ash without SO2"),
+        f"{rule} --- |",
+    ]
     quiet = [result for result in results if not result.case.volcano_number]
     lines += [_false(kind, [r for r in quiet if r.case.kind == kind]) for kind in QUIET_KINDS]
     lines += [_false("away from an eruption", eruptions), _false("all", results)]
@@ -170,7 +186,9 @@ def main() -> int:
     for done, case in enumerate(cases, start=1):
         results.append(try_case(case, settings, options.cache))
         if sys.stderr.isatty():
-            print(f"\r{done} of {len(cases)}", end="\n" if done == len(cases) else "", file=sys.stderr)
+            print(
+                f"\r{done} of {len(cases)}", end="\n" if done == len(cases) else "", file=sys.stderr
+            )
     print(report(results), end="\n\n")
     print(sources_report(map_claims(range(options.first, options.first + options.maps))))
     return 0 if meets_target(results) else 1

@@ -67,7 +67,7 @@ def local_noise(values: Floats, prior: Floats) -> Floats:
         np.sqrt(np.pi) / 2 / KEPT_BY_LARGEST_STEP
     )
     known = np.isfinite(scatter)
-    noise = np.float32(scatter[known].mean()) if known.any() else prior
+    noise: Floats | float = float(scatter[known].mean()) if known.any() else prior
     for size in sorted(NOISE_WINDOWS, reverse=True):
         noise = window_mean(scatter, known, size, noise)
     return np.maximum(noise, LEAST_NOISE_DU)

@@ -1,7 +1,7 @@
 """Ultraviolet and infrared products, reduced to what the search for plumes needs of either."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from plumewatch_alert.detection.clean_sky import level_and_noise, shared_error_of
 from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
+from plumewatch_alert.geo.gathering import GatheredPixels
 from plumewatch_alert.geo.swath import Swath, swath_of
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
@@ -58,6 +59,7 @@ class So2Field:
     sigma: Floats
     shared_error: Floats
     suspect: Mask
+    gathered: GatheredPixels | None = None
 
     @cached_property
     def observed(self) -> Mask:
@@ -73,7 +75,13 @@ class So2Field:
         """A variable of the product at some pixels, as its last axis; NaN if there is none."""
         if name not in self.product.variables:
             return np.full(len(pixels), np.nan)
-        return self.swath.take(self.product[name], pixels)
+        if self.gathered is None or not self.gathered.has(pixels):
+            return self.swath.take(self.product[name], pixels)
+        return self.gathered.take(name, pixels)
+
+    def gathering(self, pixels: Integers) -> "So2Field":
+        """The same field, but reading each variable once for all of these pixels."""
+        return replace(self, gathered=GatheredPixels(self.product, self.swath, np.unique(pixels)))
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ from plumewatch_shared.settings.alert import AlertSettings
 SMALLEST_LISTED_CLOUD_KM2 = 10_000.0
 FEWEST_LISTED_CLOUD_PIXELS = 6
 MOST_LISTED_CLOUDS = 10
-ASH_ALONE_RANGE_KM = 100.0
+CORROBORATING_RANGE_KM = 200.0
 ASH_ALONE_FIT = -2.5
 ASH_ALONE_THRESHOLDS = 2.0
 
@@ -99,8 +99,8 @@ class _Search:
     def _vents(self, aerosol: AerosolField, cloud: AerosolCloud) -> list[Candidate]:
         """The candidates for a narrow cloud of aerosol that starts at an active vent; else none."""
         position_km = aerosol.swath.position_km[cloud.pixels]
-        if len(cloud.pixels) < FEWEST_LISTED_CLOUD_PIXELS or not self.sources.near_active_vent(
-            position_km, ASH_ALONE_RANGE_KM
+        if len(cloud.pixels) < FEWEST_LISTED_CLOUD_PIXELS or not self.sources.active_vents_near(
+            position_km, CORROBORATING_RANGE_KM
         ):
             return []
         shape = PlumeShape(aerosol.swath, aerosol.usable, cloud.pixels, cloud.excess)
@@ -124,29 +124,41 @@ class _Search:
             swath, field.observed, pixels, signal, signal / field.noise[pixels], thin=thin
         )
 
-    def patches(self, field: So2Field) -> Iterator[Patch]:
-        """The patches of SO2, each volcano's plume parted from older SO2 and from the others."""
+    def _may_count(self, field: So2Field, patch: Patch) -> bool:
+        """Only a volcano can corroborate a weak patch."""
+        position_km = field.swath.position_km[patch.pixels]
+        strong = patch.significance >= self.settings.plume_sigma
+        return strong or self.sources.active_vents_near(position_km, CORROBORATING_RANGE_KM) > 0
+
+    def so2_plumes(self, field: So2Field) -> Iterator[Plume]:
+        """The plumes of SO2, each volcano's parted from older SO2 and from the others."""
 
         def source(patch: Patch) -> Candidate | None:
             return named_source(self.sources.volcanoes(self._shape(field, patch)))
 
-        for patch in find_patches(field, self.least_sigma):
+        patches = [p for p in find_patches(field, self.least_sigma) if self._may_count(field, p)]
+        if patches:
+            field = field.gathering(np.concatenate([patch.pixels for patch in patches]))
+        for patch in patches:
             parts = unveiled(field, patch, source)
-            yield from parts if len(parts) > 1 else parted(field, patch, source)
+            position_km, reach_km = (
+                field.swath.position_km[patch.pixels],
+                field.swath.longest_diagonal_km,
+            )
+            if len(parts) == 1 and self.sources.active_vents_near(position_km, reach_km) > 1:
+                parts = parted(field, patch, source)
+            for part in parts:
+                if plume := self.so2_plume(field, part):
+                    yield plume
 
     def so2_plume(self, field: So2Field, patch: Patch) -> Plume | None:
         """The plume in a patch; None if it cannot be told from noise."""
         pixels, sigma, swath = patch.pixels, field.sigma[patch.pixels], field.swath
-        weak = patch.significance < self.settings.plume_sigma
-        if weak and not self.sources.near_active_vent(
-            swath.position_km[pixels], ASH_ALONE_RANGE_KM
-        ):
-            return None
         shape = self._shape(field, patch)
         candidates = tuple(self.sources.volcanoes(shape))
         volcano = named_source(candidates)
-        if weak and volcano is None:
-            return None  # only a volcano can corroborate so weak a patch
+        if volcano is None and patch.significance < self.settings.plume_sigma:
+            return None
         amount = measure(field, patch)
         verdict = judge_ash(self.background, field, pixels, amount.column_du, self.from_vent)
         ash = verdict.grounds.status == "indicated"
@@ -223,7 +235,11 @@ class _Search:
             if aerosol.swath is not field.swath:
                 pixels = field.swath.pixel_at(aerosol.swath.position_km[pixels])
             patch = guided_patch(field, pixels, cloud.excess) if owner.size else None
-            if not patch or patch.significance < self.least_sigma:
+            if (
+                not patch
+                or patch.significance < self.least_sigma
+                or not self._may_count(field, patch)
+            ):
                 continue
             within = [number for number in np.unique(owner[patch.pixels]).tolist() if number >= 0]
             scraps = all(_is_scrap(field, found[number]) for number in within)
@@ -297,7 +313,7 @@ def find_plumes(observation: Observation, settings: AlertSettings) -> list[Plume
     search, field, aerosol = _Search(observation, settings), observation.so2, observation.aerosol
     plumes: list[Plume] = []
     if field:
-        plumes += filter(None, (search.so2_plume(field, patch) for patch in search.patches(field)))
+        plumes += search.so2_plumes(field)
     if field and aerosol:
         plumes = search.with_guided(field, aerosol, plumes)
     if aerosol:

@@ -161,11 +161,11 @@ class SourceFinder:
         self._prior = log_prior(self._volcanoes)
         self._active = _repose_years(self._volcanoes) <= ACTIVE_REPOSE_YEARS
 
-    def near_active_vent(self, position_km: Floats, range_km: float) -> bool:
-        """Whether an active volcano may be within a range of the positions: a quick first test."""
+    def active_vents_near(self, position_km: Floats, range_km: float) -> int:
+        """How many active volcanoes may be within a range of the positions: a quick first test."""
         low_km, high_km = position_km.min(axis=0) - range_km, position_km.max(axis=0) + range_km
         vent_km = self._vent_km[self._active]
-        return bool(((vent_km >= low_km) & (vent_km <= high_km)).all(axis=1).any())
+        return int(((vent_km >= low_km) & (vent_km <= high_km)).all(axis=1).sum())
 
     def volcanoes(self, shape: PlumeShape, *, fans_only: bool = False) -> list[Candidate]:
         """The likeliest volcanoes, best first, by the plume's shape and their records.

@@ -1,5 +1,6 @@
 """The ranges that hold a plume's mass and height nine times in ten, and the caveats on them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -124,7 +125,7 @@ def _relative_error(field: So2Field, patch: Patch, caveats: set[Caveat]) -> floa
         (shared * noise) @ area_km2,
         0.0 if patch.veil is None else VEIL_ERROR * patch.veil @ area_km2,
     ]
-    of_signal = min(float(np.linalg.norm(errors)) / max(patch.signal(field) @ area_km2, 1e-9), 0.5)
+    of_signal = min(math.hypot(*errors) / max(patch.signal(field) @ area_km2, 1e-9), 0.5)
     of_column = (
         COLUMN_ERROR_INFRARED
         if field.infrared
@@ -157,7 +158,7 @@ def _mass_range_kt(
     """
     if mass_kt <= 0:
         return 0.0, max(at_heights_kt)
-    ratios = np.log(np.clip(np.array([1, *at_heights_kt / np.float64(mass_kt)]), 0.01, None))
+    ratios = np.log(np.clip(np.array([mass_kt, *at_heights_kt]) / mass_kt, 0.01, None))
     down = np.hypot(NINE_IN_TEN * error, ratios.min())
     up = np.hypot(NINE_IN_TEN * error, ratios.max()) + np.linalg.norm(np.log1p(unseen))
     return mass_kt * float(np.exp(-down)), mass_kt * float(np.exp(up))
@@ -207,7 +208,7 @@ def ranges_of(
         amount.unmeasured_share / max(1 - amount.unmeasured_share, 0.1),
         HIDDEN_PER_INDEX * aerosol,
         HIDDEN_BY_SATURATION * flagged_share(field, pixels, weight * thick, Quality.SATURATED),
-        HIDDEN_BEYOND_EDGE * cut_share * np.sqrt(weight @ edge),
+        HIDDEN_BEYOND_EDGE * cut_share * math.sqrt(weight @ edge),
     ]
     heights_km = np.linspace(*height_km, 5)
     low_kt, high_kt = _mass_range_kt(
