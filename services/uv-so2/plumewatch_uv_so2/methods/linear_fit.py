@@ -124,9 +124,11 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     quadratic = legvander(absorbers.across_window(bands.grid.wavelength_nm), 2)
     others = np.dstack([ozone, np.broadcast_to(quadratic, (len(ozone), *quadratic.shape))])
     cross_section = np.broadcast_to(window.model.design[:, SO2] @ bands.weights, residual.shape)
-    gain = _gains(cross_section, others)
+    # Ours: under a low sun ozone's weighting function bends, and the bend would pass for SO2.
+    bend = ozone * ozone / np.abs(ozone).max(axis=1, keepdims=True)
+    gain = _gains(cross_section, np.dstack([others, bend]))
     slant = (gain * residual).sum(axis=1)
-    # Five bands to spare say little about the error, which under a low sun is mostly the model's.
+    # Four bands to spare say little about the error, which under a low sun is mostly the model's.
     # So it is taken from how far the clean pixels nearby are from zero.
     precision = first.columns.so2_precision_du
     scatter = running_median.scatter_about_zero(
