@@ -17,11 +17,11 @@ import xarray as xr
 from plumewatch.simulation.orbit import observe as observe_overpass
 from plumewatch.simulation.world import truth_of
 from plumewatch_aai import retrieval as aai
-from plumewatch_alert.detection.boxes import BOX_DEG, alerted_boxes
+from plumewatch_alert.detection.boxes import BOX_DEG, counted_boxes
 from plumewatch_alert.detection.geojson import alert_of
 from plumewatch_alert.detection.observation import observe
 from plumewatch_alert.detection.plumes import find_plumes
-from plumewatch_alert.model.alerts import Alert
+from plumewatch_alert.model.alerts import MOST_PIXELS_WITHOUT_ALERT, Alert
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import retrieval as so2
@@ -95,7 +95,8 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
     )
     hits[DETECTORS[2]] = [
         bool(((south == box.south_deg) & (west == box.west_deg)).any())
-        for box in alerted_boxes(alone.so2, settings.alert.box_chi_square)
+        for box in counted_boxes(alone.so2, settings.alert.box_chi_square)
+        if box.pixels > MOST_PIXELS_WITHOUT_ALERT
     ]
     return Result(
         case,

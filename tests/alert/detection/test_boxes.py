@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
+from plumewatch_alert.archive.opening import open_archive
+from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.detection.boxes import above_noise
+from plumewatch_alert.processing import report_granule, write_alerts
+from plumewatch_shared.settings.root import Settings
 from tests.support.scenery import findings_in, grid
 
 
@@ -37,3 +41,30 @@ def test_the_threshold_is_five_times_the_rms_of_the_negative_values_among_51():
 def test_a_plume_wider_than_the_window_still_counts():
     series = np.concatenate([np.tile([-1.0, 1.0], 50), np.full(200, 6.0), np.full(200, 4.0)])
     assert above_noise(series).sum() == 200
+
+
+def piece(name, time, pixels):
+    scene = grid((12.5, 22.5), 20, 24, granule=name * 16, time=time)
+    column = np.zeros(scene.x.shape)
+    column[10, 10 : 10 + pixels] = 10.0
+    return {"so2": scene.so2(column)}
+
+
+@pytest.mark.parametrize(
+    ("times", "pixels", "expected"),
+    [
+        (("09T10:00", "09T10:02"), (3, 3), [6]),
+        (("09T10:00", "09T10:02"), (5, 6), [11]),
+        (("09T23:58", "10T00:00"), (3, 3), [6]),  # counted on the day on which it began
+        (("08T23:58", "09T00:00"), (3, 5), []),
+        (("09T10:00", "09T11:41"), (3, 3), []),  # the next orbit
+        (("09T10:00", "09T10:00"), (3, 3), []),  # another version of the same piece
+    ],
+)
+def test_a_box_is_counted_across_the_pieces_of_an_orbit(tmp_path, times, pixels, expected):
+    for name, time, count in zip("ab", times, pixels, strict=True):
+        report_granule(piece(name, f"2008-08-{time}:00", count), tmp_path / (name * 16), Settings())
+    write_alerts([], tmp_path / "alerts.geojson")
+    with open_archive(Settings(), tmp_path, None) as archive:
+        boxes = archive.alert_index.boxes(*Period.parse("2008-08-09").span)
+    assert [box.pixels for box in boxes] == expected

@@ -13,12 +13,11 @@ BOX_DEG = 5
 LOWEST_SUN_DEG = 80.0
 WINDOW = 51
 RMS_MULTIPLE = 5.0
-MOST_PIXELS_WITHOUT_ALERT = 4
 
 
 @dataclass(frozen=True)
 class Box:
-    """An alerted box, with the number, peak and mass of the pixels that met the criteria."""
+    """A box, with the number, peak and mass of the pixels that met the criteria."""
 
     south_deg: int
     west_deg: int
@@ -44,8 +43,8 @@ def above_noise(column_du: Floats) -> Mask:
     return column_du > RMS_MULTIPLE * np.sqrt(np.divide(squares, count, overall, where=count > 0))
 
 
-def alerted_boxes(field: So2Field, largest_chi_square: float) -> list[Box]:
-    """The boxes in which more than four ultraviolet pixels are well fitted and above the noise.
+def counted_boxes(field: So2Field, largest_chi_square: float) -> list[Box]:
+    """The boxes in which any ultraviolet pixels are well fitted and above the noise.
 
     The series is the vertical column in the order of measurement, scanline by scanline.
     """
@@ -60,11 +59,9 @@ def alerted_boxes(field: So2Field, largest_chi_square: float) -> list[Box]:
     latitude, longitude = (swath.take(product[name], pixels) for name in ("latitude", "longitude"))
     south = np.minimum(latitude // BOX_DEG * BOX_DEG, 90 - BOX_DEG)
     west = (longitude // BOX_DEG * BOX_DEG + 180) % 360 - 180
-    corners, box, counts = np.unique(
-        np.stack([south, west], axis=-1), axis=0, return_inverse=True, return_counts=True
-    )
+    corners, box = np.unique(np.stack([south, west], axis=-1), axis=0, return_inverse=True)
     boxes = []
-    for number in np.flatnonzero(counts > MOST_PIXELS_WITHOUT_ALERT):
+    for number in range(len(corners)):
         inside = pixels[box.ravel() == number]
         mass_kt = SO2_KT_PER_DU_KM2 * float(column_du[inside] @ swath.area_km2[inside])
         south_deg, west_deg = (int(value) for value in corners[number])

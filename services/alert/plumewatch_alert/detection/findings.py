@@ -6,12 +6,12 @@ from datetime import UTC
 import numpy as np
 import shapely
 
-from plumewatch_alert.detection.boxes import BOX_DEG, Box, alerted_boxes
+from plumewatch_alert.detection.boxes import BOX_DEG, Box, counted_boxes
 from plumewatch_alert.detection.geojson import alert_of, figures, geometry_of
 from plumewatch_alert.detection.observation import Observation
 from plumewatch_alert.detection.plumes import Plume
 from plumewatch_alert.geo.outline import outline_of
-from plumewatch_alert.model.alerts import AlertedBox
+from plumewatch_alert.model.alerts import MOST_PIXELS_WITHOUT_ALERT, AlertedBox
 from plumewatch_alert.model.findings import Findings, GranuleRecord
 from plumewatch_shared.settings.alert import AlertSettings
 
@@ -58,9 +58,11 @@ def findings_of(
 ) -> Findings:
     """A granule's plumes as GeoJSON, with its record and its boxes."""
     granule = _record(observation, location)
-    boxes = alerted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
+    counted = counted_boxes(observation.so2, settings.box_chi_square) if observation.so2 else []
+    boxes = [_alerted_box(granule, box) for box in counted]
     return Findings(
         granule=granule,
         plumes=[alert_of(observation, plume) for plume in plumes],
-        boxes=[_alerted_box(granule, box) for box in boxes],
+        boxes=[box for box in boxes if box.pixels > MOST_PIXELS_WITHOUT_ALERT],
+        lesser_boxes=[box for box in boxes if box.pixels <= MOST_PIXELS_WITHOUT_ALERT],
     )

@@ -92,11 +92,13 @@ class Journal:
     def _run_entry(self, location: str, content: bytes) -> GranuleEntry:
         plumes = json.loads(content)
         found = {feature["id"]: feature for feature in plumes.get(AS_FOUND, [])}
+        boxes = json.loads(self._store.get(f"{location}/{BOXES_FILE}"))
         return GranuleEntry(
             format_version=plumes["format_version"],
             granule=plumes["granule"] | {"location": location},
             plumes=[found.get(feature["id"], feature) for feature in plumes["features"]],
-            boxes=json.loads(self._store.get(f"{location}/{BOXES_FILE}"))["features"],
+            boxes=boxes["features"],
+            lesser_boxes=boxes.get("lesser_boxes", []),
             received=datetime.fromisoformat("1970-01-01T00:00Z"),
         )
 

@@ -11,6 +11,7 @@ import shapely
 
 from plumewatch_alert.catalogue.names import named_volcanoes
 from plumewatch_alert.events.records import withdrawn_alerts
+from plumewatch_alert.index.orbit_boxes import LONGEST_PIECE, alerted_in_orbits
 from plumewatch_alert.model.alerts import Alert, AlertedBox
 from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import GranuleRecord
@@ -176,10 +177,18 @@ class Queries:
         end: datetime | None = None,
         instrument: str | None = None,
     ) -> list[AlertedBox]:
-        """The alerted 5 degree boxes of the granules that start in this period."""
-        where = _Where().during(start, end, "time_s", "time_s").instrument(instrument)
+        """The alerted 5 degree boxes whose first piece of orbit starts in this period."""
+        wider = start and start - LONGEST_PIECE, end and end + LONGEST_PIECE
+        where = _Where().during(*wider, "time_s", "time_s").instrument(instrument)
         query = f"SELECT feature FROM boxes WHERE {where.sql} ORDER BY time_s, granule, rowid"
-        return [AlertedBox.model_validate_json(row[0]) for row in self._rows(query, *where.values)]
+        boxes = [AlertedBox.model_validate_json(row[0]) for row in self._rows(query, *where.values)]
+        granules = {name: self.granule(name) for name in {box.granule for box in boxes}}
+        pieces = [(box, granule) for box in boxes if (granule := granules[box.granule])]
+        return [
+            box
+            for box in alerted_in_orbits(pieces)
+            if not box.time or ((start or box.time) <= box.time and not (end and box.time >= end))
+        ]
 
     def _alerts_where(self, wanted: AlertFilter | None) -> _Where:
         wanted = wanted or AlertFilter()

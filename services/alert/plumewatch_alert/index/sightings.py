@@ -118,7 +118,7 @@ class Sightings:
         )
         rows = [
             (granule.id, granule.instrument, start_s, box.model_dump_json())
-            for box in findings.boxes
+            for box in (*findings.boxes, *findings.lesser_boxes)
         ]
         self._database.executemany("INSERT INTO boxes VALUES (?, ?, ?, ?)", rows)
         tracked = [

@@ -99,6 +99,9 @@ class Alert(Feature, Assessment):
         return first_release.with_ash_status(properties)
 
 
+MOST_PIXELS_WITHOUT_ALERT = 4  # in one box and orbit
+
+
 class AlertedBox(Feature):
     """A box of 5 degrees in which a granule has SO2, named by its south-west corner."""
 

@@ -41,3 +41,4 @@ class Findings(BaseModel):
     granule: GranuleRecord
     plumes: list[Alert]
     boxes: list[AlertedBox]
+    lesser_boxes: list[AlertedBox] = []  # which need pixels from the next piece of the orbit
