@@ -14,20 +14,26 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from itertools import cycle
 from pathlib import Path
 
 import xarray as xr
 
 from plumewatch_shared.store.folder import FolderStore
-from tests.faults.feed import alerts_of, drop, undisturbed, upload, write_input
-from tests.faults.hazards import Line, NoSmallDiskError, SmallDisk
+from tests.faults.feed import DRILL_ROUND, alerts_of, drop, undisturbed, upload, write_input
+from tests.faults.hazards import Line, NoSmallDiskError, SlowMailServer, SmallDisk, Webhook
 from tests.faults.mishaps import Mishaps
-from tools.harness.servers import MailServer, SeaweedFs, eventually
+from tests.ingest.download.offers import offer
+from tools.harness.providers.stand_ins import StandIns
+from tools.harness.servers import SeaweedFs, eventually
 from tools.harness.system import System, without_event
 
 # Only the waits are shorter than by default.
 QUICK = {"redelivery_s": 3, "retry_delay_s": 0.5, "stop_grace_s": 1, "aerosol_wait_s": 3}
 QUICK |= {"recovery_interval_s": 10, "inbox_settle_s": 0.3}
+WATCHING = {"feeds__watch": "Etna", "feeds__poll_interval_s": 1, "feeds__winds": False}
+WATCHING |= {"feeds__least_free_gb": 0}
+SECRET = "whsec_" + "drill000" * 4
 MOST_BEHIND = 12  # or the faults would be over long before the granules
 
 
@@ -63,15 +69,21 @@ class Drill:
     def __init__(self, folder, granules, seed, store, say=lambda _: None):
         self._folder, self._chance, self._say = folder, random.Random(seed), say
         self._on_s3 = store == "s3"
-        self._inputs = [write_input(folder / "in", number) for number in range(granules)]
+        self._inputs = [
+            write_input(folder / "in", *one) for one in zip(range(granules), cycle(DRILL_ROUND))
+        ]
         self._unsent, self._sending = list(self._inputs), []
         self.figures = Counter()
 
     def _start(self, held):
         folder, s3, line = self._folder, None, None
-        self._mail = held.enter_context(MailServer())
+        self._mail = held.enter_context(SlowMailServer())
+        self._webhook = held.enter_context(Webhook())
+        self._providers = held.enter_context(StandIns())
         settings = {f"service__{name}": value for name, value in QUICK.items()}
         settings |= self._mail.settings() | {"service__inbox": folder / "inbox"}
+        settings |= self._providers.settings() | WATCHING
+        settings |= {"notify__webhook_url": self._webhook.url, "notify__webhook_secret": SECRET}
         self._store = FolderStore(folder / "data/store")
         if self._on_s3:
             s3 = held.enter_context(SeaweedFs(folder / "s3"))
@@ -86,7 +98,8 @@ class Drill:
         self._system = held.enter_context(System(folder, **settings))
         self._sender = ThreadPoolExecutor(1)
         held.callback(self._sender.shutdown, cancel_futures=True)
-        return Mishaps(self._system, self._mail, s3, line, disk, self._chance, self._feed)
+        outside = self._mail, self._webhook, self._providers
+        return Mishaps(self._system, outside, s3, line, disk, self._chance, self._feed)
 
     def _keep_logs(self):
         if (logs := self._folder / "data/logs").exists():
@@ -95,7 +108,13 @@ class Drill:
     def _feed(self, count=1):
         for _ in range(min(count, len(self._unsent))):
             one = self._unsent.pop(0)
-            if self._chance.random() < 0.2:
+            if one.kind == "from-a-feed":
+                offer(
+                    self._providers.copernicus,
+                    hours_ago=1 + len(self._unsent) / 30,
+                    content=one.path.read_bytes(),
+                )
+            elif self._chance.random() < 0.2:
                 drop(self._folder / "inbox", one)
             else:
                 self._sending.append(self._sender.submit(upload, self._system, one))
@@ -123,8 +142,8 @@ class Drill:
         for one in self._inputs:
             status = system.finished(one.id)
             self.figures[status["state"]] += 1
-            if one.damaged:
-                assert "damaged or cut short" in status["error"], status
+            if one.refusal:
+                assert one.refusal in status["error"] or "tried" in status["error"], status
             elif status["state"] == "failed":
                 self._say(f"{one.path.name} failed, and is retried: {status['error']}")
                 assert "tried" in status["error"] or "times on it" in status["error"], status
@@ -138,9 +157,11 @@ class Drill:
         system, store = self._system, self._store
         assert len(expected) >= len(self._inputs) // 2
         for one in self._inputs:
-            if not one.damaged:
+            if not one.refusal and one.kind != "winds":
                 assert_same_products(system, one.id, out)
         assert_told_once(system, store, self._mail, expected)
+        posted = {request.headers["webhook-id"] for request in self._webhook.requests}
+        assert len(posted) >= len(expected)
         assert list(store.keys("inputs/")) == sorted(f"inputs/{one.id}" for one in self._inputs)
         left = lambda: [*store.keys("unfinished/"), *store.keys("work/")]  # noqa: E731
         eventually(lambda: not left(), f"the end of {left()}")

@@ -1,4 +1,4 @@
-"""A disk that can really be filled, and a line to a server that can be cut."""
+"""A disk that can really be filled, a line that can be cut, and receivers that can be slow."""
 
 import asyncio
 import os
@@ -7,7 +7,8 @@ import subprocess
 import threading
 from contextlib import contextmanager, suppress
 
-from tools.harness.servers import free_ports
+from tools.harness.providers.host import Host, Reply
+from tools.harness.servers import MailServer, free_ports
 
 
 class NoSmallDiskError(OSError):
@@ -86,3 +87,29 @@ class Line:
     def __exit__(self, *_):
         self._loop.call_soon_threadsafe(self._ending.set)
         self._thread.join(60)
+
+
+class SlowMailServer(MailServer):
+    """It keeps a message at once, and says so only after `delay_s`."""
+
+    delay_s = 0
+
+    async def handle_DATA(self, *arguments):
+        answer = await super().handle_DATA(*arguments)
+        await asyncio.sleep(self.delay_s)
+        return answer
+
+
+class Webhook(Host):
+    """A receiver that takes every notice, unless it is told to `fail`."""
+
+    def __init__(self):
+        super().__init__(lambda _: Reply(200, b"thank you"))
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()

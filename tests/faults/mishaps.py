@@ -4,18 +4,25 @@ import os
 import shutil
 import signal
 import socket
+import threading
 import time
 from contextlib import suppress
 from functools import partial
 
+from tools.harness.providers import faults
 from tools.harness.servers import eventually
 from tools.harness.system import SERVICES, descendants, frozen, is_running
 
 
 class Mishaps:
-    """`s3`, `line` and `disk` may be None. `fresh_work()` feeds a granule, or does nothing."""
+    """`outside` has the mail server, the webhook and the providers' stand-ins.
 
-    def __init__(self, system, mail, s3, line, disk, chance, fresh_work):
+    `s3`, `line` and `disk` may be None. `fresh_work()` feeds a granule, or does nothing.
+    """
+
+    def __init__(self, system, outside, s3, line, disk, chance, fresh_work):
+        mail, self._webhook, self._providers = outside
+        self._patience_ends = threading.Event()
         self._system, self._mail, self._s3, self._line, self._disk = system, mail, s3, line, disk
         self._chance, self._fresh_work = chance, fresh_work
         self.kinds = {f"SIGKILL to {name}": partial(self._end, name) for name in SERVICES}
@@ -26,6 +33,8 @@ class Mishaps:
             "NATS loses its data": partial(self._stop_nats, forgetting=True),
             "an upload breaks": self._break_upload,
             "mail is down": self._stop_mail,
+            "receivers are slow": self._slow_receivers,
+            "a provider misbehaves": self._upset_provider,
         }
         if s3:
             self.kinds |= {"S3 is down": self._stop_s3, "S3 transfers break": self._cut_transfers}
@@ -34,6 +43,8 @@ class Mishaps:
 
     def end(self):
         """Let no fault reach the checks that follow."""
+        self._patience_ends.set()
+        self._mail.delay_s = 0
         if self._line:
             self._line.cuts_left = 0
 
@@ -124,3 +135,17 @@ class Mishaps:
         self._busy()  # mail is no part of being ready: alerts must go on, by every other way
         time.sleep(self._chance.uniform(1, 2))
         self._mail.start()
+
+    def _slow_receivers(self):
+        """The mail server dawdles after DATA, and the webhook stalls in the middle of its reply."""
+        self._mail.delay_s = 25
+        threading.Timer(4, setattr, (self._mail, "delay_s", 0)).start()
+        self._webhook.fail(faults.cut(2, self._patience_ends))
+        self._fresh_work()
+
+    def _upset_provider(self):
+        copernicus = self._providers.copernicus
+        for fault in self._chance.sample((faults.cut(1000), faults.corrupt, faults.status(503)), 2):
+            copernicus.bucket.fail(fault, on=".nc")
+        for host in (copernicus.catalogue, copernicus.bucket):
+            host.fail(faults.error_page())

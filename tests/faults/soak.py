@@ -46,7 +46,7 @@ def soak(system, folder, granules):
         for one in batch:
             upload(system, one)
         for one in batch:
-            assert system.finished(one.id)["state"] == ("failed" if one.damaged else "done")
+            assert system.finished(one.id)["state"] == ("failed" if one.refusal else "done")
             one.path.unlink()
         for path in ("/v1/alerts", "/v1/events", "/metrics", f"/v1/granules/{batch[0].id}/so2.nc"):
             system.get("alert", path).raise_for_status()

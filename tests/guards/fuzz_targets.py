@@ -1,17 +1,21 @@
 """Each parser, with a sound file for it and a way to damage that."""
 
+import bz2
 import gzip
 import io
+import lzma
 import tarfile
+import warnings
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from plumewatch import __version__
+from plumewatch import __version__, find_plumes, open_winds, trajectories
 from plumewatch.system.jobs import read_blocks
 from plumewatch_aai import service as aai
 from plumewatch_aai.ozone_grid import gridded_ozone_du
@@ -20,6 +24,7 @@ from plumewatch_alert.catalogue import known_sources as catalogue
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_iasi import service as iasi
 from plumewatch_ingest import packing
+from plumewatch_ingest.download.providers.gfs import wanted_spans
 from plumewatch_ingest.readers.core import bufr, envisat, eps
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.formats.block_file import BlockWriter, read_block
@@ -34,12 +39,23 @@ from plumewatch_shared.settings.root import Settings
 from plumewatch_uv_so2 import service as so2
 from plumewatch_uv_so2.model.saved_state import read_states
 from tests.compatibility.folder import FOLDERS
-from tests.guards import samples
-from tests.guards.mutation import damaged_bytes, damaged_json, damaged_text, landmarks_of
+from tests.guards import fuzz_providers, samples
+from tests.guards.fuzz_providers import GFS_INDEX
+from tests.guards.mutation import (
+    damaged_bytes,
+    damaged_hdf5,
+    damaged_json,
+    damaged_text,
+    landmarks_of,
+)
 from tests.ingest import native
 from tests.ingest.downloads import download
 from tests.support.simulated import scene
 from tools.native_files import bufr as bufr_encoding
+from tools.native_files.grib import grib_messages
+from tools.native_files.level2_hdf5 import write_gome2_columns, write_nmso2, write_omso2
+from tools.native_files.level2_scene import column_scene
+from tools.native_files.level2_tropomi import write_tropomi_so2
 
 
 @dataclass(frozen=True)
@@ -81,13 +97,74 @@ def _bufr(read, _):
     return _binary(message + bufr_encoding.bulletin(message), read, [len(message) - 4])
 
 
-def _packed(as_zip, _):
-    plain, content = samples.SETTINGS.encode(), io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+def _zip(plain):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(zipfile.ZipInfo("stored.gz"), gzip.compress(plain, mtime=0))
         archive.writestr(zipfile.ZipInfo("folder/é"), plain, zipfile.ZIP_DEFLATED)
-    packed = content.getvalue() if as_zip else gzip.compress(plain, mtime=0) * 2
+    return content.getvalue()
+
+
+def _tar(plain):
+    with tarfile.open(fileobj=(content := io.BytesIO()), mode="w") as archive:
+        for name, member in (("folder/é" * 20, plain), ("stored.bz2", bz2.compress(plain))):
+            (entry := tarfile.TarInfo(name)).size = len(member)
+            archive.addfile(entry, io.BytesIO(member))
+    return content.getvalue()
+
+
+def _packed(pack, _):
+    packed = pack(samples.SETTINGS.encode())
     return _binary(packed, lambda path: list(packing.contents(path, bool, 1.0)))
+
+
+def _hdf5(path, read):
+    return Target(path.read_bytes(), partial(damaged_hdf5, path.read_bytes()), read)
+
+
+def _swath(name, folder):
+    return _hdf5(download(name, folder, 2)[0], _read_level_1)
+
+
+def _level_2(write, folder):
+    write(folder / "level2", column_scene(shape=(16, 12), pixel_km=25))
+    return _hdf5(folder / "level2", find_plumes)
+
+
+def _write_map(path, scene):
+    column = ("latitude", "longitude"), scene.column_du, {"units": "DU", "assumed_height_km": 7.0}
+    axes = {"latitude": 36 + np.arange(16) / 4, "longitude": 13.5 + np.arange(12) / 4}
+    time = {"time": np.datetime64("2025-09-15T12", "ns")}
+    xr.Dataset({"so2_column": column}, axes | time, {"instrument": "GEMS"}).to_netcdf(path)
+
+
+def _follow_winds(path):
+    describe(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Winds were used")
+        trajectories(open_winds(path), 37.7, 15.0, "2025-09-15T12:00", 2, pressure_hpa=500)
+
+
+def _grib(_):
+    fields = {"UGRD": np.arange(36.0), "VGRD": 3.0}
+    made = grib_messages(datetime(2025, 9, 15, 12, tzinfo=UTC), 0, (850, 500), fields)
+    messages = [message for *_, message in made]
+    return _binary(b"".join(messages), _follow_winds, np.cumsum(list(map(len, messages))).tolist())
+
+
+def _netcdf_winds(folder):
+    axes = {
+        "time": np.array(["2025-09-15T12", "2025-09-15T18"], "M8[ns]"),
+        "level": ("level", [850.0, 500.0], {"units": "hPa"}),
+        "latitude": [50.0, 40, 30],
+        "longitude": [0.0, 10, 20, 30],
+    }
+    wind = list(axes), np.full((2, 2, 3, 4), 10.0), {"units": "m s**-1"}
+    xr.Dataset({"u": wind, "v": wind}, axes).to_netcdf(folder / "winds.nc")
+    return _hdf5(folder / "winds.nc", _follow_winds)
+
+
+def _reply(provider, damage, _):
+    return _text(*fuzz_providers.catalogue(provider), damage)
 
 
 def _arrays(content, read):
@@ -151,8 +228,25 @@ TARGETS = {
     "bufr-framing": (3000, partial(_bufr, lambda path: list(bufr.split_messages(path)))),
     "bufr-iasi": (100, partial(_bufr, _read_level_1)),
     "granule-file": (400, _granule_file),
-    "gzip": (2000, partial(_packed, False)),
-    "zip": (3000, partial(_packed, True)),
+    "tropomi": (200, partial(_swath, "tropomi")),
+    "omi": (200, partial(_swath, "omi")),
+    "level2-tropomi": (200, partial(_level_2, write_tropomi_so2)),
+    "level2-omi": (200, partial(_level_2, write_omso2)),
+    "level2-omps": (200, partial(_level_2, write_nmso2)),
+    "level2-gome2": (200, partial(_level_2, write_gome2_columns)),
+    "map-file": (200, partial(_level_2, _write_map)),
+    "winds-grib": (400, _grib),
+    "winds-netcdf": (300, _netcdf_winds),
+    "gfs-index": (1000, lambda _: _text(GFS_INDEX, lambda path: wanted_spans(path.read_bytes()))),
+    "dataspace": (500, partial(_reply, "dataspace", damaged_json)),
+    "bucket": (500, partial(_reply, "bucket", damaged_text)),
+    "earthdata": (500, partial(_reply, "earthdata", damaged_json)),
+    "eumetsat": (500, partial(_reply, "eumetsat", damaged_json)),
+    "gzip": (2000, partial(_packed, lambda plain: gzip.compress(plain, mtime=0) * 2)),
+    "bzip2": (1000, partial(_packed, bz2.compress)),
+    "xz": (1000, partial(_packed, lzma.compress)),
+    "zip": (3000, partial(_packed, _zip)),
+    "tar": (2000, partial(_packed, _tar)),
     "block": (1000, _block),
     "result": (1000, _result),
     "background": (500, partial(_kept, "background", lambda content: read_states([content]))),

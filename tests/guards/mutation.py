@@ -1,7 +1,11 @@
-"""Seeded damage to a file: to its bytes, to its text, or to the values of its JSON."""
+"""Seeded damage to a file: to its bytes, its text, its variables, or to the values of its JSON."""
 
+import io
 import json
 import re
+
+import h5py
+import numpy as np
 
 WORDS = (
     *("", " ", "0", "-1", "1e308", "-1e308", "1e-320", "1e999", "nan", "inf", "9" * 30, "9" * 5000),
@@ -12,6 +16,9 @@ VALUES = (
     *(None, True, 0, -1, 0.5, 91, 361, 1e-320, 1e39, 1e308, -1e308, 10**400, float("nan")),
     *(float("inf"), "", " ", "1", "\0", "\ud800", "x" * 300, [], [[]], [None], [0], {}, {"": 0}),
 )
+_NUMBERS = (0, -1, 1, 90, 361, 1e-30, 1e9, -1e9, 1e19, 3e38, -3e38, 1e300, np.nan, np.inf)
+_ATTRIBUTES = (*_NUMBERS, "", "x", "é", "m", "days since 9999-12-31", [1, 2], np.zeros(0))
+_MEANINGFUL = ("units", "scale_factor", "add_offset", "missing_value")
 
 
 def landmarks_of(content):
@@ -74,3 +81,37 @@ def damaged_json(content, random):
     for _ in range(random.choice((1, 1, 2, 3))):
         value = _changed(value, random)
     return json.dumps(value).encode()
+
+
+def _change_variable(file, variable, random):
+    name, values, attributes = variable.name, variable[()], dict(variable.attrs)
+    kind = random.random()
+    if kind < 0.3:
+        key = random.choice((*_MEANINGFUL, *(key for key in attributes if key.islower())))
+        variable.attrs[key] = random.choice(_ATTRIBUTES)
+    elif kind < 0.6 and variable.dtype.kind in "fiu":
+        where = np.random.default_rng(random.getrandbits(32)).random(variable.shape)
+        with np.errstate(all="ignore"):
+            extreme = np.array(random.choice(_NUMBERS)).astype(variable.dtype)
+        variable[()] = np.where(where < random.choice((0.01, 0.3, 1)), extreme, values)
+    elif "CLASS" not in attributes:  # netCDF cannot do without a dimension
+        del file[name]
+        values = np.atleast_1d(values)
+        others = values.T, values[0], values[None], values[..., :1], values[:0], values.ravel()
+        if kind < 0.9:
+            file[name] = random.choice((*others, np.zeros(values.shape, random.choice("?bfS"))))
+            file[name].attrs.update(
+                {key: attributes[key] for key in _MEANINGFUL if key in attributes}
+            )
+
+
+def damaged_hdf5(content, random):
+    """Sound HDF5 with a damaged meaning. Damage to its bytes would test only the library."""
+    with h5py.File(stream := io.BytesIO(content), "r+") as file:
+        for _ in range(random.choice((1, 1, 2, 3))):
+            file.visit((names := ["/"]).append)
+            if isinstance(member := file[random.choice(names)], h5py.Dataset):
+                _change_variable(file, member, random)
+            elif keys := [key for key in member.attrs if not key.startswith("_")]:
+                member.attrs[random.choice(keys)] = random.choice(_ATTRIBUTES)
+    return stream.getvalue()

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from plumewatch_shared.errors import InputError
 from plumewatch_shared.serving import child, metrics
 from plumewatch_shared.serving.logs import GRANULE
 from plumewatch_shared.serving.processes import ONE_THREAD, ending
@@ -70,6 +71,8 @@ class Children:
             status = await _end(process)
             hung = isinstance(lost, TimeoutError)
             fate = f"took more than {time_limit_s:g} s" if hung else ending(status)
+            if status == -signal.SIGPROF:  # it used up its CPU time, and would do so again
+                raise InputError(f"the process that worked on it {fate}") from None
             raise ChildProcessError(f"the process that worked on it {fate}") from None
         self._idle.append((time.monotonic(), process))
         if error is not None:

@@ -157,10 +157,11 @@ def decoder(variable: Variable, kind: type = np.float32) -> Callable[[NDArray[An
             values: Floats = np.asarray(stored, kind)
             absent = (values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)
         values[absent] = np.nan
-        if scale is not None:
-            values *= scale
-        if offset is not None:
-            values += offset
+        if scale is not None or offset is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values *= 1 if scale is None else scale
+                values += 0 if offset is None else offset
+            values[~(np.abs(values) < DEFAULT_FILL)] = np.nan
         return values
 
     return decode
