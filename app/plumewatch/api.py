@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -15,6 +16,8 @@ from plumewatch.sources import Source, products_in
 from plumewatch_aai import retrieval as aai
 from plumewatch_alert.processing import detect, plumes_geojson
 from plumewatch_iasi import retrieval as iasi
+from plumewatch_ingest.clock import within_period
+from plumewatch_ingest.description import period
 from plumewatch_ingest.granule_layout import check_layout, granule_from_dataset, granule_to_dataset
 from plumewatch_ingest.pairing import pair
 from plumewatch_ingest.reading import describe, read_granule, request_for
@@ -28,6 +31,8 @@ from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2 import retrieval as so2
 
 Curve = tuple[ArrayLike, ArrayLike] | xr.DataArray
+
+_log = logging.getLogger("plumewatch.ingest")
 
 
 def open_granule(
@@ -62,6 +67,9 @@ def _granule(source: Source, *, infrared: bool) -> Granule:
         )
         name = source.attrs.get("input_file") or Path(source.encoding.get("source", "dataset")).name
         granule = granule_from_dataset(source, granule_id, str(name))
+        (granule,) = within_period(
+            [granule], **period(granule.bands[0].pixels.time), remark=_log.warning
+        )
     if granule.infrared != infrared:
         instead = "retrieve_iasi" if granule.infrared else "retrieve_so2 or retrieve_aai"
         kind = "infrared" if granule.infrared else "ultraviolet"

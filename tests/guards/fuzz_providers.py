@@ -10,7 +10,7 @@ from plumewatch_ingest.download.products import PRODUCTS
 from plumewatch_ingest.download.providers.dataspace import DataSpace
 from plumewatch_ingest.download.providers.earthdata import Earthdata
 from plumewatch_ingest.download.providers.eumetsat import Eumetsat
-from plumewatch_ingest.download.providers.tropomi_bucket import TropomiBucket
+from plumewatch_ingest.download.providers.gfs import Gfs
 from plumewatch_ingest.download.query import last_day
 from plumewatch_ingest.download.web import Web
 from plumewatch_shared.settings.feeds import FeedsSettings
@@ -26,11 +26,6 @@ GFS_INDEX = "".join(
 # Name: the provider's class, a product of its, and the stand-in's host that lists it.
 _CATALOGUES = {
     "dataspace": (DataSpace, "tropomi-l2", lambda all_: all_.copernicus.catalogue),
-    "bucket": (
-        lambda web, settings: TropomiBucket(web, settings, DataSpace(web, settings)),
-        "tropomi-l2",
-        lambda all_: all_.copernicus.bucket,
-    ),
     "earthdata": (Earthdata, "omi-l2", lambda all_: all_.nasa.search),
     "eumetsat": (Eumetsat, "iasi-l1", lambda all_: all_.eumetsat.api),
 }
@@ -60,16 +55,18 @@ def catalogue(name):
         host_of(providers).fail(keep, 20)
         assert search(Web(0))
 
-    def read(path):
-        def answer(_):
-            return httpx.Response(200, content=left.pop()) if left else httpx.Response(404)
+    return replies[0].body.decode(), partial(_answered_with, search)
 
-        left = [path.read_bytes()] * 4
-        with patch.object(
-            httpx,
-            "Client",
-            partial(httpx.Client, transport=httpx.MockTransport(answer), trust_env=False),
-        ):
-            search(Web(0))
 
-    return max((reply.body for reply in replies), key=len).decode(), read
+def _answered_with(ask, path):
+    """The first few requests get the file, and the rest 404, all without a connection."""
+    left = [path.read_bytes()] * 4
+    transport = httpx.MockTransport(
+        lambda _: httpx.Response(200, content=left.pop()) if left else httpx.Response(404)
+    )
+    with patch.object(httpx, "Client", partial(httpx.Client, transport=transport, trust_env=False)):
+        ask(Web(0))
+
+
+def read_gfs_index(path):
+    _answered_with(lambda web: Gfs(web, FeedsSettings(gfs_url="http://127.0.0.1")).check(), path)

@@ -24,7 +24,6 @@ from plumewatch_alert.catalogue import known_sources as catalogue
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_iasi import service as iasi
 from plumewatch_ingest import packing
-from plumewatch_ingest.download.providers.gfs import wanted_spans
 from plumewatch_ingest.readers.core import bufr, envisat, eps
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.formats.block_file import BlockWriter, read_block
@@ -140,7 +139,7 @@ def _write_map(path, scene):
 def _follow_winds(path):
     describe(path)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Winds were used")
+        warnings.filterwarnings("ignore", ".*(Winds were used|paths leave the winds)")
         trajectories(open_winds(path), 37.7, 15.0, "2025-09-15T12:00", 2, pressure_hpa=500)
 
 
@@ -163,8 +162,8 @@ def _netcdf_winds(folder):
     return _hdf5(folder / "winds.nc", _follow_winds)
 
 
-def _reply(provider, damage, _):
-    return _text(*fuzz_providers.catalogue(provider), damage)
+def _reply(provider, _):
+    return _text(*fuzz_providers.catalogue(provider), damaged_json)
 
 
 def _arrays(content, read):
@@ -237,11 +236,10 @@ TARGETS = {
     "map-file": (200, partial(_level_2, _write_map)),
     "winds-grib": (400, _grib),
     "winds-netcdf": (300, _netcdf_winds),
-    "gfs-index": (1000, lambda _: _text(GFS_INDEX, lambda path: wanted_spans(path.read_bytes()))),
-    "dataspace": (500, partial(_reply, "dataspace", damaged_json)),
-    "bucket": (500, partial(_reply, "bucket", damaged_text)),
-    "earthdata": (500, partial(_reply, "earthdata", damaged_json)),
-    "eumetsat": (500, partial(_reply, "eumetsat", damaged_json)),
+    "gfs-index": (1000, lambda _: _text(GFS_INDEX, fuzz_providers.read_gfs_index)),
+    "dataspace": (500, partial(_reply, "dataspace")),
+    "earthdata": (500, partial(_reply, "earthdata")),
+    "eumetsat": (500, partial(_reply, "eumetsat")),
     "gzip": (2000, partial(_packed, lambda plain: gzip.compress(plain, mtime=0) * 2)),
     "bzip2": (1000, partial(_packed, bz2.compress)),
     "xz": (1000, partial(_packed, lzma.compress)),

@@ -15,11 +15,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import plumewatch
 from plumewatch_ingest import limits
-from plumewatch_ingest.reading import content_id, describe
+from plumewatch_ingest.reading import content_id, describe, read_products, request_for
 from plumewatch_ingest.units import conversion_factor
 from plumewatch_shared.errors import InputError
 from tests.ingest.downloads import download
 from tests.ingest.native import read
+from tools.native_files.level2_scene import column_scene
+from tools.native_files.level2_tropomi import write_tropomi_so2
 
 INDEXED = ("ground_pixel", "pixel", "spectral_channel")
 
@@ -129,7 +131,7 @@ def flattened(path, target, separator):
             for name, variable in group.variables.items():
                 axes = [name_of(axis.group(), axis.name) for axis in variable.get_dims()]
                 attributes = dict(variable.__dict__)
-                fill = attributes.pop("_FillValue")
+                fill = attributes.pop("_FillValue", None)
                 copy = flat.createVariable(
                     name_of(group, name), variable.dtype, axes, fill_value=fill
                 )
@@ -143,6 +145,21 @@ def test_flattened_groups_are_read(files, separator, tmp_path):
     paths, whole = files
     flat = [flattened(path, tmp_path / path.name, separator) for path in paths]
     xr.testing.assert_equal(opened(flat), whole)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [None, cut(), cut(time=0), lambda group: group.transpose(), cut(ground_pixel=slice(2, None))],
+    ids=["flattened", "new origin", "time squeezed out", "axes reversed", "rows cut"],
+)
+def test_level_2_stands_the_same_treatment(change, tmp_path):
+    scene, again = column_scene(shape=(12, 8)), tmp_path / "again.nc"
+    path = write_tropomi_so2(tmp_path / "so2.nc", scene)
+    changed = saved_again(path, again, change) if change else flattened(path, again, "_")
+    found = read_products(request_for(changed))["so2"]
+    rows = slice(-found.sizes["ground_pixel"], None)
+    assert_allclose(found.so2_column, scene.column_du[:, rows], rtol=2e-4)
+    assert_array_equal(found.time, scene.pixels.time[:, rows])
 
 
 def test_one_group_saved_by_itself_is_named(files, tmp_path):

@@ -35,8 +35,8 @@ _NETCDF = (
     tropomi_cloud,
     map_file,
     harp,
-    granule_file,
     winds,
+    granule_file,
 )
 _HDF4 = b"\x0e\x03\x13\x01"
 

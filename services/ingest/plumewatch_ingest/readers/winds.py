@@ -4,12 +4,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from plumewatch_ingest.description import Description, Role
+from plumewatch_ingest.readers.core.netcdf import Group
 from plumewatch_shared.formats.winds.grib_messages import recognises
-from plumewatch_shared.formats.winds.netcdf import holds_winds as claims
+from plumewatch_shared.formats.winds.netcdf import holds_winds
 from plumewatch_shared.formats.winds.reading import slices_in
 
 __all__ = ["FORMAT_NAME", "claims", "describe", "recognises"]
 FORMAT_NAME = "winds on pressure levels"
+
+
+def claims(root: Group) -> bool:
+    """A granule file may carry winds of its own."""
+    return "radiance" not in root.variables and holds_winds(root)
 
 
 def describe(path: Path) -> Description:

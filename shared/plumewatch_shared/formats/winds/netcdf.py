@@ -15,7 +15,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.netcdf_classic import check_classic_header
-from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
+from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
 from plumewatch_shared.model.wind_slices import (
     GEOPOTENTIAL_PER_KM,
     Axes,
@@ -153,7 +153,8 @@ class _File:
 
     @cached_property
     def _root(self) -> Any:
-        root = netCDF4.Dataset(self._source.path)
+        with netcdf_name(self._source.path) as name:
+            root = netCDF4.Dataset(name)
         weakref.finalize(self, _close, root)
         return root
 
@@ -220,7 +221,7 @@ def slices_in(source: WindSource) -> list[WindSlice]:
     file = _File(source)
     with _guarded():
         check_classic_header(source.path)
-        with netCDF4.Dataset(source.path) as root:
+        with netcdf_name(source.path) as name, netCDF4.Dataset(name) as root:
             _check_length(root, source)
             return [
                 found

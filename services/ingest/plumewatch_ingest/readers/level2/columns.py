@@ -25,6 +25,7 @@ from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.version import __version__
 
 LOW_PROFILE = "1km_above_ground"
+_ABSURD = 1e6  # DU or km: a fill value that the file does not declare
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,9 @@ class Estimate:
     def where(self, kept: Mask) -> tuple[Floats, Floats]:
         """Both arrays, NaN outside `kept`. A precision that the file does not state is NaN."""
         stated = np.float32("nan") if self.precision is None else self.precision
-        known = kept & np.isfinite(self.value)
-        return np.where(known, self.value, np.nan), np.where(known & (stated > 0), stated, np.nan)
+        known = kept & (np.abs(self.value) < _ABSURD)
+        believable = (stated > 1 / _ABSURD) & (stated < _ABSURD)
+        return np.where(known, self.value, np.nan), np.where(known & believable, stated, np.nan)
 
 
 @dataclass(frozen=True)
