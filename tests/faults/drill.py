@@ -56,13 +56,30 @@ def assert_same_products(system, granule, out):
 
 def assert_told_once(system, store, mail, expected):
     """The alerts are the expected ones, and each event has one first notice."""
-    served = system.get("alert", "/v1/alerts", limit=1000).json()["features"]
+
+    def alerts():
+        return system.get("alert", "/v1/alerts", limit=1000).json()["features"]
+
+    deadline = time.monotonic() + 60  # for winds that came after their granule
+    while (
+        without_event(served := alerts()) != without_event(expected) and time.monotonic() < deadline
+    ):
+        time.sleep(0.5)
     assert without_event(served) == without_event(expected)
     events = {alert["properties"]["event"] for alert in served}
     eventually(lambda: not list(store.keys("notify/outbox/")), "an empty outbox", 400)
     assert {event: len(ids) for event, ids in first_notices(mail).items()} == dict.fromkeys(
         events, 1
     )
+
+
+def _as_served(alerts):
+    """A run says so if the winds that it was given are for another time. A service has no need."""
+    for properties in (alert["properties"] for alert in alerts):
+        if properties["winds"] and not properties["winds"]["files"]:
+            properties["winds"] = None
+    assert any(alert["properties"]["winds"] for alert in alerts)
+    return alerts
 
 
 class Drill:
@@ -109,11 +126,7 @@ class Drill:
         for _ in range(min(count, len(self._unsent))):
             one = self._unsent.pop(0)
             if one.kind == "from-a-feed":
-                offer(
-                    self._providers.copernicus,
-                    hours_ago=1 + len(self._unsent) / 30,
-                    content=one.path.read_bytes(),
-                )
+                offer(self._providers.copernicus, name=one.path.name, content=one.path.read_bytes())
             elif self._chance.random() < 0.2:
                 drop(self._folder / "inbox", one)
             else:
@@ -179,13 +192,13 @@ class Drill:
             self._disturb(mishaps, faults)
             self._await_each()
             mishaps.end()
-            self._check(alerts_of(run, out), out)
+            self._check(_as_served(alerts_of(run, out)), out)
         return self.figures
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--granules", type=int, default=200, help="at most 600")
+    parser.add_argument("--granules", type=int, default=200, help="from 3 to 600")
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--store", choices=("s3", "folder"), default="s3")

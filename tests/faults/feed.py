@@ -9,7 +9,9 @@ from pathlib import Path
 import httpx
 import numpy as np
 
+from tests.ingest.download.offers import NOW
 from tests.support.simulated import ETNA, scene
+from tools.harness.providers.holdings import sentinel_file
 from tools.harness.servers import Program, eventually
 from tools.harness.system import PLUMEWATCH, granule_id
 from tools.native_files.grib import grib_messages
@@ -59,6 +61,11 @@ def write_input(folder, number, kind=None):
     kind = kind or _ROUND[number % len(_ROUND)]
     folder.mkdir(exist_ok=True)
     path = folder / f"{number:04}-{kind}.nc"
+    if kind == "from-a-feed":
+        path = (
+            folder
+            / sentinel_file("L2__SO2___", b"", NOW - timedelta(minutes=60 + number), number).name
+        )
     shift = np.timedelta64(DAYS_APART * (number - 600 - (kind == "winds")), "D")
     noon = np.datetime64("2025-09-15T12:00") + shift
     if kind == "winds":

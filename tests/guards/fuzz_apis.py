@@ -1,6 +1,6 @@
 """Run Schemathesis on the five APIs: ``python -m tests.guards.fuzz_apis [SERVICE...]``.
 
-It starts a system of its own on loopback, with one eruption in it, and talks to nothing else.
+It starts a system of its own on loopback, with one eruption and its winds, and talks to nothing else.
 """
 
 import argparse
@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from tests.faults.feed import write_input
 from tests.support.granules import eruption
 from tools.harness.servers import SCRIPTS, clean_environment
 from tools.harness.system import SERVICES, System
@@ -31,7 +32,10 @@ values = ["{event}"]
 values = ["2025-09-15"]
 [dictionaries.regions]
 values = ["10,30,25,45"]
+[dictionaries.volcanoes]
+values = [211060]
 [parameters]
+"path.number" = {{ dictionary = "volcanoes", probability = 0.6 }}
 "path.id" = {{ dictionary = "granules", probability = 0.6 }}
 "path.event_id" = {{ dictionary = "events", probability = 0.6 }}
 "path.period" = {{ dictionary = "days", probability = 0.6 }}
@@ -67,6 +71,7 @@ def main():
     given = parser.parse_args()
     with TemporaryDirectory() as name, System(name, api_token=TOKEN) as system:
         folder = Path(name)
+        system.process_file(write_input(folder, 601, "winds").path)  # of the same day
         status = system.process_file(eruption(folder, "etna"))
         known = {"granule": status["id"], "event": status["alerts"][0]["event"]}
         (folder / "schemathesis.toml").write_text(CONFIGURATION.format(**known))

@@ -173,8 +173,8 @@ class _File:
         with _guarded():
             dimensions = self._root[name].dimensions
             stored = self._root[name][tuple(chosen.get(axis, 0) for axis in dimensions)]
+            values = np.ma.filled(np.ma.asarray(stored, np.float32), np.nan)
         kept = [axis for axis in dimensions if isinstance(chosen.get(axis), slice)]
-        values = np.ma.filled(np.ma.asarray(stored, np.float32), np.nan)
         values = np.moveaxis(values, [kept.index(axis) for axis in grid], [-2, -1])
         values = np.fmax.reduce(values) if values.ndim == 3 else values
         return factor * values[rows - spans[0].start][:, columns - spans[1].start]
