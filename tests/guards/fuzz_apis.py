@@ -1,6 +1,6 @@
 """Run Schemathesis on the five APIs: ``python -m tests.guards.fuzz_apis [SERVICE...]``.
 
-It starts a system of its own on loopback, with one eruption and its winds, and talks to nothing else.
+It starts a system of its own on loopback, with an eruption and winds, and talks to nothing else.
 """
 
 import argparse
