@@ -50,4 +50,4 @@ def test_an_overpass_that_continues_an_event_leaves_its_earlier_ones_alone(tmp_p
         index.record(findings)
     (event,) = index.events()
     assert event.overpass_count == len(index.event(event.id).overpasses) == 60
-    assert len(announced[-1].overpasses) < 25
+    assert len(announced[-1].overpasses) < 12

@@ -59,13 +59,14 @@ def recent(overpasses: Sequence[Overpass]) -> list[Overpass]:
 def counted(overpasses: Sequence[Overpass]) -> list[Overpass]:
     """Those that an event's figures come from. Routine ones count only if all of late are."""
     if all(seen.routine for seen in recent(overpasses)):
-        return list(overpasses)
+        return [seen for seen in overpasses if seen.routine]
     return above_routine(overpasses)
 
 
 def spell_start(overpasses: Sequence[Overpass]) -> datetime:
     """The time of the first overpass after the last quiet period."""
-    after_quiet = [b.time for a, b in pairwise(overpasses) if b.time - a.time > QUIET]
+    pairs = pairwise(overpasses)
+    after_quiet = [b.time for a, b in pairs if b.time - a.time > QUIET and not b.after_omission]
     return max(after_quiet, default=overpasses[0].time)
 
 
@@ -149,25 +150,28 @@ def summary_of(record: EventRecord) -> EventSummary:
     )
 
 
+def _abridged_spell(overpasses: Sequence[Overpass]) -> list[Overpass]:
+    start, cut = spell_start(overpasses), overpasses[-1].time - QUIET - WINDOW
+    older = [seen for seen in overpasses if start <= seen.time < cut]
+    latest = [seen for seen in overpasses if seen.time >= cut]
+    if not older:
+        return latest
+    greatest = [max(older[::-1], key=measure) for measure in (mass_of, ash_level)]
+    first, *others = (seen for seen in older if any(seen is one for one in (older[0], *greatest)))
+    marked = [seen.model_copy(update={"after_omission": True}) for seen in (*others, latest[0])]
+    return [first, *marked, *latest[1:]]
+
+
 def abridged(overpasses: Sequence[Overpass]) -> list[Overpass]:
     """The few of a long event's overpasses that give the same figures and messages as all do.
 
-    They are the first, those of the last days, and from the rest of the present spell the
-    heaviest, the ashiest, and enough others to show that it was never quiet.
+    They are the event's first and, of the routine ones and the others alike, those of the last
+    days, with the first, the heaviest and the ashiest of the rest of their spell.
     """
-    kept = {id(overpasses[0]), *map(id, recent(overpasses))}
-    for chosen in above_routine(overpasses), overpasses:
-        if not chosen:
-            continue
-        start, cut = spell_start(chosen), chosen[-1].time - QUIET - WINDOW
-        spell = [seen for seen in chosen if seen.time >= start]
-        kept.update(id(seen) for seen in chosen if seen.time >= cut)
-        older = [seen for seen in spell if seen.time < cut] or spell
-        kept.update(id(max(older[::-1], key=measure)) for measure in (mass_of, ash_level))
-        bridge = spell[0]
-        kept.add(id(bridge))
-        for seen, following in pairwise(spell):
-            if following.time - bridge.time > QUIET:
-                bridge = seen
-                kept.add(id(bridge))
-    return [seen for seen in overpasses if id(seen) in kept]
+    kept = []
+    for routine in False, True:
+        if alike := [seen for seen in overpasses if seen.routine == routine]:
+            kept += _abridged_spell(alike)
+    if all(seen.alerts != overpasses[0].alerts for seen in kept):
+        kept.append(overpasses[0])
+    return in_order(kept)

@@ -83,6 +83,7 @@ class Overpass(Reported, PlumeDetails):
     latitude: float  # of the thickest part
     longitude: float
     routine: bool = False  # degassing at the volcano's own recent level, which notifies nobody
+    after_omission: bool = False  # in an abridged record: the gap before it was no pause
     words: Words = Words()
 
     def seen(self) -> Seen:
