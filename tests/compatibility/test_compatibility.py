@@ -116,7 +116,7 @@ def test_the_output_of_a_run_is_read(kept):
     run, out = kept[0] / "run", kept[0] / "exported"
     (alert,) = json.loads((run / "alerts.geojson").read_bytes())["features"]
     (record,) = run.glob(f"*/{RECORD_NAME}")
-    assert Finished.model_validate_json(record.read_bytes()).alerts[0]["id"] == alert["id"]
+    assert Finished.model_validate_json(record.read_bytes()).alerts[0].id == alert["id"]
     for kind in ("alerts", "csv", "hysplit"):
         assert main(["export", kind, str(run), "-o", str(out / kind)]) == 0
     assert alert["id"] in next(out.glob("alerts/*")).read_text()

@@ -100,7 +100,7 @@ def test_a_dismissal_cancels_and_reopening_tells_again(shift):
     assert (cancel["replaces"], cancel["dismissed"]) == ([first["id"]], True)
     assert cancel["changes"][0]["text"].endswith("Ana dismissed it: a smelter")
     documents = [shift.office.store.get(key) for key in shift.office.store.keys("notify/cap/")]
-    assert b"<msgType>Cancel</msgType>" in documents[-1]
+    assert sum(b"<msgType>Cancel</msgType>" in document for document in documents) == 1
     assert shift.see(etna(5, so2_mass_kt=40.0)) + shift.office.wait(hours=7) == []
     assert (shift.event.state, shift.index.alerts()[-1].dismissed) == ("closed", True)
     assert "Ana reopened it" in shift.act("reopen")[0]["changes"][0]["text"]

@@ -83,8 +83,7 @@ class _AlertService:
         self._not_found, self.app.router.default = self.app.router.default, self._not_yet
         runtime.bus.keep(NOTICE_STREAM, runtime.settings.notify.nats_subject, _NOTICE_DAYS)
         runtime.obstacles["index"] = "opening the index"
-        self._examiner = Examiner(runtime)
-        runtime.duties += self._examiner.keep_child, self._open
+        runtime.duties.append(self._open)
         be_sole_instance(runtime)
         add_workers(runtime, self, 1)
         self._deliver_now = runtime.repeat("sending messages", 1, self._deliver)
@@ -132,13 +131,14 @@ class _AlertService:
             alert_index = AlertIndex(store, index_path(settings), settings, notifier.event_changed)
             made.callback(alert_index.close)
             library = made.enter_context(closing(WindLibrary(store)))
-            winds = WindUpdates(alert_index, library, self._examiner)
+            examiner = Examiner(runtime, loop)
+            winds = WindUpdates(alert_index, library, examiner)
             emissions = EmissionRecord(store, alert_index, library.files_between)
             assembler = Assembler(
                 runtime.job_store,
                 alert_index,
                 winds,
-                self._examiner,
+                examiner,
                 settings.service.aerosol_wait_s,
             )
             archive = Archive(store, alert_index, settings)

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,12 +11,10 @@ from typing import Any, TypeVar
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.plotting.sheet import Sheet
 from plumewatch_alert.processing import Examination, draw, examine
-from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.stored_products import opened_product
 from plumewatch_shared.model.products import PRODUCTS, Product
 from plumewatch_shared.model.wind_slices import WindSource
-from plumewatch_shared.serving.children import Children
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.settings.alert import AlertSettings
 from plumewatch_shared.settings.root import Settings
@@ -53,45 +51,37 @@ def _examine_stored(
 
 
 class Examiner:
-    """Called from threads. Its child stays, since starting one would delay an alert by seconds."""
+    """Called from threads. It does one thing at a time, since an orbit takes much memory."""
 
-    _loop: asyncio.AbstractEventLoop
-
-    def __init__(self, runtime: Runtime) -> None:
-        self._settings, self._stopping = runtime.settings, runtime.stopping
-        self._children = Children(runtime.name, runtime.settings.service, runtime.spool)
+    def __init__(self, runtime: Runtime, loop: asyncio.AbstractEventLoop) -> None:
+        self._settings, self._children, self._loop = runtime.settings, runtime.children, loop
         self._limit_s = runtime.settings.service.assembly_time_limit_s / 2
         self._turn = asyncio.Lock()
 
-    async def _call(self, limit_s: float, function: Callable[..., _T], *arguments: Any) -> _T:
-        async with self._turn:
-            return await self._children.call(limit_s, function, *arguments)
+    def _start(self, limit_s: float, function: Callable[..., _T], *arguments: Any) -> Future[_T]:
+        async def call() -> _T:
+            async with self._turn:
+                return await self._children.call(limit_s, function, *arguments)
 
-    async def keep_child(self) -> None:
-        """Start the child ahead of the first granule, and end it when the service stops."""
-        self._loop = asyncio.get_running_loop()
-        starting = asyncio.create_task(self._call(DRAWING_LIMIT_S, _import_matplotlib))
-        await self._stopping.wait()
-        starting.cancel()
-        with suppress(asyncio.CancelledError, OSError, PlumewatchError):
-            await starting
-        await self._children.retire()
+        return asyncio.run_coroutine_threadsafe(call(), self._loop)
+
+    def get_ready(self) -> None:
+        """Have a child started while a granule's other blocks are still being retrieved."""
+        if not self._turn.locked():
+            self._start(DRAWING_LIMIT_S, _import_matplotlib)
 
     def examine(
         self, location: str, blocks: Mapping[Product, Sequence[Path]], winds: Sequence[WindSource]
     ) -> Future[Examination]:
         """Start on the products whose blocks' results are in these files."""
-        call = self._call(
+        return self._start(
             self._limit_s, _examine_blocks, location, blocks, self._settings.alert, winds
         )
-        return asyncio.run_coroutine_threadsafe(call, self._loop)
 
     def examine_again(self, granule: GranuleRecord, winds: Sequence[WindSource]) -> Examination:
         """A granule from its stored products. If they are gone, it raises `PlumewatchError`."""
-        call = self._call(self._limit_s, _examine_stored, granule, self._settings, winds)
-        return asyncio.run_coroutine_threadsafe(call, self._loop).result()
+        return self._start(self._limit_s, _examine_stored, granule, self._settings, winds).result()
 
     def draw(self, sheet: Sheet) -> bytes:
         """A granule's maps."""
-        call = self._call(DRAWING_LIMIT_S, draw, sheet)
-        return asyncio.run_coroutine_threadsafe(call, self._loop).result()
+        return self._start(DRAWING_LIMIT_S, draw, sheet).result()
