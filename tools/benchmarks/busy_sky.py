@@ -23,13 +23,13 @@ from tools.benchmarks.measuring import Figure
 from tools.benchmarks.runs import Runs
 
 TARGET_S, TARGET_RATIO = 5.0, 12.0
-ROWS, PIXEL_KM, APART_PIXELS = 450, 5.5, 26
+ROWS, PIXEL_KM, APART_PIXELS = 450, 5.5, 28
 AIR_MASS_FACTORS = {2.5: 0.9, 6.0: 1.7, 15.0: 2.2}
 TRIALS_KM = np.array([1, 2.5, 4, 6, 8, 10, 12.5, 15, 18, 22, 28])
 
 
 def busy_products(plumes: int, lines: int) -> dict[str, xr.Dataset]:
-    """TROPOMI's pixels over Indonesia, with puffs of 1.5 kt at least 140 km apart."""
+    """TROPOMI's pixels over Indonesia, with puffs of 1.5 kt at least 150 km apart."""
     overpass = Overpass(
         "TROPOMI", -3, 120, "2021-03-20T05:30", lines, ROWS, PIXEL_KM, ROWS * PIXEL_KM
     )
@@ -83,9 +83,9 @@ def examined(plumes: int, lines: int, folder: Path) -> tuple[int, float]:
 
 
 def busy_sky(runs: Runs) -> Iterator[Figure]:
-    """A five-minute granule with 120 plumes, and the 1,850 scanlines that 1,200 need."""
+    """A five-minute granule with 120 plumes, and the 2,100 scanlines that 1,200 need."""
     counts, lengths = (
-        ((2, 20), (26, 52)) if runs.inputs.size == TINY else ((120, 1200), (360, 1850))
+        ((2, 20), (28, 56)) if runs.inputs.size == TINY else ((120, 1200), (360, 2100))
     )
     examined(1, APART_PIXELS, runs.scratch / "busy")  # loads the tables and Matplotlib
     (few, few_s), (many, many_s) = (

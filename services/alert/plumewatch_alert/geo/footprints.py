@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 
 from plumewatch_alert.geo.swath import (
-    LARGEST_SPACING_KM,
     Swath,
+    along_track_step_km,
     length,
     swath_of,
 )
@@ -36,14 +36,10 @@ class Footprints:
 
 def _step_km(swath: Swath) -> Floats:
     """To the nearer neighbour along the track. Without one, the side of a square facing north."""
-    position_km = np.full((swath.shape[0] + 2, swath.shape[1], 3), np.nan, np.float32)
-    position_km[1:-1].reshape(-1, 3)[swath.index] = swath.position_km
-    steps_km = np.diff(position_km, axis=0).reshape(-1, 3)
-    before, after = steps_km[swath.index], steps_km[swath.index + swath.shape[1]]
-    sizes_km = np.array([length(before), length(after)])
-    sizes_km[~((sizes_km > 0) & (sizes_km < LARGEST_SPACING_KM))] = np.inf
-    step_km = np.where((sizes_km[0] <= sizes_km[1])[:, None], before, after)
-    alone = np.isinf(sizes_km).all(axis=0)
+    position_km = np.full((*swath.shape, 3), np.nan, np.float32)
+    position_km.reshape(-1, 3)[swath.index] = swath.position_km
+    step_km = along_track_step_km(position_km).reshape(-1, 3)[swath.index]
+    alone = np.isnan(step_km[:, 0])
     up = swath.position_km[alone]
     north = np.cross(up, np.cross((1e-6, 0, 1), up))  # tilted, so that it is defined at a pole
     step_km[alone] = north * (np.sqrt(swath.area_km2[alone]) / length(north))[:, None]

@@ -17,7 +17,7 @@ from plumewatch_shared.constants import EARTH_RADIUS_KM
 from plumewatch_shared.geometry import latitude_longitude_deg
 
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
-CELLS_PER_PIXEL = 6
+CELLS_PER_PIXEL = 4
 MOST_CELLS = 360  # along each side of the raster
 MOST_PIXELS = 200_000  # that are placed one by one; the raster finds the others
 PRECISION_DEG = 1e-4
@@ -48,7 +48,21 @@ def _merged_cells(inside: Mask) -> Any:
     change = np.diff(inside.astype(np.int8), prepend=0, append=0, axis=1)
     (row, start), (_, stop) = np.nonzero(change > 0), np.nonzero(change < 0)
     cells = shapely.union_all(shapely.box(start, row, stop, row + 1))
-    return cells.buffer(1.0, quad_segs=2).simplify(0.9)
+    return cells.buffer(0.6, quad_segs=1).simplify(0.55)
+
+
+def _past_the_ends(swath: Swath, pixels: Integers, position_km: Floats) -> Mask:
+    """Which positions are over half a step beyond their pixels' scanline, if it is an outer one.
+
+    That ground is the next granule's.
+    """
+    lines, rows = swath.shape
+    index = swath.index[pixels]
+    inward = index + np.select([index < rows, index >= (lines - 1) * rows], [rows, -rows])
+    inner = np.searchsorted(swath.index, inward).clip(max=len(swath.index) - 1)
+    step_km = swath.position_km[pixels] - swath.position_km[inner]
+    beyond = np.einsum("pi,pi->p", position_km - swath.position_km[pixels] - step_km / 2, step_km)
+    return (swath.index[inner] == inward) & (beyond > 0)
 
 
 def outline_of(swath: Swath, pixels: Integers) -> Any:
@@ -66,7 +80,9 @@ def outline_of(swath: Swath, pixels: Integers) -> Any:
         south + (np.arange(rows)[:, None] + 0.5) * height_deg,
         west + (np.arange(columns) + 0.5) * width_deg,
     )
-    inside = np.isin(swath.pixel_at(centre_km), pixels)
+    nearest = swath.pixel_at(centre_km)
+    inside = np.isin(nearest, pixels)
+    inside[inside] = ~_past_the_ends(swath, nearest[inside], centre_km[inside])
     row = np.minimum((latitude - south) / height_deg, rows - 1).astype(int)
     column = np.minimum((longitude - west) % 360 / width_deg, columns - 1).astype(int)
     inside[row, column] = True

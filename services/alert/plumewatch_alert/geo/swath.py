@@ -93,8 +93,11 @@ def length(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i", vectors, vectors))
 
 
-def _along_track_step_km(position_km: Floats) -> Floats:
-    """The shorter of the steps to the scanlines before and after, so that a gap is not ground."""
+def along_track_step_km(position_km: Floats) -> Floats:
+    """The shorter of the steps to the scanlines before and after, so that a gap is not ground.
+
+    Positions and steps are scanline by ground pixel by 3. A step is NaN without a neighbour.
+    """
     padded = np.pad(np.diff(position_km, axis=0), ((1, 1), (0, 0), (0, 0)), constant_values=np.nan)
     size_km = length(padded)
     size_km[~((size_km > 0) & (size_km < LARGEST_SPACING_KM))] = np.inf
@@ -171,8 +174,7 @@ def swath_of(product: xr.Dataset, usual_scanline_km: float | None = None) -> Swa
         return Swath(shape, index, np.empty((0, 3)), np.empty(0), np.empty(0))
     grid_km = positions_km(*np.where(located, [latitude, longitude], np.nan)).astype(np.float32)
     along, across = (
-        step(grid_km).reshape(-1, 3)[index]
-        for step in (_along_track_step_km, _across_track_step_km)
+        step(grid_km).reshape(-1, 3)[index] for step in (along_track_step_km, _across_track_step_km)
     )
     side_km = np.fmax(length(along), length(across))
     area_km2 = length(np.cross(along, across))

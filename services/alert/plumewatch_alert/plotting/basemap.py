@@ -1,5 +1,6 @@
 """What every map of the quicklook has: coasts, borders, a graticule and outlines."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -80,12 +81,11 @@ def draw_geography(axes: Axes, view: View) -> None:
     _draw_graticule(axes, view)
 
 
-def draw_outline(axes: Axes, view: View, outline: Geometry, **style: Any) -> None:
-    """An outline, without its cut at the antimeridian."""
-    lines = [np.empty((0, 2))]
-    for ring in shapely.get_rings(shapely.get_parts(shapely.geometry.shape(outline).segmentize(1))):
-        points = shapely.get_coordinates(ring)
-        on_cut = (np.abs(points[:, 0]) == 180) | (np.abs(points[:, 1]) == 90)
-        cuts = np.append(np.flatnonzero(on_cut[1:] & on_cut[:-1]) + 1, len(points))
-        lines.append(np.insert(points, cuts, np.nan, axis=0))
-    _draw_line(axes, view, np.concatenate(lines), **style)
+def draw_outlines(axes: Axes, view: View, outlines: Iterable[Geometry], **style: Any) -> None:
+    """Outlines as one line, without their cuts at the antimeridian."""
+    shapes = shapely.segmentize([shapely.geometry.shape(outline) for outline in outlines], 1)
+    rings = shapely.get_rings(shapely.get_parts(shapes))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    on_cut = (np.abs(points[:, 0]) == 180) | (np.abs(points[:, 1]) == 90)
+    cuts = np.flatnonzero((on_cut[1:] & on_cut[:-1]) | (np.diff(ring) != 0)) + 1
+    _draw_line(axes, view, np.insert(points, cuts, np.nan, axis=0), **style)

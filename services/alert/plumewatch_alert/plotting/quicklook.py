@@ -80,9 +80,9 @@ def _add_map(figure: Figure, left: float, bottom: float, row: Row, findings: Fin
     )
     basemap.draw_geography(axes, row.view)
     alert_line = {**basemap.ALERT_LINE, "path_effects": basemap.HALO}
-    for plume in findings.plumes:
-        style = alert_line if plume.alert else basemap.OTHER_LINE
-        basemap.draw_outline(axes, row.view, plume.geometry, **style)
+    for alert, style in ((False, basemap.OTHER_LINE), (True, alert_line)):
+        outlines = [plume.geometry for plume in findings.plumes if plume.alert == alert]
+        basemap.draw_outlines(axes, row.view, outlines, **style)
     return axes
 
 
@@ -90,7 +90,7 @@ def _draw_forecasts(axes: Axes, row: Row) -> None:
     lines = []
     for forecast, (colour, dashes) in zip(row.forecasts, FORECAST_LINES, strict=False):
         style = {"color": colour, "linestyle": dashes, "linewidth": 2.2}
-        basemap.draw_outline(axes, row.view, forecast.outline, **style)
+        basemap.draw_outlines(axes, row.view, [forecast.outline], **style)
         lines.append(
             Line2D([], [], color=colour, ls=dashes, lw=2.2, label=forecast_words(forecast))
         )
@@ -120,9 +120,8 @@ def _draw_row(figure: Figure, bottom: float, row: Row, sheet: Sheet) -> None:
         _paint(right, row.aerosol, INDEX_STEPS, "YlOrBr", sheet.index_label, GLINT_COLOUR)
     else:
         right.text(0, 0, "No aerosol index product", ha="center", path_effects=basemap.HALO)
-    for plume in sheet.findings.plumes:
-        if plume.ash_outline:
-            basemap.draw_outline(right, row.view, plume.ash_outline, **basemap.ASH_LINE)
+    ash = [plume.ash_outline for plume in sheet.findings.plumes if plume.ash_outline]
+    basemap.draw_outlines(right, row.view, ash, **basemap.ASH_LINE)
 
 
 def _write(figure: Figure, x: float, y: float, text: str, size: float, **style: str) -> None:
