@@ -8,6 +8,7 @@ import numpy as np
 
 from plumewatch.simulation.granules import simulate, write_granule_file
 from plumewatch.simulation.orbit import Overpass
+from plumewatch.simulation.winds import JET_M_S, write_winds
 from plumewatch.simulation.world import Plume
 from plumewatch_shared.model.granule import Granule
 
@@ -27,17 +28,18 @@ def _redated(granule: Granule, now: datetime) -> Granule:
 
 
 def write_demo_granules(folder: Path, now: datetime | None = None) -> tuple[list[Path], str]:
-    """Write the two granule files. Gives their paths, and a sentence with the truth.
+    """Write winds and the two granule files. Gives their paths, and a sentence with the truth.
 
     With `now`, in UTC, they are dated just before it, and so are fresh enough to be told of.
     """
-    paths = []
+    paths = [folder / "simulated-winds.nc"]
+    write_winds(PLUME, np.datetime64(now.replace(tzinfo=None) if now else _GOME2.time), paths[0])
     for overpass in (_GOME2, _IASI):
         granule, truth = simulate(overpass, [PLUME])
         paths.append(folder / f"simulated-{overpass.instrument.lower()}.nc")
         write_granule_file(_redated(granule, now) if now else granule, paths[-1])
     sentence = (
         f"The simulated truth: {VOLCANO}, {truth.so2_mass_kt:.0f} kt of SO2 at "
-        f"{PLUME.height_km:g} km, with ash."
+        f"{PLUME.height_km:g} km, with ash, in a wind of {JET_M_S:g} m/s."
     )
     return paths, sentence

@@ -13,6 +13,7 @@ from tools.benchmarks.inputs import FULL, TINY, Inputs
 from tools.benchmarks.measuring import Figure, markdown, tell
 from tools.benchmarks.runs import Runs
 from tools.benchmarks.sizing import sizing
+from tools.benchmarks.winds import winds
 
 FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "doas": Runs.doas,
@@ -26,6 +27,7 @@ FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "level2": Runs.level2,
     "iasi": Runs.iasi,
     "bufr": Runs.bufr,
+    "winds": winds,
     "help": Runs.help,
 }
 NAMES = (*FIGURES, "sizing")

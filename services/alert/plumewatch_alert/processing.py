@@ -74,7 +74,13 @@ def detect(
     plumes = find_plumes(observation, settings)
     findings = findings_of(location, observation, plumes, settings)
     if winds and observation.so2:
-        add_winds(observation.so2, plumes, findings.plumes, partial(winds_between, winds), settings)
+        add_winds(
+            observation.so2,
+            plumes,
+            findings.plumes,
+            partial(winds_between, winds, observation.simulated),
+            settings,
+        )
     findings.granule.winds = [source.known_id for source in winds if source.known_id]
     attributes = {name: value for each in products.values() for name, value in each.attrs.items()}
     findings.granule.coverage = coverage_of(products)

@@ -82,6 +82,7 @@ class WindSlice(NamedTuple):
     axes: Axes
     source: WindSource
     read: Callable[[Integers, Integers], Floats]
+    invented: bool = False  # by ``plumewatch demo``
 
 
 def check_grid_size(rows: int, columns: int) -> None:

@@ -114,8 +114,8 @@ class EmissionRecord:
             )
             where = np.array([[volcano.latitude_deg, volcano.longitude_deg, moment.timestamp()]]).T
             region, field = region_around(*where, reach_km=RADIUS_KM), None
-            if winds:
-                field = WindField(winds_between(winds, region.start_s, region.end_s), region)
+            if found := winds_between(winds, seen.simulated, region.start_s, region.end_s):
+                field = WindField(found, region)
             vent = Vent(seen.so2, positions_km(*where[:2, 0]), volcano.elevation_m / 1000, own)
             usable = field if field and field.can_start(*where) else None
             emission = vent.measure(usable, moment.timestamp())
@@ -131,7 +131,7 @@ class EmissionRecord:
         if emission:
             day = _with_figures(day, emission, not own and _crossing(alerts, volcano))
             if day.status != "unobserved" and not emission.flux:
-                why = words.no_rate(emission.speed_m_s, flux.CALM_M_S) if winds else NO_WINDS
+                why = words.no_rate(emission.speed_m_s, flux.CALM_M_S) if field else NO_WINDS
                 day.note = f"{day.note} {why}".strip()
         return day
 

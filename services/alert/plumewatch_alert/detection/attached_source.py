@@ -5,7 +5,7 @@ import numpy as np
 from plumewatch_alert.detection.geojson import figures
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.plumes import Plume
-from plumewatch_alert.detection.vent import LEAST_SEEN, Emission, Vent
+from plumewatch_alert.detection.vent import Emission, Vent
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.text import winds as words
@@ -13,12 +13,11 @@ from plumewatch_alert.transport import flux
 from plumewatch_alert.transport.cloud import (
     Cloud,
 )
-from plumewatch_alert.transport.disk import RADIUS_KM
 from plumewatch_alert.transport.paths import east_and_north
 from plumewatch_shared.physics.winds import WindField
 
 PEAK_AT_VENT_KM = 25.0
-NARROW_FOCUS = 0.9
+NARROW_FOCUS = 0.8
 RIVAL_PROBABILITY = 0.05
 
 
@@ -33,13 +32,13 @@ def _give_rate(alert: Alert, emission: Emission) -> None:
 
 
 def _is_attached(emission: Emission, cloud: Cloud, peak_to_vent_km: float) -> bool:
-    """Whether the wind bears out a shape that starts at a vent: the cloud may only be passing."""
-    if emission.speed_m_s >= flux.CALM_M_S and emission.disk.seen(RADIUS_KM) >= LEAST_SEEN:
-        return emission.flux is not None
-    return (
-        peak_to_vent_km <= max(PEAK_AT_VENT_KM, 2 * cloud.pixel_km)
-        or emission.disk.focus > NARROW_FOCUS
-    )
+    """Whether a shape that starts at a vent is beyond doubt: a cloud may only be passing.
+
+    It is if it lies along the wind, or is a fan that no wind explains, or pools in a calm.
+    """
+    windy = emission.speed_m_s >= flux.CALM_M_S
+    pooled = not windy and peak_to_vent_km <= max(PEAK_AT_VENT_KM, 2 * cloud.pixel_km)
+    return emission.flux is not None or emission.disk.focus > NARROW_FOCUS or pooled
 
 
 def _has_no_rival(plume: Plume, emission: Emission, pixel_km: float) -> bool:

@@ -47,7 +47,7 @@ PLAUSIBLE_SHARE = 0.95
 NOTABLE_SHARE = 0.05
 REACH_STEP_HOURS = 3
 KNOTS_PER_M_S = 3600 / 1852
-OpenWinds = Callable[[float, float], Winds]  # for two times and those between
+OpenWinds = Callable[[float, float], Winds | None]  # for two times and those between
 _log = logging.getLogger(__name__)
 
 
@@ -182,8 +182,8 @@ def _follow(
     if emission := confirm_attached(alert, plume, cloud, field, winds):
         probability, explained = emission.height_probability, emission.flux is not None
     else:
-        rooted = plume.volcano is not None and plume.volcano.attached
-        probability, explained = name_traced_source(alert, cloud, winds, volcanoes, rooted)
+        vent = plume.volcano if plume.volcano and plume.volcano.attached else None
+        probability, explained = name_traced_source(alert, cloud, winds, volcanoes, vent)
     if explained and plume.amount:
         _narrow_height(alert, plume.amount, probability, field.infrared)
     return _drift(winds, cloud, alert, probability)
@@ -195,7 +195,9 @@ def _follow_all(
     places = [(one.latitude, one.longitude, one.time.timestamp()) for _, one in pairs if one.time]
     latitude, longitude, times_s = np.array(places).T
     region = region_around(latitude, longitude, times_s)
-    winds = WindField(open_winds(region.start_s, region.end_s), region)
+    if not (found := open_winds(region.start_s, region.end_s)):
+        return
+    winds = WindField(found, region)
     for (plume, alert), time_s in zip(pairs, times_s, strict=True):
         alert.winds = drift = _follow(field, plume, alert, time_s, winds, volcanoes)
         if drift.motion or alert.onset_range or alert.so2_flux_t_per_day:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from plumewatch_alert.catalogue.known_sources import Table
-from plumewatch_alert.detection.sources import MOST_CANDIDATES, log_prior
+from plumewatch_alert.detection.sources import MOST_CANDIDATES, Candidate, log_prior
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.model.estimates import Confidence
@@ -21,7 +21,9 @@ LISTED_PROBABILITY = 1e-4
 ONSET_STEP_S = 600
 
 
-def _candidate(volcanoes: Table, row: int, probability: float, cloud: Cloud) -> SourceCandidate:
+def _candidate(
+    volcanoes: Table, row: int, probability: float, cloud: Cloud, attached: bool
+) -> SourceCandidate:
     latitude, longitude = (
         float(volcanoes[f"{name}_deg"][row]) for name in ("latitude", "longitude")
     )
@@ -35,7 +37,7 @@ def _candidate(volcanoes: Table, row: int, probability: float, cloud: Cloud) -> 
         longitude=longitude,
         score=round(float(np.log(probability)), 1),
         probability=round(probability, 3),
-        attached=False,
+        attached=attached,
     )
 
 
@@ -46,40 +48,48 @@ def _onset_range(time_s: float, least_hours: float, most_hours: float) -> tuple[
 
 
 def name_traced_source(
-    alert: Alert, cloud: Cloud, winds: WindField, volcanoes: Table, rooted: bool
+    alert: Alert, cloud: Cloud, winds: WindField, volcanoes: Table, vent: Candidate | None
 ) -> tuple[Floats, bool]:
     """Put the traced source and onset into an alert, in place of what its shape suggests.
 
-    If the shape is `rooted` in a volcano, that stands if the paths lead there too.
+    `vent` is the volcano that the shape is rooted in, if any. An active one stays first, and the
+    paths can only add rivals: a new eruption must not be put down to another volcano.
     Returns the probability of each of `HEIGHTS_KM`, and whether any volcano explains the cloud.
     """
     vents_km = positions_km(volcanoes["latitude_deg"], volcanoes["longitude_deg"])
     prior = np.exp(log_prior(volcanoes))
-    origin = trace_back(winds, cloud, vents_km, volcanoes["elevation_m"] / 1000, prior)
-    if origin.onset_hours is None:
+    beneath = volcanoes["number"] == (vent.number if vent else -1)
+    origin = trace_back(winds, cloud, vents_km, volcanoes["elevation_m"] / 1000, prior, beneath)
+    if origin.onset_hours:
+        alert.onset_range = _onset_range(cloud.time_s, *origin.onset_hours)
+    own = float(origin.probability[beneath[origin.rows]].sum())
+    if own >= LEAST_PROBABILITY["high"] or (
+        own and origin.probability.sum() - own < LEAST_PROBABILITY["low"]
+    ):
+        return origin.height_probability, origin.onset_hours is not None
+    if not own and origin.onset_hours is None:
         alert.reason += f" {words.UNEXPLAINED}"
         return origin.height_probability, False
-    alert.onset_range = _onset_range(cloud.time_s, *origin.onset_hours)
-    own = origin.probability[volcanoes["number"][origin.rows] == alert.volcano_number].sum()
-    if rooted and own >= LEAST_PROBABILITY["medium"]:
-        return origin.height_probability, True
+    ranked = list(zip(origin.rows, origin.probability.tolist(), strict=True))
+    kept = bool(own) and vent is not None and vent.active
+    if kept:
+        ranked.sort(key=lambda pair: not beneath[pair[0]])
     alert.candidates = [
-        _candidate(volcanoes, row, float(probability), cloud)
-        for row, probability in zip(origin.rows[:MOST_CANDIDATES], origin.probability, strict=False)
-        if probability >= LISTED_PROBABILITY
+        _candidate(volcanoes, row, max(probability, LISTED_PROBABILITY), cloud, bool(beneath[row]))
+        for row, probability in ranked[:MOST_CANDIDATES]
+        if probability >= LISTED_PROBABILITY or beneath[row]
     ]
-    best, probability = alert.candidates[0], float(origin.probability[0])
-    confidence = next(
-        (word for word, least in LEAST_PROBABILITY.items() if probability >= least), None
-    )
+    (row, probability), best = ranked[0], alert.candidates[0]
+    fitting = (word for word, least in LEAST_PROBABILITY.items() if probability >= least)
+    confidence = next(fitting, "low" if kept else None)
     named = confidence is not None
     alert.volcano = best.volcano if named else None
     alert.volcano_number = best.volcano_number if named else None
     alert.source_confidence = confidence
     if alert.evidence:
         alert.evidence.firm_source = False
-        alert.evidence.vent_km = (
-            float(volcanoes["elevation_m"][origin.rows[0]]) / 1000 if named else None
-        )
-    alert.reason += f" {words.traced(best.volcano, probability, confidence in ('high', 'medium'))}"
-    return origin.height_probability, True
+        alert.evidence.vent_km = float(volcanoes["elevation_m"][row]) / 1000 if named else None
+    likely = confidence in ("high", "medium")
+    sentence = words.MAY_BE_PASSING if kept else words.traced(best.volcano, probability, likely)
+    alert.reason += f" {sentence}"
+    return origin.height_probability, origin.onset_hours is not None

@@ -132,7 +132,9 @@ class Vent:
             wanted = np.convolve(likeliest(probability, 0.98), [1, 1, 1], "same") > 0
             wind_m_s = flux.vent_winds(winds, self._position_km, time_s, wanted)
             if clear and disk.focus >= flux.LEAST_FOCUS:
-                probability = probability * flux.heading_likelihood(wind_m_s, disk.heading_deg)
+                probability = (
+                    wanted * probability * flux.heading_likelihood(wind_m_s, disk.heading_deg)
+                )
         probability, height_km = probability / probability.sum(), self._height_km(probability)
         if not (disk := self._disk(height_km)):
             return None

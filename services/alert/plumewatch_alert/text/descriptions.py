@@ -13,7 +13,7 @@ from plumewatch_alert.model.events import (
     Words,
 )
 from plumewatch_alert.text import wording
-from plumewatch_alert.text.movement import flux_words, motion_words, onset_words
+from plumewatch_alert.text.movement import flux_words, forecast_words, motion_words, onset_words
 from plumewatch_alert.text.wording import joined, number_words
 
 _DONE = {
@@ -76,6 +76,7 @@ def describe_alert(alert: Alert) -> str:
     label, others = wording.candidate_words(alert, alert.candidates)
     if alert.volcano and alert.candidates and alert.candidates[0].score is None:
         others = ""  # the source lies elsewhere, and these are only volcanoes that it passes
+    forecasts = alert.winds.forecasts if alert.winds else []
     lines = [
         f"{'SIMULATED ' if alert.simulated else ''}{heading}  {wording.source_words(alert)}, "
         f"{wording.time_words(alert.time)}, {alert.instrument}",
@@ -87,6 +88,7 @@ def describe_alert(alert: Alert) -> str:
         labelled("left the vent", onset_words(alert)),
         labelled("emitting", flux_words(alert)),
         motion_words(alert.winds),
+        *(f"SO2 forecast {forecast_words(one)}" for one in forecasts),
     ]
     return joined(*lines, by="\n  ")
 

@@ -10,6 +10,7 @@ TOO_LITTLE_SEEN = "Too little of the ground near the vent was observed."
 NO_PLUME = "No plume stands out from the noise."
 NOT_ROOTED = "The SO2 nearby does not start at this vent."
 PRODUCT_GONE = "The product of the overpass is no longer kept."
+MAY_BE_PASSING = "It lies over this volcano, but the winds could also have brought it from another."
 UNEXPLAINED = "Traced back on the winds, it comes from no volcano in particular."
 
 

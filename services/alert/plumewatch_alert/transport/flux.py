@@ -14,8 +14,9 @@ from plumewatch_shared.physics.winds import WindField
 CALM_M_S = 2.5
 MEASURED_HOURS = 6.0  # of emission, at most, go into a rate
 WIND_ERROR_M_S = 2.0
-WIND_ERROR_SHARE = 0.1  # besides, of the speed
+WIND_ERROR_SHARE = 0.15  # besides, of the speed
 HEADING_ERROR_DEG = 12.0  # of a plume's heading, apart from what the wind's error causes
+WRONG_WIND_SHARE = 0.002  # so that a plume which no wind explains keeps its usual height
 MOST_TURN_DEG = 60.0  # between the wind and the plume
 LEAST_FOCUS = 0.5
 COLUMN_ERROR = 0.25  # as a logarithm: air mass factor, cloud and the rate of loss
@@ -87,7 +88,10 @@ def heading_likelihood(wind_m_s: Floats, heading_deg: float) -> Floats:
         HEADING_ERROR_DEG, np.degrees(np.arctan2(WIND_ERROR_M_S, length(wind_m_s)))
     )
     turn = turn_deg(towards_deg(wind_m_s), heading_deg) / error_deg
-    return np.nan_to_num((1 + turn**2 / 6) ** -3.5 * HEADING_ERROR_DEG / error_deg, nan=0.09)
+    return (
+        np.nan_to_num((1 + turn**2 / 6) ** -3.5 * HEADING_ERROR_DEG / error_deg, nan=0.09)
+        + WRONG_WIND_SHARE
+    )
 
 
 def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: float) -> Ranged:
@@ -115,7 +119,7 @@ def emission_rate(disk: Disk, speed_m_s: float, height_km: float, height_error: 
         radius_km = RADIUS_KM
     load_t_per_km, error_t_per_km = disk.load_t_per_km(radius_km, decay_km)
     rate, noise = (24 * speed_km_h * one for one in (load_t_per_km, error_t_per_km))
-    wind_error = np.log1p(WIND_ERROR_M_S / speed_m_s + WIND_ERROR_SHARE)
+    wind_error = np.hypot(np.log1p(WIND_ERROR_M_S / speed_m_s), WIND_ERROR_SHARE)
     return _ranged(
         rate, noise, [wind_error, COLUMN_ERROR, height_error, _gap_error(disk, radius_km)]
     )

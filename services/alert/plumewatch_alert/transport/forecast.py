@@ -21,7 +21,7 @@ from plumewatch_shared.physics.winds import WindField
 LEAD_HOURS = (6, 12, 18)
 FURTHEST_HOURS = 30  # past the next day's overpass
 WIND_ERROR_M_S = 1.5  # in each direction, as a standard deviation
-MARGIN_M_S = 3.4  # at the likeliest height; it holds nine in ten of such errors
+MARGIN_M_S = 3.0  # at the likeliest height: two standard deviations
 LEAST_MARGIN_M_S = 1.0
 LINKING_MARGIN_M_S = 6.0  # splitting one eruption into two events is the worse mistake
 MOST_LOST_SHARE = 0.1  # of the parcels, at the edge of the winds

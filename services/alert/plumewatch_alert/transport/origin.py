@@ -22,7 +22,7 @@ from plumewatch_alert.transport.paths import (
     held_error_km,
     on_ground,
 )
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.physics.winds import WindField
 
 OLDEST_HOURS = 30
@@ -41,6 +41,7 @@ SHAPE_WEIGHT = 8.0  # Wishart's degrees of freedom: a width is good to about 25 
 # about a hundredth of an active volcano's that lies on the path.
 UNEXPLAINED_PER_KM2 = 1e-9
 UNTRACED_PER_KM2 = 3e-8  # more, if the winds allow none of the heights and ages to be traced
+ROOTED_PER_KM2 = 6e-8  # for an active volcano that the cloud is thickest over
 ONSET_SHARE, ONSET_MARGIN_HOURS = 0.86, 0.5
 _PER_HOUR = 4  # points along a path at which volcanoes are tried
 _PER_HEIGHT = 3  # and paths for each of the heights, so that none slips between two
@@ -58,7 +59,7 @@ class Origin:
     height_probability
         Of each of `HEIGHTS_KM`, whichever the source is.
     onset_hours
-        The least and the most time since the eruption began; None if no volcano is near a path.
+        The least and the most time since the eruption began; None if the paths explain too little.
     """
 
     rows: Integers
@@ -124,7 +125,12 @@ def _onset_hours(weight: Floats, age_hours: Floats) -> tuple[float, float]:
 
 
 def trace_back(
-    field: WindField, cloud: Cloud, vent_position_km: Floats, vent_km: Floats, prior: Floats
+    field: WindField,
+    cloud: Cloud,
+    vent_position_km: Floats,
+    vent_km: Floats,
+    prior: Floats,
+    rooted: Mask,
 ) -> Origin:
     """Weigh volcanoes by how near the cloud's centre passes when it is carried back.
 
@@ -136,6 +142,8 @@ def trace_back(
     ----------
     vent_position_km, vent_km, prior
         By volcano: Earth-centred position, summit height, and weight (1 for an active one).
+    rooted
+        By volcano: whether the cloud is thickest over it, as a new or pooled one is in any wind.
     """
     spectra = cloud.height_likelihood
     unknown = eruption_heights(USUAL_VENT_KM, cloud.mass_kt) * spectra
@@ -169,9 +177,12 @@ def trace_back(
         by_age @ np.isfinite(path_km[:, ::_PER_HEIGHT, 0]) @ unknown[tried] / unknown[tried].sum()
     )
     unexplained = UNEXPLAINED_PER_KM2 + UNTRACED_PER_KM2 * (1 - traced)
-    joint, heights = nearness * density, unexplained * unknown / evidence
+    in_place = ROOTED_PER_KM2 * (prior * rooted)[rows]
+    untimed, timed = unexplained + in_place.sum(), scores.sum()
+    joint, heights = nearness * density, untimed * unknown / evidence
     nearest = np.round(np.arange(path_km.shape[1]) / _PER_HEIGHT).astype(int)
     heights[tried] += np.bincount(nearest, joint.sum(axis=(0, 1)))
-    total, order = scores.sum() + unexplained, np.argsort(-scores, kind="stable")
-    onset = _onset_hours(joint.sum(axis=2), age_hours) if scores.sum() > unexplained else None
+    scores += in_place
+    total, order = timed + untimed, np.argsort(-scores, kind="stable")
+    onset = _onset_hours(joint.sum(axis=2), age_hours) if timed > untimed else None
     return Origin(rows[order], scores[order] / total, heights / total, onset)

@@ -26,6 +26,7 @@ from plumewatch_shared.model.wind_slices import (
 )
 
 Variable = Any
+INVENTED = "invented_by_plumewatch"  # a global attribute
 # Each is matched against a variable's name and its standard name, in lower case.
 _NAMES: dict[Quantity, str] = {
     "eastward": r"ua?|uwnd|u_?grd.*|u.component.of.wind.*|u_?wind|eastward_wind",
@@ -120,8 +121,8 @@ def _factor(variable: Variable, quantity: Quantity) -> float | None:
 
 
 def holds_winds(root: Any) -> bool:
-    """Whether an open file has a component of the wind on a grid, at whatever levels."""
-    return any(
+    """Whether an open file has a component of the wind at whatever levels, and no spectra."""
+    return "radiance" not in root.variables and any(
         variable.ndim >= 2
         and (_quantity(variable) in ("eastward", "northward") or name in ("u10", "v10"))
         for name, variable in root.variables.items()
@@ -199,13 +200,16 @@ def _slices_of(
     axes = Axes(_numbers(latitude), _numbers(longitude))
     grid = latitude.dimensions[0], longitude.dimensions[0]
     levels = list(np.ndenumerate(_pressures_hpa(level)))
+    invented = INVENTED in root.ncattrs()
     labelled = time.dimensions + level.dimensions
     for when, time_s in np.ndenumerate(_times_s(time)):
         for where, pressure_hpa in levels:
             place = dict(zip(labelled, when + where, strict=True))
             read = partial(file.read, variable.name, factor, grid, place)
             rank = float(time_s), 0  # taken for an analysis, which no forecast outranks
-            yield WindSlice(quantity, float(time_s), float(pressure_hpa), rank, axes, source, read)
+            yield WindSlice(
+                quantity, float(time_s), float(pressure_hpa), rank, axes, source, read, invented
+            )
 
 
 def _check_length(root: Any, source: WindSource) -> None:

@@ -36,9 +36,7 @@ def slices_in(file: Path | WindSource) -> list[WindSlice]:
     return slices
 
 
-def read_winds(files: Iterable[Path | WindSource]) -> Winds:
-    """The winds in the files together. Values are read only when and where they are needed."""
-    slices = [found for file in files for found in slices_in(file)]
+def _winds_of(slices: Sequence[WindSlice]) -> Winds:
     if not (winds := Winds(slices)).series:
         names = ", ".join(dict.fromkeys(found.source.name for found in slices))
         cause = "u and v are not both there for any time and pressure level"
@@ -46,11 +44,24 @@ def read_winds(files: Iterable[Path | WindSource]) -> Winds:
     return winds
 
 
-def winds_between(sources: Sequence[WindSource], start_s: float, end_s: float) -> Winds:
-    """Of the files for a period and just beyond it; or of the nearest, to say what is lacking."""
+def read_winds(files: Iterable[Path | WindSource]) -> Winds:
+    """The winds in the files together. Values are read only when and where they are needed."""
+    return _winds_of([found for file in files for found in slices_in(file)])
+
+
+def winds_between(
+    sources: Sequence[WindSource], simulated: bool, start_s: float, end_s: float
+) -> Winds | None:
+    """Of the files for a period and just beyond it; or of the nearest, to say what is lacking.
+
+    The demonstration's winds serve only a `simulated` granule, and come first for one.
+    """
 
     def gap_s(source: WindSource) -> float:
         return max(source.period_s[0] - end_s, start_s - source.period_s[1], 0.0)
 
     furthest_s = min(map(gap_s, sources), default=0.0) + 2 * USUAL_GAP_S
-    return read_winds(source for source in sources if gap_s(source) <= furthest_s)
+    slices = [one for source in sources if gap_s(source) <= furthest_s for one in slices_in(source)]
+    invented = simulated and any(one.invented for one in slices)
+    slices = [one for one in slices if one.invented == invented]
+    return _winds_of(slices) if slices else None
