@@ -67,7 +67,7 @@ def fitted_line(column_du: Floats) -> tuple[float, float, float] | None:
     """
     if column_du.shape[1] < _FEWEST_PIXELS or not (spread := column_du.std(axis=1)).all():
         return None
-    correlation = float(np.corrcoef(column_du)[0, 1])
+    correlation = float(np.ravel(np.corrcoef(column_du))[1])
     slope = float(np.copysign(spread[1] / spread[0], correlation))
     return slope, float(column_du[1].mean() - slope * column_du[0].mean()), correlation
 
@@ -102,7 +102,7 @@ def _plumes(sides: tuple[Side, Side], common: CommonPixels) -> list[ComparedPlum
 def _product(side: Side, clean_du: Floats, height_km: float) -> ComparedProduct:
     level_du = noise_du = None
     if clean_du.size >= _FEWEST_PIXELS:
-        level_du = _figures(np.median(clean_du))
+        level_du = _figures(float(np.median(clean_du)))
         noise_du = _figures(SIGMA_PER_MEDIAN_DEVIATION * np.median(np.abs(clean_du - level_du)))
     return ComparedProduct(
         name=side.name,

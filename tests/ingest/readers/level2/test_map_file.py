@@ -62,7 +62,21 @@ def global_band(map_):
     return wide.assign_coords(longitude=wide.longitude / 10)
 
 
+def listed(map_):
+    """As from a table: in any order, and without the cells that have no value."""
+    pixels = map_.stack(pixel=("latitude", "longitude")).reset_index("pixel")
+    return pixels.isel(pixel=np.random.default_rng(0).permutation(pixels.sizes["pixel"] - 70))
+
+
+def listed_swath(map_):
+    slanted = swath(map_)
+    slanted["latitude"] = slanted.latitude + 1e-3 * (slanted.longitude - KILAUEA[1])
+    return slanted.stack(pixel=("y", "x"), create_index=False)
+
+
 WAYS = {
+    "a list of cells": listed,
+    "a list of scan lines": listed_swath,
     "plain": lambda map_: map_,
     "longitude first": lambda map_: map_.transpose(),
     "north first": lambda map_: map_.isel(latitude=slice(None, None, -1)),
@@ -122,6 +136,7 @@ def test_the_optional_parts_are_used():
         (lambda map_: map_.drop_attrs(deep=False), "lacks the global attribute instrument"),
         (lambda map_: map_.assign(so2_column=map_.so2_column.drop_attrs()), "assumed_height_km"),
         (lambda map_: map_.assign_coords(time=5.0), "time needs CF units"),
+        (lambda map_: listed_swath(map_).isel(pixel=slice(9, None)), "neither a grid nor whole"),
         (in_unit("ppb", 1), "so2_column is in 'ppb'"),
         (
             lambda map_: xr.concat([map_, map_.assign_coords(time=NOON + 10**14)], "time"),

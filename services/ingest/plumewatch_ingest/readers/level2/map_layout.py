@@ -5,9 +5,11 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from plumewatch_ingest.limits import check_map_shape
+from plumewatch_ingest.limits import MOST_PIXELS, check_map_shape
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.geometry import unit_vectors
 
 # Other names for the coordinates, in lower case. CF's standard_name is understood too.
 _SPELLINGS = {
@@ -21,6 +23,7 @@ _VALUES = (
 )  # fmt: skip
 # Which of a cell's two edges each of its four corners has.
 _CORNER_EDGES = {"latitude": [0, 0, 1, 1], "longitude": [0, 1, 1, 0]}
+_SPARSEST_GRID = 5  # cells for each listed pixel; a swath's pixels would need far more
 
 
 def _coordinate(dataset: xr.Dataset, name: str) -> Hashable:
@@ -65,6 +68,40 @@ def _pixel_dimensions(plain: xr.Dataset) -> list[Hashable]:
     return found[::-1] if along == (found[1],) or found[1] == "/scanline" else found
 
 
+def _places(latitude_deg: Floats, longitude_deg: Floats) -> Integers:
+    """Where each pixel of a list belongs: its number on a grid, and -1 in the gaps.
+
+    The list is a regular grid, in any order and with gaps; or else whole lines of a swath.
+    """
+    numbers, placed = np.arange(len(latitude_deg)), np.isfinite(latitude_deg + longitude_deg)
+    (lines, line), (rows, row) = (
+        np.unique(values[placed], return_inverse=True) for values in (latitude_deg, longitude_deg)
+    )
+    if 0 < len(lines) * len(rows) <= min(_SPARSEST_GRID * len(numbers), MOST_PIXELS):
+        places = np.full((len(lines), len(rows)), -1)
+        places[line, row] = numbers[placed]
+        if (places >= 0).sum() == placed.sum():
+            return places.T if np.ptp(rows) >= 180 else places
+    steps = np.linalg.norm(np.diff(unit_vectors(latitude_deg, longitude_deg), axis=0), axis=1)
+    width = int(np.argmax(steps > np.fmax.reduce(steps) / 2)) + 1
+    if width > 2 and len(numbers) % width == 0:
+        by_line = np.append(steps, np.inf).reshape(-1, width)
+        if (np.fmax.reduce(by_line[:, :-1], axis=1) < by_line[:, -1]).all():
+            return numbers.reshape(-1, width)
+    raise InputError("its list of pixels is neither a grid nor whole scan lines; save it in 2-D")
+
+
+def _unlisted(plain: xr.Dataset, along: Hashable) -> xr.Dataset:
+    """A list of pixels on two dimensions, since detection needs each pixel's neighbours."""
+    check_map_shape((plain.sizes[along],))
+    latitude, longitude = (
+        plain.variables[name].set_dims(along).values.astype(float) for name in _CORNER_EDGES
+    )
+    places = xr.DataArray(_places(*np.broadcast_arrays(latitude, longitude)), dims=PIXEL)
+    grid = plain.compute().isel({along: np.maximum(places, 0)})
+    return grid.assign({name: grid[name].where(places >= 0) for name in ("so2_column", "latitude")})
+
+
 def on_pixel_grid(dataset: xr.Dataset) -> xr.Dataset:
     """The variables of the map file, on the dimensions of a product. Columns stay lazy."""
     if "so2_column" not in dataset.variables:
@@ -90,6 +127,8 @@ def on_pixel_grid(dataset: xr.Dataset) -> xr.Dataset:
             )
     if not set(dimensions) <= set(plain.variables["so2_column"].dims):
         raise InputError("so2_column does not have the dimensions of latitude and longitude")
+    if len(dimensions) == 1:
+        return _unlisted(plain, dimensions[0])
     grid = plain.rename_dims(dict(zip(dimensions, PIXEL, strict=False)))
     for absent in PIXEL[len(dimensions) :]:
         grid["so2_column"] = grid["so2_column"].expand_dims(absent)
