@@ -16,7 +16,7 @@ def masses(collection):
 
 @pytest.mark.parametrize(("write", "name"), [(eruption, "so2"), (infrared, "iasi")])
 def test_spectra_products_and_files_give_what_run_writes(tmp_path, write, name):
-    path = write(tmp_path)
+    path = write(tmp_path, "granule")
     assert main(["run", str(path), "-o", str(tmp_path / "out"), "--workers", "1"]) == 0
     (stored,) = (tmp_path / "out").glob(f"*/{name}.nc")
     written = json.loads(stored.with_name("plumes.geojson").read_text())

@@ -70,7 +70,7 @@ def _retrieval(name: Product, service: str, blocks: list[Path]) -> Stage:
 
 def _alert(folder: Path, spool: Path, results: float) -> Stage:
     products = {
-        name: xr.load_dataset(folder / f"{name}.nc") for name in retrieved_from(infrared=False)
+        str(name): xr.load_dataset(folder / f"{name}.nc") for name in retrieved_from(infrared=False)
     }
 
     def publish() -> None:

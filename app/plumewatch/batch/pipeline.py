@@ -20,6 +20,7 @@ from plumewatch.batch.survey import Survey, survey
 from plumewatch.batch.winds import remember, wind_sources
 from plumewatch.batch.workers import BlockProducts, Workers
 from plumewatch.wording import cause_of
+from plumewatch_alert.geo.pixel_area import with_pixel_area
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest.splitting import Blocks
@@ -185,6 +186,9 @@ class _Run:
             products = _assemble(blocks, outcome)
         if last:
             self._workers.close()  # the search for plumes can use their memory
+        previous = None
+        for name, product in products.items():
+            products[name] = previous = with_pixel_area(product, previous)
         outcome.coverage = coverage_of(products)
         if not self._settings.aai.wavelengths_nm:
             outcome.remarks += _spare_pair_remarks(products)

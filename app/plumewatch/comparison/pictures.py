@@ -1,6 +1,7 @@
 """The maps and the scatter plot of a comparison."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import CenteredNorm
@@ -42,7 +43,7 @@ def maps_png(common: CommonPixels, found: Agreement) -> bytes:
     for axes, (title, values, (cmap, norm)) in zip(row, panels, strict=True):
         draw_pixels(axes, common.swath, values, *place, cmap=cmap, norm=norm)
         axes.set_title(title[:60], fontsize=10, parse_math=False)
-    below = {"location": "bottom", "format": "%g", "shrink": 0.8}
+    below: dict[str, Any] = {"location": "bottom", "format": "%g", "shrink": 0.8}
     label = "SO₂ column (DU); grey where either has none"
     figure.colorbar(
         row[0].images[0], ax=row[:2], ticks=SO2_STEPS_DU, label=label, aspect=40, **below

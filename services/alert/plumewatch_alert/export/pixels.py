@@ -31,7 +31,7 @@ def _columns_of(product: xr.Dataset) -> Columns:
     for name, variable in product.data_vars.items():
         unit = _SUFFIX.get(variable.attrs.get("units", ""), "")
         extra = set(variable.dims) ^ set(PIXEL)
-        if not extra:
+        if not extra and name != "pixel_area":  # the formats have a column of their own for it
             columns[f"{name}{unit}"] = flat(variable)
         elif extra == {"plume_height"} and name not in _LEFT_OUT:
             for km, values in zip(product["plume_height"].values, flat(variable), strict=True):

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import xarray as xr
 
+from plumewatch_alert.geo.pixel_area import with_pixel_area
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import publish
@@ -132,7 +133,7 @@ class Assembler:
             for name, paths in blocks.items():
                 if not (early and name in early.products):
                     key = f"{manifest.location}/{PRODUCTS[name].file_name}"
-                    self._store(open_joined(paths), key)
+                    self._store(with_pixel_area(open_joined(paths)), key)
 
     def _publish(
         self, attempt: Attempt, manifest: Manifest, names: Sequence[Product], early: Outcome | None
