@@ -17,8 +17,9 @@ from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 
 MASS_POINTS = 40
-# Two retrievals never draw the same rim, so a plume that adds less than this adds nothing.
-LEAST_NEW_SHARE = 0.1
+# A plume that adds less than this share of its mass adds nothing. Two producers never draw the
+# same rim, while two granules of one producer nearly do.
+LEAST_NEW_SHARE, LEAST_NEW_SHARE_OF_ONE_PRODUCER = 0.15, 0.04
 # Our own columns, with their heights, come first unless others hold this many times their mass.
 OWN_COLUMNS_PREFERENCE = 2.0
 # Outlines are a little wider than their pixels, so an overlap of less than this is none.
@@ -74,7 +75,8 @@ def _after(alert: Alert, earlier: Sequence[Counted]) -> Counted:
     if alert.so2_mass_points:  # the first release stored none
         inside = shapely.intersects_xy(taken, *np.transpose(alert.so2_mass_points))
         mass_share = 1 - float(inside.mean())
-    if mass_share < LEAST_NEW_SHARE:
+    one_producer = all(one.alert.columns_from == alert.columns_from for one in others)
+    if mass_share < (LEAST_NEW_SHARE_OF_ONE_PRODUCER if one_producer else LEAST_NEW_SHARE):
         return Counted(alert, outline, 0.0, 0.0, others[0].alert.id)
     return Counted(alert, outline, mass_share, area_share)
 
