@@ -12,8 +12,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from plumewatch.retrievals import RETRIEVALS
 from plumewatch.sources import Source, products_in
 from plumewatch_aai import retrieval as aai
+from plumewatch_alert.geo.pixel_area import with_pixel_area
 from plumewatch_alert.processing import detect, plumes_geojson
 from plumewatch_iasi import retrieval as iasi
 from plumewatch_ingest.clock import within_period
@@ -23,6 +25,7 @@ from plumewatch_ingest.pairing import pair
 from plumewatch_ingest.reading import describe, read_granule, request_for
 from plumewatch_shared.errors import InputError, SettingsError
 from plumewatch_shared.model.granule import Granule
+from plumewatch_shared.pipeline.block_step import retrieve_block
 from plumewatch_shared.pipeline.state_keys import plan_state
 from plumewatch_shared.settings.ingest import IngestSettings
 from plumewatch_shared.settings.loading import checked_settings
@@ -135,26 +138,24 @@ def retrieve_so2(
     settings = _settings(method=method, heights=heights, so2=options)
     block = _granule(granule, infrared=False)
     if state is None:
-        return so2.retrieve(block, settings)
+        return with_pixel_area(so2.retrieve(block, settings))
     store, pixels = FolderStore(Path(state)), block.bands[0].pixels
     positions = int(pixels.scan_position.min()), int(pixels.scan_position.max())
     (plan,) = plan_state(store, block.identity, np.fmin.reduce(pixels.time, axis=None), [positions])
-    product, saved = so2.retrieve_with_state(block, settings, [store.get(key) for key in plan.read])
-    if saved and plan.write:
-        store.put(plan.write, saved)
-    return product
+    return with_pixel_area(retrieve_block(RETRIEVALS["so2"], block, settings, plan, store))
 
 
 def retrieve_aai(granule: Source, **options: Any) -> xr.Dataset:
     """The aerosol index, as in ``aai.nc``. `options` are keys of the ``[aai]`` settings."""
-    return aai.retrieve(_granule(granule, infrared=False), _settings(aai=options))
+    return with_pixel_area(aai.retrieve(_granule(granule, infrared=False), _settings(aai=options)))
 
 
 def retrieve_iasi(
     granule: Source, *, heights: Sequence[float] | None = None, **options: Any
 ) -> xr.Dataset:
     """Infrared SO2 and ash, as in ``iasi.nc``. `options` are keys of the ``[iasi]`` settings."""
-    return iasi.retrieve(_granule(granule, infrared=True), _settings(heights=heights, iasi=options))
+    settings = _settings(heights=heights, iasi=options)
+    return with_pixel_area(iasi.retrieve(_granule(granule, infrared=True), settings))
 
 
 def find_plumes(

@@ -11,7 +11,9 @@ from tests.support.granules import eruption, infrared
 
 
 def masses(collection):
-    return [(f["properties"]["volcano"], f["properties"]["so2_mass_kt"]) for f in collection["features"]]
+    return [
+        (f["properties"]["volcano"], f["properties"]["so2_mass_kt"]) for f in collection["features"]
+    ]
 
 
 @pytest.mark.parametrize(("write", "name"), [(eruption, "so2"), (infrared, "iasi")])
@@ -24,4 +26,6 @@ def test_spectra_products_and_files_give_what_run_writes(tmp_path, write, name):
     companions = list(stored.parent.glob("aai.nc"))
     assert plumewatch.find_plumes(product, companions=companions) == written
     assert masses(plumewatch.find_plumes(stored)) == masses(written) != []
-    xr.testing.assert_identical(product["pixel_area"].variable, xr.load_dataset(stored)["pixel_area"].variable)
+    xr.testing.assert_identical(
+        product["pixel_area"].variable, xr.load_dataset(stored)["pixel_area"].variable
+    )

@@ -62,7 +62,9 @@ def test_our_own_retrieval_stands_for_an_agencys_of_the_same_overpass(command, t
     column = 1.3 * ours["so2_column"].variable
     column.attrs = {"units": "DU", "assumed_height_km": 7}
     about = {name: ours.attrs[name] for name in ("instrument", "simulated")}
-    xr.Dataset({"so2_column": column}, ours["so2_column"].coords, about).to_netcdf(tmp_path / "map.nc")
+    xr.Dataset({"so2_column": column}, ours["so2_column"].coords, about).to_netcdf(
+        tmp_path / "map.nc"
+    )
     said = command("run", tmp_path / "map.nc", spectra, "-o", out, "--workers", 1)
     (alert,) = json.loads((out / "alerts.geojson").read_text())["features"]
     assert (said.count("ALERT  Etna"), alert["properties"]["columns_from"]) == (1, None)

@@ -91,6 +91,7 @@ WAYS = {
     "molecules": in_unit("molec/cm^2", 2.6867e16),
     "in words": in_unit("Dobson Units", 1),
     "packed": packed,
+    "undeclared gaps": lambda map_: map_.where(map_.latitude < 21, -999.0),
     "edges": with_edges,
 }
 

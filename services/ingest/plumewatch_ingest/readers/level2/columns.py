@@ -25,6 +25,7 @@ from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.version import __version__
 
 LOW_PROFILE = "1km_above_ground"
+_LOWEST = -98.0  # noise is never so negative, but -99 and -999 are usual for a gap
 _ABSURD = 1e6  # DU or km: a fill value that the file does not declare
 
 
@@ -38,7 +39,7 @@ class Estimate:
     def where(self, kept: Mask) -> tuple[Floats, Floats]:
         """Both arrays, NaN outside `kept`. A precision that the file does not state is NaN."""
         stated = np.float32("nan") if self.precision is None else self.precision
-        known = kept & (np.abs(self.value) < _ABSURD)
+        known = kept & (self.value > _LOWEST) & (self.value < _ABSURD)
         believable = (stated > 1 / _ABSURD) & (stated < _ABSURD)
         return np.where(known, self.value, np.nan), np.where(known & believable, stated, np.nan)
 
