@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from plumewatch_alert.detection.constants import (
+    BACKGROUND_SPACING_KM,
+    FEWEST_BACKGROUND_PIXELS,
+    FEWEST_RAISED_PIXELS,
+    GLINT_SKIRT_KM,
+    GLINT_SKIRT_RESIDUE,
+    MOST_CLOUDS,
+    RAISED_SIGMA,
+    SURROUNDINGS_KM,
+)
 from plumewatch_alert.detection.observation import AerosolField
 from plumewatch_alert.geo.neighbours import label_touching, members, thinned
 from plumewatch_alert.geo.swath import search_tree
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
-
-SURROUNDINGS_KM = 400.0
-BACKGROUND_SPACING_KM = 30.0
-FEWEST_BACKGROUND_PIXELS = 20
-RAISED_SIGMA = 3.0
-FEWEST_RAISED_PIXELS = 3
-GLINT_SKIRT_RESIDUE = 1.0
-GLINT_SKIRT_KM = 800.0
-MOST_CLOUDS = 500
 
 
 @dataclass(frozen=True)

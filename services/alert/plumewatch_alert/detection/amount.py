@@ -6,8 +6,26 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from plumewatch_alert.detection.constants import (
+    CAVEAT_SHARE,
+    CLOUD_REACH_SHARE,
+    CLOUDED_SHARE,
+    FEWEST_PIXELS_FOR_BOUND,
+    LEAST_RETRIEVED_SHARE,
+    LOOSEST_RETRIEVED_KM,
+    LOW_LAYER_AIR_MASS_FACTOR,
+    LOW_LAYER_KM,
+    LOWEST_HIDING_CLOUD_KM,
+    MODEL_HEIGHT_ERROR_KM,
+    MODEL_HEIGHT_ERROR_SHARE,
+    MOST_UNMEASURED_SHARE,
+    OPAQUE_CLOUD_FRACTION,
+    OTHERS_HEIGHT_ERROR_KM,
+    PIXEL_CAP_SIGMA,
+    USUAL_HEIGHT_KM,
+)
 from plumewatch_alert.detection.observation import So2Field
-from plumewatch_alert.detection.patches import PIXEL_CAP_SIGMA, Patch
+from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.model.estimates import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
@@ -19,22 +37,6 @@ from plumewatch_shared.physics.height_bound import lower_bound_km
 from plumewatch_shared.physics.joint_height import SYSTEMATIC_ERROR_KM, joint_height
 from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
-
-USUAL_HEIGHT_KM = 10.0
-FEWEST_PIXELS_FOR_BOUND = 3
-LEAST_RETRIEVED_SHARE = 0.25
-LOW_LAYER_AIR_MASS_FACTOR = 0.8
-LOW_LAYER_KM = 2.0
-MOST_UNMEASURED_SHARE = 0.05
-MODEL_HEIGHT_ERROR_KM = 0.3
-MODEL_HEIGHT_ERROR_SHARE = 0.07
-OTHERS_HEIGHT_ERROR_KM = 1.5
-OPAQUE_CLOUD_FRACTION = 0.5
-LOOSEST_RETRIEVED_KM = 2.1
-CLOUD_REACH_SHARE = 0.15
-LOWEST_HIDING_CLOUD_KM = 4.0
-CLOUDED_SHARE = 0.4
-CAVEAT_SHARE = 0.3
 
 
 @dataclass(frozen=True)

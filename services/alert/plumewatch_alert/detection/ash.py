@@ -5,23 +5,26 @@ from functools import cache
 
 import numpy as np
 
-from plumewatch_alert.detection.aerosol import FEWEST_RAISED_PIXELS, AerosolBackground
+from plumewatch_alert.detection.aerosol import AerosolBackground
+from plumewatch_alert.detection.constants import (
+    EDGE_SIGMA,
+    FEWEST_RAISED_PIXELS,
+    FEWEST_ROW_PIXELS,
+    LEAST_CONTRAST,
+    LEAST_RAISED_SHARE,
+    LEAST_SHARE_INSIDE,
+    SHORTEST_ASH_STRIPE_PIXELS,
+    SO2_PART_MARGIN,
+    STRIPE_SHARE,
+    SURROUNDINGS_KM,
+    USUAL_LIGHT_PATH,
+)
 from plumewatch_alert.detection.observation import AerosolField, So2Field
-from plumewatch_alert.detection.patches import EDGE_SIGMA, STRIPE_SHARE
 from plumewatch_alert.geo.neighbours import label_touching, members, within_box
 from plumewatch_alert.model.grounds import AshFinding, AshGrounds
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
 from plumewatch_shared.physics.tables import load_table
-
-SO2_PART_MARGIN = 1.2
-USUAL_LIGHT_PATH = 2.5
-FEWEST_ROW_PIXELS = 8
-SHORTEST_ASH_STRIPE_PIXELS = 4
-LEAST_RAISED_SHARE = 0.01
-LEAST_CONTRAST = 2.0
-LEAST_SHARE_INSIDE = 0.55
-EXTENT_KM = 400.0
 
 
 @dataclass(frozen=True)
@@ -122,7 +125,7 @@ def _extent(
     starts at a vent; dust and smoke do neither.
     """
     level, threshold, least_anywhere = background
-    near = within_box(aerosol.swath, aerosol.swath.position_km[plume], EXTENT_KM)
+    near = within_box(aerosol.swath, aerosol.swath.position_km[plume], SURROUNDINGS_KM)
     near = near[aerosol.usable[near]]
     around = np.setdiff1d(near, plume, assume_unique=True)
     raised = raised[margin >= _stripes(aerosol, raised, around, level)]

@@ -7,23 +7,24 @@ within tens of kilometres: at the edge of a swath, under smoke, and where orbits
 import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter
 
+from plumewatch_alert.detection.constants import (
+    CLEAN_SKY_PASSES,
+    KEPT_BY_LARGEST_STEP,
+    LARGEST_BIAS_DU,
+    LARGEST_STEP_SIGMA,
+    LEAST_NOISE_DU,
+    LEVEL_WINDOW_KM,
+    MOST_STATED_NOISE,
+    NOISE_LAG,
+    NOISE_WINDOWS,
+    PLUME_CORE_SIGMA,
+    PLUME_FRINGE_SIGMA,
+    PRIOR_SAMPLES,
+    SHARED_ERROR_MAP,
+    SHARED_ERROR_MAP_DU,
+    SHARED_EXCESS_NOISE,
+)
 from plumewatch_shared.arrays import Floats, Mask
-
-NOISE_WINDOWS = (9, 25)
-NOISE_LAG = 2
-PRIOR_SAMPLES = 6.0
-LEAST_NOISE_DU = 0.02
-LEVEL_WINDOW_KM = 400.0
-LARGEST_BIAS_DU = 0.3
-PLUME_CORE_SIGMA = 3.0
-PLUME_FRINGE_SIGMA = 1.0
-LARGEST_STEP_SIGMA = 2.5
-KEPT_BY_LARGEST_STEP = 0.961
-PASSES = 3
-MOST_STATED_NOISE = 2.0
-SHARED_ERROR_MAP = 0.25
-SHARED_ERROR_MAP_DU = 0.02
-SHARED_EXCESS_NOISE = 0.6
 
 
 def window_mean(values: Floats, use: Mask, size: int, prior: Floats | float) -> Floats:
@@ -111,7 +112,7 @@ def level_and_noise(
     level_du = np.zeros_like(column_du)
     noise_du = local_noise(column_du, np.full_like(column_du, LARGEST_BIAS_DU))
     clean = observed
-    for _ in range(PASSES):
+    for _ in range(CLEAN_SKY_PASSES):
         largest_du = LARGEST_BIAS_DU + noise_du
         level_du = window_mean(
             np.clip(column_du, level_du - 3 * noise_du, level_du + 3 * noise_du),

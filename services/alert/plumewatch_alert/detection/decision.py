@@ -3,24 +3,22 @@
 from dataclasses import dataclass, replace
 
 from plumewatch_alert.detection.amount import Amount
-from plumewatch_alert.detection.sources import FIRM_FIT, Candidate, Industry
+from plumewatch_alert.detection.constants import (
+    ACTIVE_VENT_SIGMA,
+    ASH_SIGMA,
+    CLEARLY_BETTER_FIT,
+    FIRM_FIT,
+    INDUSTRY_CEILING_KM,
+    INDUSTRY_DAYS,
+    INDUSTRY_DAYS_BESIDE_VOLCANO,
+    PUFF_RANGE_KM,
+    UNMISTAKABLE_PEAK_SIGMA,
+)
+from plumewatch_alert.detection.sources import Candidate, Industry
 from plumewatch_alert.model.alerts import Kind
 from plumewatch_alert.model.estimates import Confidence
 from plumewatch_alert.model.grounds import IndustryGrounds, SignalGrounds
 from plumewatch_shared.settings.alert import AlertSettings
-
-# With a volcano beneath a patch, its being active and ash each lower the significance needed.
-# Ash counts for more: noise seldom has a small cloud of aerosol just where it is raised itself.
-ACTIVE_VENT_SIGMA = 1.0
-ASH_SIGMA = 2.0
-# How many days of its output a plume may hold and still be put down to industry. SO2 near the
-# ground lasts about a day; the allowance is tighter where a volcano could be the source.
-INDUSTRY_DAYS = 5.0
-INDUSTRY_DAYS_BESIDE_VOLCANO = 2.0
-INDUSTRY_CEILING_KM = 5.0  # which a height must exceed by twice its precision
-CLEARLY_BETTER_FIT = 1.5
-UNMISTAKABLE_PEAK_SIGMA = 20.0
-PUFF_RANGE_KM = 150.0
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from plumewatch_alert.detection.constants import (
+    FEWEST_MEANS,
+    FEWEST_SAMPLES,
+    LARGEST_LOW_SUN_BIAS,
+    LOW_SUN_BAND_DEG,
+    LOW_SUN_DEG,
+    NOISE_TILE,
+)
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_median
-
-TILE = (32, 16)  # scanlines and ground pixels over which the noise is measured
-FEWEST_SAMPLES = 30
-FEWEST_MEANS = 500  # neighbouring means are not independent
-LOW_SUN_DEG = (70.0, 80.0)  # ozone's interference grows from slight to full over these angles
-LOW_SUN_BAND_DEG = 2.0
-LARGEST_LOW_SUN_BIAS = 3.0  # in sigma; more than that is left in, as it may be a plume
 
 
 def low_sun_weight(solar_zenith_deg: Floats) -> Floats:
@@ -53,13 +54,15 @@ def noise_inflation(ratio: Floats) -> Floats:
     `ratio` is signal over stated precision, scanline by ground pixel. SO2 only ever adds to the
     signal, so the negative values show the noise alone, however much of a tile is plume.
     """
-    lines, rows = (-(-size // step) for size, step in zip(ratio.shape, TILE, strict=True))
-    below = np.full((lines * TILE[0], rows * TILE[1]), np.nan, np.float32)
+    lines, rows = (-(-size // step) for size, step in zip(ratio.shape, NOISE_TILE, strict=True))
+    below = np.full((lines * NOISE_TILE[0], rows * NOISE_TILE[1]), np.nan, np.float32)
     below[: ratio.shape[0], : ratio.shape[1]] = np.where(ratio < 0, -ratio, np.nan)
-    blocks = below.reshape(lines, TILE[0], rows, TILE[1]).swapaxes(1, 2)
-    tiles = blocks.reshape(lines, rows, TILE[0] * TILE[1])
+    blocks = below.reshape(lines, NOISE_TILE[0], rows, NOISE_TILE[1]).swapaxes(1, 2)
+    tiles = blocks.reshape(lines, rows, NOISE_TILE[0] * NOISE_TILE[1])
     sigma = SIGMA_PER_MEDIAN_DEVIATION * finite_median(tiles)
     enough = np.isfinite(tiles).sum(axis=-1) >= FEWEST_SAMPLES
     overall = finite_median(sigma[enough]) if enough.any() else 1.0
     inflation = np.maximum(np.where(enough, sigma, overall), 1.0)
-    return inflation.repeat(TILE[0], 0).repeat(TILE[1], 1)[: ratio.shape[0], : ratio.shape[1]]
+    return inflation.repeat(NOISE_TILE[0], 0).repeat(NOISE_TILE[1], 1)[
+        : ratio.shape[0], : ratio.shape[1]
+    ]

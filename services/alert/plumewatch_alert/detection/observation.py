@@ -10,6 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from plumewatch_alert.detection.clean_sky import level_and_noise, shared_error_of
+from plumewatch_alert.detection.constants import (
+    RAISED_ASH_INDEX_K,
+    RAISED_RESIDUE,
+    SHARED_ERROR_HIGH_SUN,
+    SHARED_ERROR_INFRARED,
+    SHARED_ERROR_LOW_SUN,
+)
 from plumewatch_alert.detection.noise import low_sun_weight, noise_inflation, without_low_sun_bias
 from plumewatch_alert.geo.gathering import GatheredPixels
 from plumewatch_alert.geo.swath import Swath, swath_of
@@ -18,17 +25,6 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import COLUMNS_FROM, PIXEL
 from plumewatch_shared.model.products import ProductKind, instrument_of, so2_product
 from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
-
-# The error that neighbouring pixels have in common, as a share of their noise. Averaging does not
-# reduce it. It comes from ozone and clouds in the ultraviolet, and water vapour in the infrared.
-SHARED_ERROR_HIGH_SUN = 0.15
-SHARED_ERROR_LOW_SUN = 0.35
-SHARED_ERROR_INFRARED = 0.25
-
-# How far above its surroundings an index must be to mean absorbing particles. Clear sky between
-# clouds reads up to about 1 higher in the residue; clean scenes scatter by 0.4 K in the ash index.
-RAISED_RESIDUE = 1.2
-RAISED_ASH_INDEX_K = 1.5
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from plumewatch_alert.detection.constants import (
+    CONTOURS_SIGMA,
+    FEWEST_CORE_PIXELS,
+    LEAST_PROMINENCE,
+    MOST_CORES,
+    PARTING_FIT,
+)
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.detection.sources import Candidate
 from plumewatch_alert.geo.neighbours import label_touching, members, thinned
 from plumewatch_alert.geo.swath import search_tree
 from plumewatch_shared.arrays import Integers
-
-CONTOURS_SIGMA = 4.0 * 2 ** np.arange(7)
-LEAST_PROMINENCE = 2.0  # a core's peak over the contour that parts it from the others
-FEWEST_CORE_PIXELS = 6
-MOST_CORES = 6
-# A puff that drifts along an arc is often round and over some volcano. Only a fan that starts at
-# the vent fits better than this.
-PARTING_FIT = -1.5
 
 
 def _cores(field: So2Field, pixels: Integers, contour: float) -> list[Integers]:
@@ -44,9 +43,8 @@ def parted(
 
     `source` gives the volcano that the shape of a patch points to.
     """
-    for contour in CONTOURS_SIGMA[
-        field.sigma[patch.pixels].max() >= LEAST_PROMINENCE * CONTOURS_SIGMA
-    ]:
+    peak_sigma = field.sigma[patch.pixels].max()
+    for contour in (one for one in CONTOURS_SIGMA if LEAST_PROMINENCE * one <= peak_sigma):
         if len(cores := _cores(field, patch.pixels, contour)) < 2:
             continue
         rooted: dict[int, Integers] = {}

@@ -5,6 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from plumewatch_alert.detection.constants import (
+    BRIGHT_PIXEL_SIGMA,
+    COARSE_CELL_PIXELS,
+    EDGE_SIGMA,
+    FAINTEST_GUIDED_SIGMA,
+    FAINTEST_MEAN_SIGMA,
+    FINE_CELL_KM,
+    HITS_TOGETHER,
+    JOINED_NEIGHBOURS,
+    JOINING_SHARE,
+    NEAR_KM,
+    PIXEL_CAP_SIGMA,
+    RIM_DIAGONALS,
+    RIM_MEAN_SIGMA,
+    RIM_SIGMA,
+    SHARED_ERRORS_AT_EDGE,
+    SHORTEST_STRIPE_PIXELS,
+    STRIPE_SHARE,
+    SUSPECT_CAP_SIGMA,
+    WIDEST_GAP_KM,
+)
 from plumewatch_alert.detection.noise import shared_scatter
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.geo.neighbours import (
@@ -17,28 +38,6 @@ from plumewatch_alert.geo.neighbours import (
 from plumewatch_alert.geo.swath import length, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-
-EDGE_SIGMA = 3.0  # a pixel, or the mean around it, belongs to a patch from here on
-FAINTEST_MEAN_SIGMA = 0.6  # a mean below this may be bias, however many pixels have it
-FAINTEST_GUIDED_SIGMA = 1.0  # the same under aerosol, which itself disturbs the fit
-FINE_CELL_KM = 16.0
-COARSE_CELL_PIXELS = 2.5
-# No pixel counts for more than this, so that a particle hit or two cannot make a plume.
-PIXEL_CAP_SIGMA = 4.0
-SUSPECT_CAP_SIGMA = 2.5
-BRIGHT_PIXEL_SIGMA = 10.0  # one such pixel is worth a look for a volcano beneath it
-HITS_TOGETHER = 3
-SHARED_ERRORS_AT_EDGE = 2.0
-JOINED_NEIGHBOURS = 4
-RIM_SIGMA = 2.0
-RIM_MEAN_SIGMA = 1.0
-RIM_DIAGONALS = 3.0
-SHORTEST_STRIPE_PIXELS = 8
-STRIPE_SHARE = 0.85
-
-NEAR_KM = 60.0  # patches this close are one plume
-FRINGE_SHARE = 0.3  # a faint patch joins a plume within this share of the plume's size
-WIDEST_GAP_KM = 800.0  # of unobserved ground; OMI's row anomaly hides about 600 km
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ def _one_plume(field: So2Field, larger: Patch, smaller: Patch, tree: Any) -> boo
     if gap_km <= max(NEAR_KM, 1.6 * swath.diagonal_km[ends].max()):
         return True
     faint = np.sort(field.sigma[smaller.pixels])[-3:].mean() < 2 * EDGE_SIGMA
-    if faint and gap_km <= FRINGE_SHARE * np.sqrt(swath.area_km2[larger.pixels].sum()):
+    if faint and gap_km <= JOINING_SHARE * np.sqrt(swath.area_km2[larger.pixels].sum()):
         return True
     return bool(gap_km <= WIDEST_GAP_KM) and _unobserved_between(field, *swath.position_km[ends])
 

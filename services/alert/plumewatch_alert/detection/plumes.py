@@ -10,24 +10,29 @@ from plumewatch_alert.catalogue.known_sources import catalogue_of
 from plumewatch_alert.detection.aerosol import AerosolBackground, AerosolCloud
 from plumewatch_alert.detection.amount import Amount, measure
 from plumewatch_alert.detection.ash import judge_ash
-from plumewatch_alert.detection.decision import (
+from plumewatch_alert.detection.constants import (
     ACTIVE_VENT_SIGMA,
+    ASH_ALONE_FIT,
+    ASH_ALONE_THRESHOLDS,
     ASH_SIGMA,
-    Decision,
-    Evidence,
-    decide,
+    BRIGHT_PIXEL_SIGMA,
+    CORROBORATING_RANGE_KM,
+    FEWEST_LISTED_CLOUD_PIXELS,
+    MOST_LISTED_CLOUDS,
+    SMALLEST_LISTED_CLOUD_KM2,
+    THICK_DU,
 )
+from plumewatch_alert.detection.decision import Decision, Evidence, decide
 from plumewatch_alert.detection.observation import AerosolField, Observation, So2Field
 from plumewatch_alert.detection.parting import parted
 from plumewatch_alert.detection.patches import (
-    BRIGHT_PIXEL_SIGMA,
     Patch,
     find_patches,
     guided_patch,
     in_one_row,
     without_rim,
 )
-from plumewatch_alert.detection.shape import THICK_DU, PlumeShape
+from plumewatch_alert.detection.shape import PlumeShape
 from plumewatch_alert.detection.sources import (
     Candidate,
     SourceFinder,
@@ -42,13 +47,6 @@ from plumewatch_alert.model.grounds import AshGrounds, MassGrounds
 from plumewatch_alert.text import reasons
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.settings.alert import AlertSettings
-
-SMALLEST_LISTED_CLOUD_KM2 = 10_000.0
-FEWEST_LISTED_CLOUD_PIXELS = 6
-MOST_LISTED_CLOUDS = 10
-CORROBORATING_RANGE_KM = 200.0
-ASH_ALONE_FIT = -2.5
-ASH_ALONE_THRESHOLDS = 2.0
 
 
 @dataclass(frozen=True)

@@ -6,44 +6,44 @@ round cloud over it, and a thick root at it from which the plume may go on in an
 
 import numpy as np
 
-from plumewatch_alert.detection.patches import EDGE_SIGMA
+from plumewatch_alert.detection.constants import (
+    AGED_BREADTH_KM,
+    BEND,
+    BLUNT_COST,
+    BLUNT_RATIOS,
+    DRAWN_OUT,
+    EDGE_SIGMA,
+    ELONGATION_COST,
+    FAINT_START_SIGMA,
+    FAN_DEG,
+    FIRST_STRETCH_SHARE,
+    FRINGE_SHARE,
+    GAP_KM,
+    MOST_ROOT_AGE_COST,
+    MOST_UPWIND_COST,
+    MOST_WIDENING_COST,
+    RESOLVED_HALF_PIXELS,
+    ROOT_BREADTH_KM2,
+    ROOT_COST,
+    ROOT_GAP_KM,
+    ROOT_KM,
+    ROOT_KM2,
+    ROOT_RING,
+    ROOT_RING_SHARE,
+    ROUND_CLOUD_COST,
+    ROUNDNESS_COST,
+    SHAPE_SAMPLE,
+    SPECK_SIGMA,
+    START_SHARE,
+    TAPER_SHARES,
+    UPWIND_KM,
+    USUAL_FAN_DEG,
+    WIDENING,
+    WIDTH_KM,
+)
 from plumewatch_alert.geo.neighbours import label_touching, thinned
 from plumewatch_alert.geo.swath import Swath, length, search_tree
 from plumewatch_shared.arrays import Floats, Integers, Mask
-
-GAP_KM = 25.0
-FAN_DEG = 20.0
-USUAL_FAN_DEG = 15.0
-WIDTH_KM = 50.0
-WIDENING = 1.15
-MOST_WIDENING_COST = 3.0
-UPWIND_KM = 40.0
-MOST_UPWIND_COST = 2.0
-AGED_BREADTH_KM = 80.0
-THICK_DU = 20.0
-DRAWN_OUT = 1.4
-ROUNDNESS_COST = 6.0
-START_SHARE = 0.1
-FIRST_STRETCH_SHARE = 0.5
-BEND = 0.15
-FRINGE_SHARE = 0.03
-SPECK_SIGMA = 5.0
-FAINT_START_SIGMA = 10.0
-ROUND_CLOUD_COST = 1.5
-ELONGATION_COST = 3.0
-ROOT_COST = 1.0
-ROOT_KM = 20.0
-ROOT_GAP_KM = 12.0
-MOST_ROOT_AGE_COST = 1.0
-ROOT_BREADTH_KM2 = 5000.0
-TAPER_SHARES = (0.15, 0.4)
-BLUNT_RATIOS = (0.68, 0.85)
-RESOLVED_HALF_PIXELS = (0.6, 1.0)
-BLUNT_COST = 3.0
-ROOT_KM2 = 300.0
-ROOT_RING = (2.0, 5.0)
-ROOT_RING_SHARE = 0.1
-SHAPE_SAMPLE = 600
 
 
 def _body(swath: Swath, pixels: Integers, sigma: Floats) -> Mask:

@@ -7,31 +7,32 @@ import numpy as np
 from scipy.special import softmax
 
 from plumewatch_alert.catalogue.known_sources import Catalogue, Table
+from plumewatch_alert.detection.constants import (
+    ACTIVE_REPOSE_YEARS,
+    BENEATH_KM,
+    CANDIDATE_RANGE_KM,
+    CLOSE_FIT,
+    DEEP_VENT_COST,
+    DEEP_VENT_M,
+    ELSEWHERE_SCORE,
+    FIRM_FIT,
+    FIRM_SCORE,
+    GOOD_FAN_FIT,
+    INDUSTRY_PEAK_RANGE_KM,
+    INDUSTRY_RANGE_KM,
+    LIKELY_SCORE,
+    MOST_CANDIDATES,
+    POOREST_FIT,
+    POOREST_SCORE,
+    REPOSE_EXPONENT,
+    REPOSE_SCALE_YEARS,
+    SURE_PROBABILITY,
+    UNDATED_REPOSE_YEARS,
+)
 from plumewatch_alert.detection.shape import PlumeShape
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.estimates import Confidence
 from plumewatch_shared.arrays import Floats
-
-MOST_CANDIDATES = 5
-CANDIDATE_RANGE_KM = 500.0
-INDUSTRY_RANGE_KM = 100.0
-INDUSTRY_PEAK_RANGE_KM = 500.0
-POOREST_FIT = -4.5
-POOREST_SCORE = -8.0
-LIKELY_SCORE = -5.0
-FIRM_FIT = -3.0
-FIRM_SCORE = -6.5
-GOOD_FAN_FIT = -1.5
-ELSEWHERE_SCORE = -6.0
-SURE_PROBABILITY = 0.92
-CLOSE_FIT = 1.5
-BENEATH_KM = 25.0
-UNDATED_REPOSE_YEARS = 5000.0
-ACTIVE_REPOSE_YEARS = 100.0
-REPOSE_SCALE_YEARS = 25.0
-REPOSE_EXPONENT = 0.9
-DEEP_VENT_M = -500
-DEEP_VENT_COST = 3.0
 
 
 @dataclass(frozen=True)

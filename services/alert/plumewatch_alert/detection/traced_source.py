@@ -5,7 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from plumewatch_alert.catalogue.known_sources import Table
-from plumewatch_alert.detection.sources import MOST_CANDIDATES, Candidate, log_prior
+from plumewatch_alert.detection.constants import MOST_CANDIDATES
+from plumewatch_alert.detection.sources import Candidate, log_prior
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.model.estimates import Confidence

@@ -6,40 +6,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_alert.detection.amount import (
-    CAVEAT_SHARE,
     Amount,
     column_at,
     flagged_share,
     usual_air_mass_factors,
 )
+from plumewatch_alert.detection.constants import (
+    AIR_MASS_FACTOR_ERROR,
+    CAVEAT_SHARE,
+    COLUMN_ERROR_INFRARED,
+    COLUMN_ERROR_LOW_SUN,
+    COLUMN_ERROR_OF_OTHERS,
+    DEPTH_IN_CLOUD_KM,
+    EDGE_SIGMA,
+    HEIGHT_ERROR_IN_VEIL_KM,
+    HEIGHT_ERROR_PER_INDEX,
+    HIDDEN_BEYOND_EDGE,
+    HIDDEN_BY_SATURATION,
+    HIDDEN_PER_INDEX,
+    LEAST_CUT_SHARE,
+    LOW_SUN_CAVEAT_DEG,
+    LOWEST_HEIGHT_KM,
+    LOWEST_INFRARED_KM,
+    NINE_IN_TEN,
+    POSSIBLE_HEIGHTS_KM,
+    SATURATING_DU,
+    SHARED_ERROR_WITHOUT_BACKGROUND,
+    SHIELDING_INDEX,
+    SHIELDING_INDEX_K,
+    VEIL_ERROR,
+)
 from plumewatch_alert.detection.observation import So2Field
-from plumewatch_alert.detection.patches import EDGE_SIGMA, Patch
+from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.model.estimates import Caveat, Range
 from plumewatch_shared.arrays import Integers, Mask
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.spectroscopy.atlas import SO2_CROSS_SECTION_ERROR
-
-NINE_IN_TEN = 1.645
-POSSIBLE_HEIGHTS_KM = (2.5, 18.0)
-LOWEST_INFRARED_KM = 5.0
-LOWEST_HEIGHT_KM = 0.5
-DEPTH_IN_CLOUD_KM = 3.5
-HEIGHT_ERROR_PER_INDEX = 0.012
-HEIGHT_ERROR_IN_VEIL_KM = 1.0
-AIR_MASS_FACTOR_ERROR = 0.05
-COLUMN_ERROR_OF_OTHERS = 0.2
-COLUMN_ERROR_INFRARED = 0.2
-COLUMN_ERROR_LOW_SUN = 0.15
-SHARED_ERROR_WITHOUT_BACKGROUND = 2.0
-VEIL_ERROR = 0.15
-HIDDEN_PER_INDEX = 0.08
-SHIELDING_INDEX = 3.5
-SHIELDING_INDEX_K = 6.0
-HIDDEN_BY_SATURATION = 0.5
-HIDDEN_BEYOND_EDGE = 2.0
-SATURATING_DU = 30.0
-LEAST_CUT_SHARE = 0.01
-LOW_SUN_CAVEAT_DEG = 75.0
 
 
 @dataclass(frozen=True)

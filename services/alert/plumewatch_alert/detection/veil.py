@@ -4,26 +4,28 @@ from collections.abc import Callable
 
 import numpy as np
 
+from plumewatch_alert.detection.constants import (
+    EDGE_SIGMA,
+    FAINTEST_VEIL_SIGMA,
+    FEWEST_FRESH_PIXELS,
+    LARGEST_FRESH_SHARE,
+    LEAST_FRESH_SIGMA,
+    LEAST_VEIL_CONTRAST,
+    MOST_FRESH_TRIED,
+    SMALLEST_VEIL_KM2,
+    VEIL_AROUND_VENT_KM,
+    VEIL_AROUND_VENT_SHARE,
+    VEIL_CELL_KM,
+    VEIL_CELLS,
+    VEIL_PASSES,
+    VEIL_RIPPLE,
+)
 from plumewatch_alert.detection.observation import So2Field
-from plumewatch_alert.detection.patches import EDGE_SIGMA, Patch
+from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.detection.sources import Candidate
 from plumewatch_alert.geo.neighbours import label_touching, members, pooled, within_box
 from plumewatch_alert.geo.swath import positions_km, search_tree
 from plumewatch_shared.arrays import Floats, Integers
-
-SMALLEST_VEIL_KM2 = 100_000.0
-VEIL_CELL_KM = 55.0
-VEIL_CELLS = 61
-VEIL_PASSES = 3
-VEIL_RIPPLE = 0.25
-FAINTEST_VEIL_SIGMA = 1.0
-LEAST_VEIL_CONTRAST = 1.0
-LEAST_FRESH_SIGMA = 10.0
-FEWEST_FRESH_PIXELS = 4
-MOST_FRESH_TRIED = 12
-VEIL_AROUND_VENT_KM = 150.0
-VEIL_AROUND_VENT_SHARE = 0.65
-LARGEST_FRESH_SHARE = 0.35
 
 
 def veil_signal(position_km: Floats, signal: Floats, noise: Floats) -> Floats:

@@ -5,12 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from plumewatch_alert.detection.amount import (
-    OPAQUE_CLOUD_FRACTION,
-    column_at,
-    columns_by_height,
-    usual_air_mass_factors,
-)
+from plumewatch_alert.detection.amount import column_at, columns_by_height, usual_air_mass_factors
+from plumewatch_alert.detection.constants import OPAQUE_CLOUD_FRACTION
 from plumewatch_alert.detection.observation import So2Field
 from plumewatch_alert.geo.swath import length
 from plumewatch_alert.model.alerts import Alert

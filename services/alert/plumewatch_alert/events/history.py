@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from plumewatch_alert.detection.sources import MOST_CANDIDATES
+from plumewatch_alert.detection.constants import MOST_CANDIDATES
 from plumewatch_alert.events.degassing import RECENT_DAYS, Level
 from plumewatch_alert.events.links import SAME_MOMENT_S
 from plumewatch_alert.events.sighting import PLAUSIBLE_SCORE_GAP, Sighting, score_gaps

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from plumewatch_alert.detection.sources import MOST_CANDIDATES
+from plumewatch_alert.detection.constants import MOST_CANDIDATES
 from plumewatch_alert.events.actions import Actions
 from plumewatch_alert.events.figures import abridged, counted, figures_of
 from plumewatch_alert.events.history import Source, SourceVotes, published_alert
