@@ -142,7 +142,8 @@ def draw(sheet: Sheet) -> bytes:
 
 
 def _store_findings(store: Store, prefix: str, findings: Findings, settings: AlertSettings) -> None:
-    store.put(f"{prefix}{BOXES_FILE}", geojson_bytes(findings.boxes))
+    lesser = [box.model_dump(mode="json") for box in findings.lesser_boxes]
+    store.put(f"{prefix}{BOXES_FILE}", geojson_bytes(findings.boxes, lesser_boxes=lesser))
     store.put(f"{prefix}{PLUMES_FILE}", plumes_geojson(findings, settings))  # last: all is there
 
 
