@@ -69,7 +69,8 @@ def _print_summary(outcomes: Sequence[Outcome], alerts: Sequence[Alert], out: Pa
             print(printable(f"note: {outcome.path}: {remark}"))
     for alert in alerts:
         print(f"\n{describe_alert(alert)}")
-        print(f"  Map: {out / alert.granule / 'quicklook.png'}")
+        picture = out / alert.granule / "quicklook.png"
+        print(f"  Map: {picture if picture.is_file() else 'none could be drawn'}")
     failed = [outcome for outcome in outcomes if outcome.problems]
     done = counted(sum(outcome.folder is not None for outcome in outcomes), "granule")
     failures = f", {counted(len(failed), 'file')} failed" if failed else ""

@@ -337,6 +337,19 @@ def test_submit_shows_each_result_and_fails_if_one_did(system, done, granule, tm
     assert (refused.returncode, "PLUMEWATCH_API_TOKEN" in refused.stderr) == (1, True)
 
 
+def test_an_action_needs_the_token_and_can_be_taken_from_a_terminal(system, done):
+    event = done["alerts"][0]["event"]
+    path, note = f"/v1/events/{event}/actions", {"action": "note", "by": "Ana", "text": "seen"}
+    problem(http.post(system.urls["alert"] + path, json=note), 401)
+    problem(system.post("alert", "/v1/events/none/actions", json=note), 404)
+    assert "needs text" in problem(system.post("alert", path, json=note | {"text": " "}), 422)
+    flags = "--by", "Ana", "--url", system.urls["alert"]
+    taken = command("event", event, "acknowledge", *flags, api_token=TOKEN)
+    assert "Ana acknowledged it" in taken.stdout
+    listed = system.get("alert", "/v1/handover").json()["events"]
+    assert [one["id"] for one in listed if one["acknowledged"]] == [event]
+
+
 def test_the_demo_reaches_a_running_system_marked_as_a_test(system, mail):
     sent = command("demo", "--url", system.urls["ingest"], api_token=TOKEN)
     assert sent.returncode == 0, sent.stderr

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from plumewatch_shared.serving.processes import usable_cores
 from tools.benchmarks import services
 from tools.benchmarks.inputs import FULL, TINY, Inputs
+from tools.benchmarks.long_event import long_event
 from tools.benchmarks.measuring import Figure, markdown, tell
 from tools.benchmarks.runs import Runs
 from tools.benchmarks.sizing import sizing
@@ -28,6 +29,7 @@ FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "iasi": Runs.iasi,
     "bufr": Runs.bufr,
     "winds": winds,
+    "event": long_event,
     "help": Runs.help,
 }
 NAMES = (*FIGURES, "sizing")

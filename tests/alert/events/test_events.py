@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.overpasses import (
     aerosol,
+    again,
     alert_index_with,
     cloud,
     eruption,
@@ -189,3 +190,11 @@ def test_a_plume_that_rises_is_not_routine(tmp_path):
 def test_a_long_eruption_never_becomes_routine(tmp_path):
     (event,) = events_of(tmp_path, [eruption(24 * day) for day in range(7)])
     assert not any(overpass.routine for overpass in event.overpasses)
+
+
+def test_possible_ash_without_so2_is_one_event_with_what_follows_it(tmp_path):
+    scene = scene_at(0)
+    ash = findings_in(so2=scene.so2(), aai=scene.aai(scene.fan(5, 300)))
+    (event,) = events_of(tmp_path, [ash, again(ash, 24), eruption(48)])
+    assert [seen.words.mass == "no SO2 seen" for seen in event.overpasses] == [True, True, False]
+    assert (event.volcano, event.overpasses[1].ash_status) == ("Etna", "possible")

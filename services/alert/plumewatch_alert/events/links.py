@@ -128,6 +128,14 @@ def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Li
     return Link(kind, gap_km / DRIFT_KM_PER_HOUR + hours / 4 - overlap, earlier.id, later.id)
 
 
+def vent_link(earlier: Sighting, later: Sighting) -> Link | None:
+    """The link between two alerts of one volcano, when either is of aerosol without SO2."""
+    if not (earlier.alerting and later.alerting and _same_source(earlier, later)):
+        return None
+    hours = (later.time_s - earlier.time_s) / HOUR_S
+    return Link(LinkKind.SAME_SOURCE, hours / 4, earlier.id, later.id)
+
+
 def ash_link(
     plume: Sighting, cloud: Sighting, gap_km: float, dust_gap_km: Callable[[], float]
 ) -> Link | None:

@@ -18,6 +18,7 @@ from plumewatch_alert.events.links import (
     Link,
     ash_link,
     so2_link,
+    vent_link,
 )
 from plumewatch_alert.events.sighting import (
     DAY_S,
@@ -154,6 +155,8 @@ class Sightings:
         return min(gaps_km, default=math.inf)
 
     def _link(self, earlier: Sighting, later: Sighting) -> Link | None:
+        if (earlier.aerosol or later.aerosol) and (link := vent_link(earlier, later)):
+            return link
         if earlier.aerosol or (later.aerosol and not (earlier.ash and earlier.alerting)):
             return None
         old, new = self.ground(earlier.id), self.ground(later.id)

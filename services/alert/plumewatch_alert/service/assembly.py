@@ -82,6 +82,7 @@ class Assembler:
         else:
             if early is not None:
                 self._deadlines.pop(attempt.name, None)
+            self._examiner.get_ready()
             return False
         release_memory()
         return True
