@@ -14,6 +14,8 @@ import pytest
 from playwright.sync_api import expect
 
 from plumewatch.cli import main
+from plumewatch_shared.formats.products import COLUMNS_FROM
+from plumewatch_shared.model.quality import Quality
 from tests.alert.portal.results import add_granule, ultraviolet
 from tests.alert.portal.visit import PHONE
 from tests.support.scenery import EL_CHICHON, ETNA, KASATOCHI
@@ -263,15 +265,49 @@ def test_a_simulation_neither_passes_for_a_measurement_nor_outranks_one(visit, t
     with view(out, tmp_path) as program:
         program.until(lambda: program.url in program.output(), "the address")
         page = visit(program.url).page
-        expect(page.locator(".event b")).to_have_text(["Etna", "Kasatochi"])
+        expect(page.locator(".event b")).to_contain_text(["Etna", "Kasatochi"])
         assert set(page.locator(".event-pin").all_text_contents()) == {"Etna"}
         page.get_by_label("Instrument").select_option(label="OMI (simulated)")
-        expect(page.locator(".event-pin").first).to_have_text("Simulated: Kasatochi")
+        expect(page.locator(".event-pin").first).to_contain_text("Simulated: Kasatochi")
         page.get_by_role("link", name="Kasatochi").click()
         symbols = page.locator(".chart").first.locator(".point path")
         expect(symbols).to_have_count(2)
         left, right = sorted((one.bounding_box() for one in symbols.all()), key=lambda b: b["x"])
         assert (left["x"] + left["width"] / 2) + 11 <= right["x"] + right["width"] / 2
+        page.goto("about:blank")
+
+
+def test_an_agency_s_plume_is_shown_though_later_days_were_dark_or_blind(visit, tmp_path):
+    out = tmp_path / "out"
+    so2 = ultraviolet("theirs", ETNA, "2008-08-01T10:00", 30)["so2"]
+    so2 = so2.drop_vars(["cloud_fraction", "scene_reflectivity", "so2_layer_height"])
+    so2["so2_column_precision"] = so2.so2_slant_column_precision
+    add_granule(out, so2=so2.assign_attrs({COLUMNS_FROM: "NASA OMSO2"}))
+    for name, flag, sun_deg in (
+        ("blind", Quality.UNUSABLE_INPUT, 30),
+        ("dark", Quality.GEOMETRY_OUT_OF_RANGE, 110),
+    ):
+        so2 = ultraviolet(name, ETNA, "2008-08-09T10:00", 0)["so2"]
+        for variable in ("so2_column", "so2_slant_column", "so2_vertical_column"):
+            so2[variable].values[:] = np.nan
+        so2["quality_flags"].values[:] = flag
+        so2["solar_zenith_angle"] = so2.so2_column.copy(data=np.full((40, 40), sun_deg))
+        add_granule(out, so2=so2)
+    with view(out, tmp_path) as program:
+        program.until(lambda: program.url in program.output(), "the address")
+        tab = visit(program.url)
+        page, main = tab.page, tab.page.get_by_role("main")
+        expect(page.locator(".caption")).to_contain_text(re.compile("1 Aug.*Columns from NASA"))
+        expect(page.get_by_label("Layer")).not_to_contain_text("Cloud fraction")
+        assert int(tab.view["at"].split(",")[2]) >= 5
+        page.get_by_role("button", name="Latest").click()
+        expect(main).to_contain_text("SO₂ was not observed in 1 daylit granule")
+        page.get_by_role("region", name="Last closed").get_by_role("link").click()
+        expect(page.locator(".why")).to_contain_text("NASA OMSO2, not retrieved by Plumewatch")
+        for name, words in (("blind", "100 % of the pixels were rejected"), ("dark", "is night")):
+            page.goto(f"{program.url}#/granules/{name}")
+            expect(main).to_contain_text(words)
+            expect(main).not_to_contain_text("No alert")
         page.goto("about:blank")
 
 

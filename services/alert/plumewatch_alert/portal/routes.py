@@ -38,6 +38,7 @@ from plumewatch_shared.version import __version__
 
 DEEPEST_ZOOM = 11
 MOST_DRAWING, MOST_WAITING = 3, 200
+MOST_FRAMED = 4  # with more granules, the map opens on the world
 Problems = Callable[[], Awaitable[Mapping[str, str | None]]]
 _T = TypeVar("_T")
 
@@ -94,6 +95,7 @@ class _Maps:
     def _describe(self, selection: Selection) -> dict[str, Any]:
         scene = self._renderer.scene(selection)
         layers = [_scaled(layer, selection) for layer in self._renderer.layers(scene)]
+        few = len(scene.granules) <= MOST_FRAMED and not selection.granules
         return {
             "version": self._version(selection),
             "start": scene.start,
@@ -103,6 +105,8 @@ class _Maps:
             "simulated": any(granule.simulated for granule in scene.granules),
             "products": sorted({(g.instrument, k) for g in scene.granules for k in g.products}),
             "columns_from": sorted({g.columns_from for g in scene.granules if g.columns_from}),
+            "blind": sum(g.coverage.state == "not_observed" for g in scene.granules if g.coverage),
+            "footprints": [g.footprint for g in scene.granules] if few else [],
             "sensors": scene.sensors,
             "layers": [*map(asdict, layers)],
         }

@@ -10,6 +10,7 @@ import { live, now } from "./live.js";
 import { DataMap } from "./map.js";
 import { setTitle } from "./news.js";
 import { go, note, route } from "./route.js";
+import { dayWithEvent, smallExtent } from "./saved-results.js";
 import { boxes, eventMarkers, outlines, volcanoMarker } from "./shapes.js";
 import { eventSection, freshness, welcome } from "./sidebar.js";
 import { isOn, toolbar } from "./toolbar.js";
@@ -204,13 +205,10 @@ export function mapPage(element) {
   let framed = false;
 
   /** The world, turned so that the first event is in the middle; or the little that a run saw. */
-  function frameFirst({ onMap, closed }) {
-    const events = onMap.length || live.status.live ? onMap : closed.slice(0, 1);
-    const [first] = events;
-    const near = (event) =>
-      Math.hypot(event.latitude - first.latitude, event.longitude - first.longitude) < 15;
-    if (first && !live.status.live && events.every(near))
-      return map.centre(first.latitude, first.longitude, frame.clientWidth > 700 ? 5 : 4);
+  function frameFirst(shown) {
+    const [first] = shown.onMap;
+    const extent = !live.status.live && smallExtent(shown);
+    if (extent) return map.fit(extent, 6);
     map.centre(20, first?.longitude ?? 150, Math.floor(Math.log2(frame.clientWidth / 256) + 0.4));
   }
 
@@ -223,6 +221,8 @@ export function mapPage(element) {
       throw error;
     });
     if (!current()) return;
+    const better = !live.status.live && !last && !Object.keys(view).length && dayWithEvent(shown);
+    if (better) return location.replace(better);
     frame.ariaBusy = null;
     const { scene, layer, mean, selection, volcano } = shown;
     const placed = map.moveTo(route().view.at);

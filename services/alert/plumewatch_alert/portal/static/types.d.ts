@@ -27,6 +27,7 @@ interface Scene {
   end: string | null;
   simulated: boolean;
   layers: Layer[];
+  footprints: GeoJSON.Geometry[];
 }
 
 interface Volcano {
