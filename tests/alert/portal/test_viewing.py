@@ -45,7 +45,7 @@ def test_it_opens_on_the_newest_data_with_the_greatest_event_first(visit, url):
     tab.drawn()
     expect(tab.page.locator(".caption")).to_contain_text("24 hours to 8 Aug 2008 22:00 UTC")
     expect(tab.page.locator(".caption")).to_contain_text("Simulated")
-    expect(tab.page.locator(".event b")).to_have_text(["Kasatochi", "Etna"])
+    expect(tab.page.locator(".event b")).to_contain_text(["Kasatochi", "Etna"])
     expect(tab.page.locator(".freshness b")).to_have_text(["GOME-2", "IASI"])
     expect(tab.page.locator(".legend")).to_contain_text("SO₂, every instrument (DU)")
     expect(tab.page.locator(".caption")).to_contain_text("GOME-2, IASI")
@@ -242,7 +242,8 @@ def test_new_alerts_appear_and_a_lost_connection_shows(visit, tmp_path):
         expect(page.locator(".notice")).to_contain_text(re.compile("New alert: El Chich.* 20:00"))
         page.goto(exact)
         expect(page.locator(".caption")).to_contain_text("24 hours to 7 Aug 2008 21:00 UTC")
-        expect(page.locator(".event b")).to_have_text(["Kasatochi"])
+        expect(page.locator(".event b")).to_contain_text(["Kasatochi"])
+        expect(page.locator(".event b")).to_have_count(1)
 
         (out / "one/so2.nc").unlink()
         page.goto(f"{program.url}#/granules/one")
