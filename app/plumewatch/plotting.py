@@ -19,8 +19,8 @@ from plumewatch_alert.plotting.pixel_map import (
 )
 from plumewatch_alert.plotting.quicklook import INDEX_STEPS, SO2_STEPS_DU, stepped_colours
 from plumewatch_shared.errors import SettingsError
-from plumewatch_shared.formats.products import COLUMNS_FROM, PIXEL
-from plumewatch_shared.model.products import instrument_of
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.products import COLUMNS_FROM, instrument_of
 from plumewatch_shared.settings.root import Settings
 
 _USUAL_VARIABLES = ("so2_column", "residue")

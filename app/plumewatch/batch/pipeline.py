@@ -25,10 +25,10 @@ from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest.splitting import Blocks
 from plumewatch_shared.formats.joined_results import open_joined
-from plumewatch_shared.formats.products import COLUMNS_FROM, write_product
+from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.model.instruments import find_instrument
-from plumewatch_shared.model.products import PRODUCT_FILES
+from plumewatch_shared.model.products import COLUMNS_FROM, PRODUCT_FILES
 from plumewatch_shared.model.screening import coverage_of
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.pipeline.block_step import errors_and_remarks

@@ -12,7 +12,7 @@ from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import detect
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.products import COLUMNS_FROM
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.settings.alert import AlertSettings
 
 LEAST_COVERED = 0.7  # of a coarse pixel, by the fine ones, for it to be compared

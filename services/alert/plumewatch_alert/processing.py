@@ -40,9 +40,9 @@ from plumewatch_alert.model.winds import FORECASTS_FILE
 from plumewatch_alert.plotting.captions import captioned
 from plumewatch_alert.plotting.sheet import Sheet, sheet_of
 from plumewatch_alert.text.descriptions import describe_alert
-from plumewatch_shared.formats.products import COLUMNS_FROM
 from plumewatch_shared.formats.winds.reading import winds_between
 from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.model.screening import coverage_of
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.serving.faults import cause_of

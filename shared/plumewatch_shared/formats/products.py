@@ -18,7 +18,6 @@ from plumewatch_shared.version import __version__
 
 PRODUCT_FORMAT_VERSION = 1
 PIXEL = ("scanline", "ground_pixel")
-COLUMNS_FROM = "columns_from"  # the attribute that names the producer of values only read
 NOT_AN_ADVISORY = "Automatic satellite retrieval. Not an official advisory."
 
 

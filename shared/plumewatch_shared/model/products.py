@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Product = Literal["so2", "aai", "iasi"]
+COLUMNS_FROM = "columns_from"  # the attribute that names the producer of values only read
 
 
 @dataclass(frozen=True)

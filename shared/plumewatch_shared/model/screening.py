@@ -8,7 +8,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.model.coverage import Coverage, Reason
-from plumewatch_shared.model.products import so2_product
+from plumewatch_shared.model.products import COLUMNS_FROM, so2_product
 from plumewatch_shared.model.quality import (
     NOT_RETRIEVED,
     Quality,
@@ -55,4 +55,7 @@ def coverage_of(products: Mapping[str, "xr.Dataset"]) -> Coverage | None:
     )
     seen &= ~has_flag(flags, NOT_RETRIEVED)
     zenith_deg = None if kind.infrared else product["solar_zenith_angle"].to_numpy()
-    return Coverage(observed=int(seen.sum()), rejected=rejected_pixels(seen, flags, zenith_deg))
+    # A subsetter pads its cut to a rectangle with empty pixels. They are no ground that was lost.
+    padding = has_flag(flags, Quality.MISSING_GEOLOCATION) & (COLUMNS_FROM in product.attrs)
+    excused = seen if padding.all() else seen | padding
+    return Coverage(observed=int(seen.sum()), rejected=rejected_pixels(excused, flags, zenith_deg))

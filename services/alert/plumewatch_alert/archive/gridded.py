@@ -15,7 +15,8 @@ from plumewatch_alert.geo.grid import Window
 from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
-from plumewatch_shared.formats.products import COLUMNS_FROM, NOT_AN_ADVISORY, height_coordinate
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY, height_coordinate
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.version import __version__
 
 GRID_FORMAT_VERSION = 1

@@ -26,7 +26,8 @@ from plumewatch_alert.plotting.quicklook import (
     stepped_colours,
 )
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.formats.products import COLUMNS_FROM, NOT_AN_ADVISORY
+from plumewatch_shared.formats.products import NOT_AN_ADVISORY
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.settings.archive import FINEST_GRID_DEG, Bounds
 
 # The layout, in inches.

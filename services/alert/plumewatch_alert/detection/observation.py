@@ -22,8 +22,8 @@ from plumewatch_alert.geo.gathering import GatheredPixels
 from plumewatch_alert.geo.swath import Swath, swath_of
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.products import COLUMNS_FROM, PIXEL
-from plumewatch_shared.model.products import ProductKind, instrument_of, so2_product
+from plumewatch_shared.formats.products import PIXEL
+from plumewatch_shared.model.products import COLUMNS_FROM, ProductKind, instrument_of, so2_product
 from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
 
 

@@ -12,6 +12,7 @@ import plumewatch
 from plumewatch.sources import products_in
 from plumewatch_ingest.reading import describe
 from plumewatch_shared.model.quality import NOT_RETRIEVED, Quality, has_flag
+from plumewatch_shared.model.screening import coverage_of
 from plumewatch_shared.settings.root import Settings
 from tests.ingest.native import harp_convert
 from tools.native_files.level2_hdf5 import write_gome2_columns, write_nmso2, write_omso2
@@ -204,3 +205,5 @@ def test_a_real_subset_of_omso2(test_data):
     in_day = (product["time"][:, 0] - np.datetime64("2024-10-07")) / np.timedelta64(1, "s")
     np.testing.assert_allclose(in_day, place["SecondsInDay"], atol=0.01)
     assert product.attrs["orbit"] == 107615
+    assert coverage_of({"so2": product}).pixels == place["Latitude"].count()
+    assert alerts(path)[0]["volcano"] == "Sabancaya"

@@ -14,13 +14,13 @@ from plumewatch_ingest.readers.core.base import Request
 from plumewatch_ingest.scans import tidy
 from plumewatch_shared.arrays import Floats, Integers, Mask, Times
 from plumewatch_shared.formats.products import (
-    COLUMNS_FROM,
     field,
     height_coordinate,
     new_product,
     yes_no_field,
 )
 from plumewatch_shared.model.granule import Identity, Pixels
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.version import __version__
 

@@ -16,8 +16,9 @@ from plumewatch_ingest.readers.level2.map_layout import on_pixel_grid
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import HIGHEST_LAYER_KM
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.products import COLUMNS_FROM, PIXEL
+from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.model.instruments import find_instrument
+from plumewatch_shared.model.products import COLUMNS_FROM
 
 FORMAT_NAME = "SO2 map (netCDF)"
 _UNNAMED_ORIGIN = "a map file"
