@@ -8,7 +8,11 @@ import pytest
 import xarray as xr
 
 import plumewatch
+from plumewatch.demo import PLUME
+from plumewatch.simulation.winds import write_winds
+from plumewatch_shared.formats.winds.reading import winds_between
 from plumewatch_shared.geometry import distance_km, unit_vectors
+from plumewatch_shared.model.wind_slices import WindSource
 from tools.native_files.grib import grib_messages
 
 NOON = datetime(2024, 6, 3, 12, tzinfo=UTC)
@@ -60,7 +64,6 @@ def test_paths_end_where_an_independent_integration_does(test_data, table, file)
     ).isel(step=-1)
     expected = unit_vectors(column("latitude", -1), column("longitude", -1))
     miss_km = distance_km(unit_vectors(found.latitude, found.longitude), expected)
-    print(table, miss_km.max())
     assert miss_km.max() < 10
 
 
@@ -177,3 +180,13 @@ def test_a_bad_file_is_refused_by_name(tmp_path, spoil, cause):
     path.write_bytes(spoil(path.read_bytes()))
     with pytest.raises(plumewatch.InputError, match=f"gfs.f000: .*{cause}"):
         plumewatch.open_winds(path)
+
+
+def test_the_winds_of_the_demonstration_never_reach_a_measured_granule(tmp_path):
+    write_winds(PLUME, np.datetime64("2024-06-03T12:00"), tmp_path / "demo.nc")
+    sources = [WindSource(path, path.name) for path in (tmp_path / "demo.nc", grib(tmp_path / "w"))]
+    now_s = NOON.timestamp()
+    assert winds_between(sources[:1], False, now_s, now_s) is None
+    for simulated in (False, True):
+        (series,) = winds_between(sources, simulated, now_s, now_s).series
+        assert series.axes.is_global != simulated

@@ -1,5 +1,6 @@
 """What winds add to alerts. In a west wind of 10 m/s, SO2 goes 36 km east in an hour."""
 
+from contextlib import closing
 from datetime import timedelta
 
 import numpy as np
@@ -13,7 +14,7 @@ from plumewatch_alert.transport.outlines import outline_around
 from plumewatch_ingest.reading import read_products, request_for
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.settings.alert import AlertSettings
-from tests.support.overpasses import events_of
+from tests.support.overpasses import alert_index_with, events_of
 from tests.support.windy import (
     FOURNAISE,
     FOURNAISE_NUMBER,
@@ -141,6 +142,17 @@ def test_overpasses_are_linked_by_where_the_cloud_was_carried(tmp_path, wind, km
     first = detected(tmp_path, ocean, blob(), *winds)[0]
     later = detected(tmp_path, east_of(ocean, km), blob(15, 40), *winds, hours=20)[0]
     assert len(events_of(tmp_path, [first, later])) == events
+
+
+def test_a_rebuilt_index_has_the_same_forecast_when_the_winds_are_gone(tmp_path):
+    winds = west_wind(tmp_path / "w", hours=[0])
+    findings = detected(tmp_path, east_of(FOURNAISE, 360), blob(), winds)[0]
+    winds.unlink()
+    with closing(alert_index_with(tmp_path, [findings], index=None)) as index:
+        before = index.alerts()
+        index.rebuild()
+        assert index.alerts() == before
+    assert len(before[0].winds.forecasts) == 3
 
 
 @pytest.mark.parametrize(

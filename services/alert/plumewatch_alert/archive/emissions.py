@@ -63,12 +63,11 @@ def _crossing(alerts: Sequence[Alert], volcano: Volcano) -> bool:
     return any(shapely.geometry.shape(one.geometry).dwithin(vent, CROSSING_DEG) for one in alerts)
 
 
-def _with_figures(day: EmissionDay, emission: Emission, foreign: bool) -> EmissionDay:
-    """`foreign` says that SO2 from elsewhere lies at the vent."""
+def _with_figures(day: EmissionDay, emission: Emission, rooted: bool) -> EmissionDay:
+    """`rooted` says that any SO2 around the vent is its own."""
     disk, rate = emission.disk, emission.flux
     day.coverage = round(disk.coverage, 2)
     clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
-    rooted = not foreign and disk.significance(NEAR_KM) >= NEAR_VENT_SIGMA
     if (disk.seen(RADIUS_KM) if clear and rooted else disk.least_coverage) < LEAST_SEEN:
         day.note = words.TOO_LITTLE_SEEN
         return day
@@ -129,7 +128,9 @@ class EmissionRecord:
             note="" if emission else words.TOO_LITTLE_SEEN,
         )
         if emission:
-            day = _with_figures(day, emission, not own and _crossing(alerts, volcano))
+            at_vent = emission.disk.significance(NEAR_KM) >= NEAR_VENT_SIGMA
+            rooted = own is not None or (at_vent and not _crossing(alerts, volcano))
+            day = _with_figures(day, emission, rooted)
             if day.status != "unobserved" and not emission.flux:
                 why = words.no_rate(emission.speed_m_s, flux.CALM_M_S) if field else NO_WINDS
                 day.note = f"{day.note} {why}".strip()
