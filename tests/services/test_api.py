@@ -19,6 +19,7 @@ import xarray as xr
 import plumewatch
 from tests.ingest.downloads import download
 from tests.support.granules import eruption, infrared
+from tests.support.windy import FOURNAISE, FOURNAISE_NUMBER, so2_map, steady_plume, west_wind
 from tools.harness.servers import eventually, http
 from tools.harness.system import SERVICES, System, command, frozen, granule_id, open_product
 
@@ -362,3 +363,26 @@ def test_the_demo_reaches_a_running_system_marked_as_a_test(system, mail):
         lambda: [m for m in mail.messages if event in m.get_body(["plain"]).get_content()]
     )
     assert "TEST" in told["Subject"]
+
+
+def test_late_winds_give_an_event_its_forecast_and_its_volcano_a_rate(system, tmp_path):
+    seen = system.process_file(so2_map(tmp_path / "map.nc", FOURNAISE, steady_plume(5000)))
+    (alert,) = (one["properties"] for one in system.alerts(seen["id"]))
+    route = f"/v1/events/{alert['event']}/forecast"
+    before = system.get("alert", route).json()
+    assert (before["features"], before["notes"]) == ([], ["No winds were used."])
+
+    winds = system.process_file(gzip.compress(west_wind(tmp_path / "gfs").read_bytes()))
+    assert winds["state"] == "done"
+    features = eventually(lambda: system.get("alert", route).json()["features"])
+    assert [one["properties"]["lead_hours"] for one in features] == [6, 12, 18]
+    (updated,) = (one["properties"] for one in system.alerts(seen["id"]))
+    assert (updated["id"], updated["event"]) == (alert["id"], alert["event"])
+    assert [file["id"] for file in updated["winds"]["files"]] == [winds["id"]]
+
+    emissions = f"/v1/volcanoes/{FOURNAISE_NUMBER}/emissions"
+    days = system.get("alert", emissions).json()["days"]
+    assert (len(days), days[-1]["flux_t_per_day"]) == (30, pytest.approx(5000, rel=0.1))
+    assert system.get("alert", f"{emissions}.png").content.startswith(b"\x89PNG")
+    assert "no such volcano" in problem(system.get("alert", "/v1/volcanoes/7/emissions"), 404)
+    assert "no such event" in problem(system.get("alert", "/v1/events/none/forecast"), 404)

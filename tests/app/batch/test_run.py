@@ -188,6 +188,7 @@ def test_the_demo_finds_its_own_eruption_with_both_instruments(tmp_path, capsys)
         assert (alert["volcano"], alert["ash"], alert["simulated"]) == ("Etna", True, True)
         assert alert["so2_mass_kt"] == pytest.approx(true_kt, rel=0.25)
         assert str(tmp_path / alert["granule"] / "quicklook.png") in printed
+    assert printed.count("SO2 forecast +18 h") == 2
     assert_follows_cf(next(tmp_path.glob("*/iasi.nc")), tmp_path)
 
 
