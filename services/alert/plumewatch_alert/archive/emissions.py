@@ -14,7 +14,7 @@ from plumewatch_alert.catalogue.names import Volcano
 from plumewatch_alert.detection.drift import region_around
 from plumewatch_alert.detection.geojson import figures
 from plumewatch_alert.detection.observation import observe
-from plumewatch_alert.detection.vent import LEAST_SEEN, PLUME_SIGMA, Emission, Vent
+from plumewatch_alert.detection.vent import LEAST_SEEN, Emission, Vent
 from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.index.queries import AlertFilter, Queries
 from plumewatch_alert.model.alerts import Alert
@@ -67,7 +67,7 @@ def _with_figures(day: EmissionDay, emission: Emission, rooted: bool) -> Emissio
     """`rooted` says that any SO2 around the vent is its own."""
     disk, rate = emission.disk, emission.flux
     day.coverage = round(disk.coverage, 2)
-    clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
+    clear = disk.has_plume
     if (disk.seen(RADIUS_KM) if clear and rooted else disk.least_coverage) < LEAST_SEEN:
         day.note = words.TOO_LITTLE_SEEN
         return day

@@ -22,7 +22,6 @@ CHOSEN_RISE_KM = 2.5  # a map whose one height is within this of the summit was 
 HALF_ERUPTIVE_KT = 20.0  # a plume of this mass is as likely an eruption's as degassing
 LEAST_ERUPTIVE_SHARE = 0.1
 LEAST_SEEN = 0.3  # of the plume's length
-PLUME_SIGMA = 4.0  # the best of a dozen wedges reaches 2.5 in noise
 
 
 def height_likelihood(seen: Alert | None) -> Floats:
@@ -123,7 +122,7 @@ class Vent:
         if not self.pixels.size or not (disk := self._disk(self._height_km(probability))):
             return None
         wind_m_s = np.full((len(HEIGHTS_KM), 2), np.nan)
-        clear = disk.significance(RADIUS_KM) >= PLUME_SIGMA
+        clear = disk.has_plume
         if winds:
             wanted = np.convolve(likeliest(probability, 0.98), [1, 1, 1], "same") > 0
             wind_m_s = flux.vent_winds(winds, self._position_km, time_s, wanted)

@@ -74,7 +74,7 @@ class EmissionDay(BaseModel):
     mass_high_t: float | None = None
     height_km: float | None = None
     wind_speed_m_s: float | None = None
-    wind_from_deg: float | None = None
+    wind_from_deg: int | None = None
     coverage: float = 0.0
     time: datetime | None = None
     instrument: str | None = None

@@ -22,6 +22,7 @@ SPOKES_DEG = np.arange(0, 360, SPOKE_DEG)  # clockwise from north
 WEDGE_HALF_DEG = 30.0
 NEAR_KM = 60.0  # a plume that is attached shows within this, and has its heading there
 SHARED_ERROR = 0.1  # of the noise: what averaging does not reduce
+PLUME_SIGMA = 4.0  # the best of a dozen wedges reaches 2.5 in noise
 LEAST_RING_COVERAGE = 0.3
 _AREA_KM2 = (RINGS_KM * RING_KM * np.radians(SPOKE_DEG))[:, None]
 _T_PER_DU_KM2 = 1000 * SO2_KT_PER_DU_KM2
@@ -100,6 +101,11 @@ class Disk:
         """The SO2 within a radius, in standard errors."""
         load, error = self.load_t_per_km(radius_km)
         return load / error
+
+    @property
+    def has_plume(self) -> bool:
+        """Whether SO2 stands out from the noise. A weak plume does so best near its vent."""
+        return any(self.significance(km) >= PLUME_SIGMA for km in (RADIUS_KM / 2, RADIUS_KM))
 
     def length_km(self) -> float:
         """How far the plume reaches. One that began an hour ago ends well within the disk."""
