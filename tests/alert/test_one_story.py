@@ -167,3 +167,17 @@ def test_a_failure_in_drawing_loses_no_alert(watch, tmp_path, monkeypatch):
     assert http.get(f"/v1/granules/{alert.granule}/quicklook.png").status_code == 404
     monkeypatch.setattr("plumewatch_alert.processing.draw", fail)
     assert len(report_granule(ERUPTION, tmp_path / "run", Settings())) == 1
+
+
+def test_a_mail_shows_only_the_maps_of_its_own_event(watch):
+    index, notifier, http, mail, _ = watch
+    scene = scene_at(0, lines=60)
+    both = scene.so2(scene.fan(40, 200) + scene.blob(30, 80, x=-300, y=-900))
+    alerts = consider(index, "products/both", {"so2": both})
+    notifier.deliver_due(60)
+    served = http.get(f"/v1/granules/{scene.granule}/quicklook.png").content
+    row = layout_of(served).rows[0]
+    pictures = [p for one in mail.mails for p in one.walk() if p.get_content_type() == "image/png"]
+    assert len({alert.event for alert in alerts}) == len({p.get_content() for p in pictures}) == 2
+    heights = {Image.open(io.BytesIO(picture.get_content())).height for picture in pictures}
+    assert heights == {Image.open(io.BytesIO(served)).height - (row.bottom - row.top)}
