@@ -47,7 +47,7 @@ def test_it_opens_on_the_newest_data_with_the_greatest_event_first(visit, url):
     expect(tab.page.locator(".caption")).to_contain_text("Simulated")
     expect(tab.page.locator(".event b")).to_contain_text(["Kasatochi", "Etna"])
     expect(tab.page.locator(".freshness b")).to_have_text(["GOME-2", "IASI"])
-    expect(tab.page.locator(".legend")).to_contain_text("SO₂, every instrument (DU)")
+    expect(tab.page.locator(".legend")).to_contain_text("All SO₂ (DU)")
     expect(tab.page.locator(".caption")).to_contain_text("GOME-2, IASI")
     expect(tab.page.get_by_role("link", name="Files")).to_have_count(0)
 
@@ -145,7 +145,7 @@ def test_a_typed_day_another_instrument_and_a_mean_each_have_a_layer(visit, url)
     tab = visit(f"{url}#/?layer=height")
     page, legend = tab.page, tab.page.locator(".legend > b")
     page.get_by_label("Kind of map").select_option("day")
-    expect(legend).to_contain_text("every instrument")
+    expect(legend).to_contain_text("All SO₂")
     page.get_by_label("Layer").select_option("aerosol")
     page.get_by_label("Instrument").select_option(label="IASI (simulated)")
     expect(legend).to_contain_text("IASI ash index")
@@ -186,7 +186,7 @@ def test_list_and_page_show_the_service_s_figures_with_doubts_forecast_and_draft
         f"SO₂ {words['mass']}Height {words['height']}"
     )
     expect(page.locator("path.forecast")).to_have_count(1)
-    expect(page.locator(".legend")).to_contain_text("AlertAshSO₂ forecast")
+    expect(page.locator(".legend")).to_contain_text("AlertAsh signalSO₂ forecast")
     page.get_by_label("Forecasts").uncheck()
     expect(page.locator("path.forecast")).to_have_count(0)
 

@@ -127,7 +127,7 @@ LAYERS = {
     )
 }
 # The ultraviolet is blind at night and the infrared to low plumes, so neither may hide the other.
-EVERY_SO2 = replace(LAYERS["so2"], id="all", label="SO₂, every instrument", product="all")
+EVERY_SO2 = replace(LAYERS["so2"], id="all", label="All SO₂", product="all")
 SO2_PARTS = (LAYERS["so2"], LAYERS["iasi"])
 GLINT = Layer("glint", "Sun glint", "", "aai", "sun_glint", _scale((0.5,), "000000 000000"))
 

@@ -11,7 +11,7 @@ import shapely
 from plumewatch_alert.archive.periods import DAY, Period
 from plumewatch_alert.events.figures import summary_of
 from plumewatch_alert.index.queries import Queries
-from plumewatch_alert.model.events import EventSummary, Overpass
+from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import GranuleRecord
 
 CLOCK_ERROR = timedelta(hours=1)  # data from further in the future have a wrong time stamp
@@ -94,20 +94,22 @@ def choose(
     return span, [granule for granule in found if not granule.simulated] or found, sensors
 
 
+def _as_it_was(record: EventRecord | None, start: datetime, end: datetime) -> EventSummary | None:
+    if not record or not (seen := [one for one in record.overpasses if start <= one.time < end]):
+        return None
+    if end - start > DAY:
+        heaviest = max(seen, key=lambda each: (not each.routine, each.so2_mass_kt or 0))
+        seen = seen[: seen.index(heaviest) + 1]
+    return summary_of(record.model_copy(update={"overpasses": seen}))
+
+
 def events_as_they_were(alert_index: Queries, start: datetime, end: datetime) -> list[EventSummary]:
     """The events seen in a period, with its figures alone, most important first.
 
     Of a month, those are the figures of the day up to the heaviest overpass.
     """
-    found = []
-    for record in filter(
-        None, (alert_index.event(each.id) for each in alert_index.events(start=start, end=end))
-    ):
-        if seen := [overpass for overpass in record.overpasses if start <= overpass.time < end]:
-            if end - start > DAY:
-                heaviest = max(seen, key=lambda each: (not each.routine, each.so2_mass_kt or 0))
-                seen = seen[: seen.index(heaviest) + 1]
-            found.append(summary_of(record.model_copy(update={"overpasses": seen})))
+    records = (alert_index.event(each.id) for each in alert_index.events(start=start, end=end))
+    found = filter(None, (_as_it_was(record, start, end) for record in records))
     return sorted(found, key=lambda event: -event.importance)
 
 
@@ -116,8 +118,11 @@ def leading_overpasses(alert_index: Queries, scene: MapContent) -> list[Overpass
     if not (scene.start and scene.end):
         return []
     shown, found = {granule.id for granule in scene.granules}, []
-    for event in events_as_they_were(alert_index, scene.start, scene.end):
-        stands = not (event.routine or event.dismissed or event.withdrawn)
-        if stands and event.view.granule in shown and (record := alert_index.event(event.id)):
-            found += [seen for seen in record.overpasses if seen.seen() == event.view]
+    for now in alert_index.events(start=scene.start, end=scene.end):
+        # Most events are routine, and their records are long.
+        if now.dismissed or now.withdrawn or (now.routine and now.end < scene.end):
+            continue
+        then = _as_it_was(record := alert_index.event(now.id), scene.start, scene.end)
+        if record and then and not then.routine and then.view.granule in shown:
+            found += [seen for seen in record.overpasses if seen.seen() == then.view]
     return found

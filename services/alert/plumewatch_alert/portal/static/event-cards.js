@@ -22,31 +22,29 @@ export function charts({ overpasses }, chosen, width) {
       null,
       [...new Set(overpasses.map((one) => one.instrument))].map(instrumentKey),
       more,
-      overpasses.some((one) => one.so2_mass_range_kt) &&
+      overpasses.some((one) => mass(one).range) &&
         h("span", null, "│ likely range; dotted if open above"),
       h("span", null, "Times in UTC"),
     );
-  const mass = (one) => ({
-    value: one.so2_mass_kt,
-    words: one.words.mass,
-    range: one.so2_mass_range_kt,
-  });
-  const height = (one) =>
-    (one.height_source !== "assumed" || one.overrides.includes("height")) && {
-      value: one.height_km,
-      words: one.words.height,
-      range: one.height_range_km,
-      atLeast: one.height_source === "lower_bound",
-    };
-  const bounded = overpasses.some((one) => one.height_source === "lower_bound");
+  // A point stands for an instrument, so it keeps what was measured when an operator overrides it.
+  const mass = (one) => {
+    const { so2_mass_kt: value, so2_mass_range_kt: range } = one.measured ?? one;
+    return { value, range, words: one.words.measured || one.words.mass };
+  };
+  const height = (one) => {
+    const { height_km: value, height_range_km: range, height_source: source } = one.measured ?? one;
+    const words = one.words.measured || one.words.height;
+    return source !== "assumed" && { value, range, words, atLeast: source === "lower_bound" };
+  };
+  const bounded = overpasses.some((one) => (one.measured ?? one).height_source === "lower_bound");
   return [
     card(
-      "SO₂ mass (kt)",
+      "SO₂ mass as measured (kt)",
       chart({ ...common, label: "Mass over time", pointOf: mass, none: "No overpass has a mass." }),
       keys(),
     ),
     card(
-      "Height (km above sea level)",
+      "Height as measured (km above sea level)",
       chart({
         ...common,
         label: "Height over time",

@@ -2,7 +2,9 @@
 // words them, so that the page cannot disagree with the mail.
 
 import { badge, h } from "./dom.js";
-import { capital, hourOf, shortDay, timeWords } from "./words.js";
+import { capital, hourOf, shortDay } from "./words.js";
+
+const SAME_PASS_MS = 10 * 60e3; // two instruments of one satellite
 
 /** @param {string} time */
 const briefTime = (time) => `${shortDay(time)} ${hourOf(time)} UTC`.replaceAll(" ", "\u00a0");
@@ -36,7 +38,7 @@ export const ashBadge = (figures) => hasAsh(figures) && badge(capital(figures.wo
 export function listedFigures(event) {
   const earlier = (/** @type {Seen | null} */ seen) =>
     seen &&
-    timeWords(seen.time) !== timeWords(event.time) &&
+    Date.parse(event.time) - Date.parse(seen.time) > SAME_PASS_MS &&
     h("span.quiet", null, ` · ${briefTime(seen.time)}`);
   const ashTime = !event.overrides.includes("ash") && hasAsh(event) && earlier(event.ash_seen);
   return h(

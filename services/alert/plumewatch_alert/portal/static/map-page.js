@@ -255,7 +255,7 @@ export function mapPage(element) {
     map.showPixel(view.pixel);
     const extras = [
       alerts && drawn.length > 0 && ["outline", "Alert"],
-      alerts && ashes.length > 0 && ["ash", "Ash"],
+      alerts && ashes.length > 0 && ["ash", "Ash signal"],
       ahead.length > 0 && FORECAST_KEY,
       shown.boxes.length > 0 && ["box", "Alerted 5° box"],
     ];

@@ -56,7 +56,7 @@ export function mapPair(element) {
     // An agency's map may have nothing to set beside its SO2.
     const beside = [view.beside, ...SIDES[1].usual];
     figures[1].hidden = !scene.layers.some(({ id }) => beside.includes(id));
-    const keys = [shapes.length > 0 && ["outline", "Alert"], ash.length > 0 && ["ash", "Ash"]];
+    const keys = [shapes.length && ["outline", "Alert"], ash.length && ["ash", "Ash signal"]];
     const bounds = boundsOf(around, longitude);
     if (
       volcano &&
