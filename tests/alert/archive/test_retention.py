@@ -5,6 +5,7 @@ import pytest
 
 from plumewatch_alert.archive.archive import Choice
 from plumewatch_alert.archive.periods import Period
+from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.processing import consider
 from plumewatch_shared.model.granule import Identity
@@ -12,6 +13,7 @@ from plumewatch_shared.pipeline.feed_status import DOWNLOADED_FOLDER
 from plumewatch_shared.pipeline.job_store import JobStore, input_key
 from plumewatch_shared.pipeline.records import BlockPlan, Manifest, Outcome, Ticket
 from plumewatch_shared.pipeline.state_keys import plan_state
+from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.settings.root import Settings
 from tests.alert.archive.holdings import put_products, shelve, so2_of
 from tests.support import scenery
@@ -54,6 +56,15 @@ def removed_by(archive):
     before = set(archive.store.keys(""))
     archive.maintain()
     return before - set(archive.store.keys(""))
+
+
+def test_a_failed_granule_s_file_expires_once_the_failure_is_cleared(archive):
+    processed(archive.store, GRANULE, 10, error="damaged")
+    settings, now = ArchiveSettings(keep_inputs_days=5), datetime.now(UTC)
+    retention = Retention(archive.store, archive.alert_index, settings, now)
+    assert not list(retention.expired(archive.sum_store))
+    JobStore(archive.store).clear_failure(GRANULE)
+    assert list(retention.expired(archive.sum_store)) == [input_key(GRANULE)]
 
 
 def test_nothing_expires_by_default(archive):

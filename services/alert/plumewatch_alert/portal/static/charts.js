@@ -76,7 +76,7 @@ function timeAxis(times, most) {
   return { ticks, hourly: step < DAY_MS, share: (time) => (time - start) / (end - start) };
 }
 
-/** `pointOf(overpass)` gives `{value, words, atLeast, range}` or null; `linkOf` gives its address. */
+/** `pointOf(overpass)` gives `{value, words, atLeast}` or null; `linkOf` gives its address. */
 export function chart({ width, label, overpasses, chosen, pointOf, linkOf, none }) {
   const points = overpasses
     .map((overpass) => ({ overpass, ...pointOf(overpass) }))
