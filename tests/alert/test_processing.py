@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
+from plumewatch_alert.processing import describe_alert, detect, report_granule, write_alerts
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.root import Settings
 from tests.support.scenery import ETNA, OPEN_OCEAN, grid
@@ -119,3 +119,11 @@ def test_finding_plumes_does_not_import_matplotlib():
 def test_no_alerts_still_give_a_file(tmp_path):
     assert write_alerts([], tmp_path / "alerts.geojson") == []
     assert read_features(tmp_path / "alerts.geojson") == []
+
+
+def test_the_columns_are_credited_to_the_so2_product_and_not_its_companion():
+    aai = SCENE.aai().assign_attrs(columns_from="ESA L2__AER_AI")
+    findings, _, _ = detect(
+        "", {"so2": SCENE.so2(SCENE.fan(40, 400)), "aai": aai}, Settings().alert
+    )
+    assert (findings.granule.columns_from, findings.plumes[0].columns_from) == (None, None)

@@ -82,7 +82,7 @@ def detect(
             settings,
         )
     findings.granule.winds = [source.known_id for source in winds if source.known_id]
-    attributes = {name: value for each in products.values() for name, value in each.attrs.items()}
+    attributes = (observation.so2.product if observation.so2 else products["aai"]).attrs
     findings.granule.coverage = coverage_of(products)
     findings.granule.columns_from = attributes.get(COLUMNS_FROM)
     if (platform := str(attributes.get("platform", "unknown"))) != "unknown":
