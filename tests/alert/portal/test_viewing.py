@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import expect
 
 from plumewatch.cli import main
-from plumewatch_shared.formats.products import COLUMNS_FROM
+from plumewatch_shared.model.products import COLUMNS_FROM
 from plumewatch_shared.model.quality import Quality
 from tests.alert.portal.results import add_granule, ultraviolet
 from tests.alert.portal.visit import PHONE
