@@ -1,6 +1,7 @@
 """The winds of one grid: which there are, and their interpolation within a region."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,6 +15,7 @@ from plumewatch_shared.model.wind_slices import Axes, Quantity, WindSlice, WindS
 LONGEST_HOLD_S = 24 * 3600.0  # beyond the nearest time; also the longest gap that is bridged
 FURTHEST_PRESSURE_RATIO = 1.25  # beyond the top or bottom level: about 1.5 km
 FASTEST_WIND_M_S = 250.0  # anything faster is a fill value
+READING_THREADS = 3  # unpacking a global field takes far longer than following the paths
 MOST_VALUES = 60_000_000  # in memory at once; a larger region is read at every nth point
 
 
@@ -179,8 +181,9 @@ class WindGrid:
         when, level, row, column = (np.stack(bracket[:2]) for bracket in brackets)
         needed = np.zeros_like(self._loaded)
         needed[when[:, None], level] = True
-        for missing in np.argwhere(needed & ~self._loaded):
-            self._load(*missing)
+        if (missing := needed & ~self._loaded).any():
+            with ThreadPoolExecutor(READING_THREADS) as readers:
+                list(readers.map(self._load, *np.nonzero(missing)))
         corners = self._wind[when[:, None, None, None], level[:, None, None], row[:, None], column]
         for *_, weight in brackets:
             corners = corners[0] + weight.astype(np.float32) * (corners[1] - corners[0])

@@ -41,7 +41,7 @@ from plumewatch_shared.settings.alert import AlertSettings
 
 REACH_KM = 6000.0  # a jet stream's run in a day
 LEAST_STEP_S = 3 * HOUR_S
-LEAST_PRESSURE_RATIO = 1.08  # about 0.6 km
+LEAST_PRESSURE_RATIO = 1.14  # about 1 km
 SPARSE_PRESSURE_RATIO = 2.5  # about 6 km
 PLAUSIBLE_SHARE = 0.95
 NOTABLE_SHARE = 0.05

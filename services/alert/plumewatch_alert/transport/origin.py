@@ -25,7 +25,8 @@ from plumewatch_alert.transport.paths import (
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.physics.winds import WindField
 
-OLDEST_HOURS = 30
+OLDEST_HOURS, ALWAYS_TRACED_HOURS = 30, 18
+MOST_NARROWING = 3.0  # in variance: of a cloud against what diffusion would make of it
 MISS_KM, MISS_GROWTH_M_S = 12.0, 1.5  # in each direction
 MISS_TAILS = 8  # degrees of freedom of Student's t: winds are at times far more wrong than usual
 USUAL_AGE_HOURS = 12.0  # an older cloud is likelier to have been seen before, or to have faded
@@ -77,6 +78,20 @@ def _finer(values: Floats, factor: int, axis: int) -> Floats:
     return np.moveaxis(below + place % 1 * (above - below), -1, axis)
 
 
+def _diffused_km2(cloud: Cloud, age_hours: Floats) -> Floats:
+    """The variance in any direction that diffusion alone gives a cloud by each age."""
+    first_km = FIRST_WIDTH_KM * max(cloud.mass_kt / WIDTH_MASS_KT, 1) ** (1 / 3)
+    grown_km = WIDENING_M_S * KM_PER_HOUR_PER_M_S * age_hours
+    return first_km**2 + 2 * DIFFUSIVITY_KM2_H * age_hours + grown_km**2 + cloud.pixel_km**2 / 6
+
+
+def _oldest_hours(cloud: Cloud) -> int:
+    """A narrow cloud is young, and then the winds of earlier times need not be read."""
+    narrow_km2 = np.linalg.eigvalsh(cloud.covariance_km2)[1] + cloud.pixel_km**2 / 12
+    diffused_km2 = _diffused_km2(cloud, np.arange(OLDEST_HOURS, dtype=float))
+    return max(int((diffused_km2 < MOST_NARROWING * narrow_km2).sum()), ALWAYS_TRACED_HOURS)
+
+
 def _shape_likelihood(cloud: Cloud, path_km: Floats, age_hours: Floats) -> Floats:
     """How well each age, height and length of eruption explains the cloud's size and shape.
 
@@ -94,11 +109,7 @@ def _shape_likelihood(cloud: Cloud, path_km: Floats, age_hours: Floats) -> Float
     flat_km = path_km @ axes.T
     shear = np.nan_to_num(np.gradient(flat_km, HEIGHT_STEP_KM / _PER_HEIGHT, axis=1))
     velocity = np.nan_to_num(flat_km[1] - flat_km[0]) * _PER_HOUR
-    first_km = FIRST_WIDTH_KM * max(cloud.mass_kt / WIDTH_MASS_KT, 1) ** (1 / 3)
-    grown_km = WIDENING_M_S * KM_PER_HOUR_PER_M_S * age_hours
-    round_km2 = (
-        first_km**2 + 2 * DIFFUSIVITY_KM2_H * age_hours + grown_km**2 + cloud.pixel_km**2 / 6
-    )
+    round_km2 = _diffused_km2(cloud, age_hours)
 
     def expected(i: int, j: int) -> Floats:
         drawn = np.multiply.outer(np.square(DEPTHS_KM), shear[..., i] * shear[..., j])
@@ -151,7 +162,8 @@ def trace_back(
     plausible = np.flatnonzero(likeliest(unknown, 0.97))
     tried = np.arange(max(plausible[0] - 2, 0), min(plausible[-1] + 2, len(HEIGHTS_KM)))
     start_km = np.tile(cloud.centre_km, (len(tried), 1))
-    hourly_km = carry(field, start_km, cloud.time_s, PRESSURES_HPA[tried], -HOUR_S, OLDEST_HOURS)
+    hours = _oldest_hours(cloud)
+    hourly_km = carry(field, start_km, cloud.time_s, PRESSURES_HPA[tried], -HOUR_S, hours)
     path_km = on_ground(_finer(_finer(hourly_km, _PER_HOUR, 0), _PER_HEIGHT, 1))
     age_hours = np.arange(len(path_km)) / _PER_HOUR
     held_km = held_error_km(field, cloud.centre_km, cloud.time_s, -age_hours)

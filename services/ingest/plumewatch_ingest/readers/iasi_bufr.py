@@ -21,6 +21,7 @@ from plumewatch_ingest.readers.core.threads import map_ahead
 from plumewatch_ingest.readers.iasi_message import CHANNELS, find_slots, radiance_key, read_pixels
 from plumewatch_shared.arrays import Integers
 from plumewatch_shared.errors import InputError
+from plumewatch_shared.formats.eccodes_library import is_thread_safe
 from plumewatch_shared.geometry import wrap_longitude_deg
 from plumewatch_shared.model.granule import Advisory, Granule, InfraredBand, Pixels
 from plumewatch_shared.model.instruments import IASI_WAVENUMBERS_PER_CM
@@ -71,7 +72,7 @@ def _observations(messages: Iterable[tuple[int, bytes]], threads: int = 1) -> _O
     # The first is decoded alone: ecCodes loads its tables, and the others have the same layout.
     part, slots = _decode(first, {channel: channel for channel in CHANNELS})
     parts, count = [part], len(part["time"])
-    threads = threads if bufr.is_thread_safe() else 1
+    threads = threads if is_thread_safe() else 1
     with closing(map_ahead(partial(_decode, expected=slots), rest, threads)) as decoded:
         for part, _ in decoded:
             count += len(part["time"])

@@ -1,9 +1,10 @@
 """Winds in GRIB 1 and 2, through ecCodes."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from functools import partial
+from threading import Lock
 from typing import Any
 
 import eccodes
@@ -11,7 +12,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.eccodes_log import silence_eccodes
+from plumewatch_shared.formats.eccodes_library import is_thread_safe, silence_eccodes
 from plumewatch_shared.formats.winds.grib_messages import Field, isobaric_fields
 from plumewatch_shared.model.wind_slices import (
     GEOPOTENTIAL_PER_KM,
@@ -29,13 +30,14 @@ _QUANTITIES: dict[str, tuple[Quantity, float]] = {
     "z": ("height", 1 / GEOPOTENTIAL_PER_KM),
 }
 _MISSING = 1e30
+_DECODING = nullcontext() if is_thread_safe() else Lock()
 
 
 @contextmanager
-def _handle(source: WindSource, field: Field) -> Iterator[Any]:
+def _handle(source: WindSource, field: Field, *, values: bool) -> Iterator[Any]:
     silence_eccodes()
     with source.path.open("rb") as stream:
-        message = field.message(stream)
+        message = field.message(stream, values=values)
     handle = None
     try:
         handle = eccodes.codes_new_from_message(message)
@@ -69,7 +71,7 @@ def _axes(handle: Any) -> Axes:
 def _values(
     source: WindSource, field: Field, factor: float, rows: Integers, columns: Integers
 ) -> Floats:
-    with _handle(source, field) as handle:
+    with _DECODING, _handle(source, field, values=True) as handle:
         shape = eccodes.codes_get(handle, "Nj"), eccodes.codes_get(handle, "Ni")
         if eccodes.codes_get_size(handle, "values") != shape[0] * shape[1]:
             raise ValueError("its values do not fill its grid")
@@ -91,9 +93,9 @@ def slices_in(source: WindSource) -> Iterator[WindSlice]:
     with source.path.open("rb") as stream:
         fields = list(isobaric_fields(stream))
     for field in fields:
-        with _handle(source, field) as handle:
+        with _handle(source, field, values=False) as handle:
             get = partial(eccodes.codes_get, handle)
-            if (name := get("shortName")) not in _QUANTITIES:
+            if (name := field.short_name or get("shortName")) not in _QUANTITIES:
                 continue
             quantity, factor = _QUANTITIES[name]
             if (grid := get("md5GridSection")) not in grids:

@@ -14,10 +14,11 @@ START, END = b"GRIB", b"7777"
 _LONGEST_GAP = 4096  # of padding, or a bulletin's header, before a message
 _INDICATOR_BYTES = 16
 _PRODUCT, _BITMAP, _DATA = 4, 6, 7  # sections of edition 2
+_NO_DATA = b"\0\0\0\5\7"
 _EARLIER_BITMAP = 254
 _ISOBARIC = 100  # in both editions
-# Discipline, category and number: u, v, geopotential and geopotential height.
-_WANTED = {(0, 2, 2), (0, 2, 3), (0, 3, 4), (0, 3, 5)}
+# The short names, by discipline, category and number. ecCodes is slow to look them up.
+_WANTED = {(0, 2, 2): "u", (0, 2, 3): "v", (0, 3, 4): "z", (0, 3, 5): "gh"}
 
 
 class Field(NamedTuple):
@@ -25,14 +26,16 @@ class Field(NamedTuple):
 
     edition: int
     pieces: tuple[tuple[int, int], ...]
+    short_name: str | None = None
 
-    def message(self, stream: BinaryIO) -> bytes:
-        """A whole message that holds this field alone."""
-        body = b"".join(_read(stream, *piece) for piece in self.pieces)
+    def message(self, stream: BinaryIO, *, values: bool) -> bytes:
+        """A whole message that holds this field alone. Edition 2 can do without its `values`."""
         if self.edition == 1:
-            return body
-        length = _INDICATOR_BYTES + len(body) + len(END)
-        return b"".join([START, b"\0\0\0\2", length.to_bytes(8), body, END])
+            return _read(stream, *self.pieces[0])
+        sections = [_read(stream, *piece) for piece in self.pieces[:-1]]
+        sections.append(_read(stream, *self.pieces[-1]) if values else _NO_DATA)
+        length = _INDICATOR_BYTES + sum(map(len, sections)) + len(END)
+        return b"".join([START, b"\0\0\0\2", length.to_bytes(8), *sections, END])
 
 
 def recognises(head: bytes) -> bool:
@@ -61,7 +64,7 @@ def _second_edition_fields(
     stream: BinaryIO, start: int, end: int, discipline: int
 ) -> Iterator[Field]:
     sections: dict[int, tuple[int, int]] = {}
-    position, wanted, bitmap = start + _INDICATOR_BYTES, False, None
+    position, wanted, bitmap = start + _INDICATOR_BYTES, None, None
     while position < end:
         head = _read(stream, position, 23).ljust(23, b"\0")
         length, number = int.from_bytes(head[:4]), head[4]
@@ -69,13 +72,13 @@ def _second_edition_fields(
             raise InputError(f"the file is corrupt: the GRIB message at byte {start} is damaged")
         sections[number] = position, length
         if number == _PRODUCT:
-            wanted = (discipline, head[9], head[10]) in _WANTED and head[22] == _ISOBARIC
+            wanted = _WANTED.get((discipline, head[9], head[10])) if head[22] == _ISOBARIC else None
         elif number == _BITMAP and head[5] == 0:
             bitmap = sections[number]
         elif number == _BITMAP and head[5] == _EARLIER_BITMAP and bitmap:
             sections[number] = bitmap
         elif number == _DATA and wanted:
-            yield Field(2, tuple(sections[key] for key in sorted(sections)))
+            yield Field(2, tuple(sections[key] for key in sorted(sections)), wanted)
         position += length
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.formats.eccodes_log import silence_eccodes
+from plumewatch_shared.formats.eccodes_library import silence_eccodes
 
 START, END = b"BUFR", b"7777"
 INDICATOR_BYTES = 8  # START, three bytes of length, and the edition
@@ -76,13 +76,6 @@ def _check_sections(message: bytes, where: str) -> None:
         position += int.from_bytes(message[position : position + 3])
     if position != len(message) - len(END):
         raise InputError(f"the file is corrupt: the sections of {where} do not add up")
-
-
-def is_thread_safe() -> bool:
-    """Whether this build of ecCodes lets threads decode different messages at once."""
-    import eccodes
-
-    return "ECCODES_THREADS" in eccodes.codes_get_features(eccodes.CODES_FEATURES_ENABLED).split()
 
 
 class Message:
