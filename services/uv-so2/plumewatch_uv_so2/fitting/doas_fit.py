@@ -25,7 +25,7 @@ LINEAR_SHIFT_IN_WIDTHS = 0.04
 POOR_FIT_CHI_SQUARE = 10.0  # times the usual one of the spectra that are fitted together
 _CENTRED_IN_WIDTHS = 0.002
 _MOST_ROUNDS = 5
-_BATCH = 1024  # spectra; these stay in the processor's cache
+_BATCH = 8192  # spectra; fewer would repeat the overhead of refitting those with spikes
 _LEAST_FOR_PATTERN = 50
 # A spectrum that is lined up shows 0.9 to 1.2 of the reference's solar lines, even under 2,000 DU.
 # One that is off by more than the search reaches shows under 0.3.

@@ -1,9 +1,15 @@
-"""Linear least squares for many spectra that share one design matrix, with spike removal."""
+"""Linear least squares for many spectra that share one design matrix, with spike removal.
+
+All spectra are fitted in one matrix product. The few that lack channels, or have spikes, are then
+corrected by an update whose rank is the number of channels that they lose.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_median
@@ -13,6 +19,8 @@ SPIKE_ROUNDS = 4
 LEAST_SHARE_OF_CHANNELS = 0.7
 # No instrument has less noise than this; it keeps a perfect fit from being taken for spikes.
 _LEAST_NOISE = 1e-5
+_CACHED_VALUES = 2**16  # of spectra at a time, which then stay in the processor's cache
+_FEW_LOST = 6  # spectra that lose more channels are solved apart, as all pay for the worst
 
 
 @dataclass(frozen=True)
@@ -21,118 +29,194 @@ class Solution:
 
     coefficients: Floats  # spectrum by term
     first_precision: Floats  # of the first term, from the size of the residual
-    residual: Floats  # spectrum by channel, not weighted; NaN in channels that were left out
     weighted_variance: Floats  # of the weighted residual, per degree of freedom
     residual_rms: Floats
-    spikes: Mask  # spectrum by channel
     spike_count: Integers
+    _spectra: Floats
+    _design: Floats
+    _refitted: Integers
+    _refitted_spikes: Mask
+
+    @cached_property
+    def spikes(self) -> Mask:
+        """Spectrum by channel: the values that were left out."""
+        spikes = np.zeros(self._spectra.shape, bool)
+        spikes[self._refitted] = self._refitted_spikes
+        return spikes
+
+    @cached_property
+    def residual(self) -> Floats:
+        """Spectrum by channel, not weighted; NaN in channels that were missing or left out."""
+        return np.where(self.spikes, np.nan, self._spectra - self.coefficients @ self._design.T)
 
 
-def _may_have_spikes(size: Floats) -> Mask:
-    """Whether half of a spectrum's channels are far below its largest; this needs no median."""
-    limit = size.max(axis=1) / (SPIKE_SIGMA * SIGMA_PER_MEDIAN_DEVIATION)
-    return (size < limit[:, None]).sum(axis=1, dtype=np.int32) >= size.shape[1] / 2
+def _may_have_spikes(squares: Floats) -> Mask:
+    """Whether half of the channels, on the first axis, are far below the largest; needs no sort."""
+    limit = squares.max(axis=0) / (SPIKE_SIGMA * SIGMA_PER_MEDIAN_DEVIATION) ** 2
+    below = (squares < limit).view(np.uint8)
+    return below.sum(axis=0, dtype=np.min_scalar_type(len(squares))) >= (len(squares) + 1) // 2
 
 
 def worst_spikes(residual: Floats, used: Mask, least_noise: float) -> Mask:
-    """Where a weighted residual, spectrum by channel, stands out from the rest of its spectrum.
+    """Where a residual is over `SPIKE_SIGMA` times 1.48 times its spectrum's median size.
 
-    A spike drags the fit along, so only those near the largest are taken in one round.
+    A spike drags the fit along, so only those over half of the largest are taken in one round.
+
+    Parameters
+    ----------
+    residual, used
+        Spectrum by channel: the residual over its noise, and the channels that count.
+    least_noise
+        A floor for the spectrum's scatter, in the unit of `residual`.
     """
     size = np.where(used, np.abs(residual), np.nan)
     noise = np.maximum(SIGMA_PER_MEDIAN_DEVIATION * finite_median(size), least_noise)
     return size > np.maximum(SPIKE_SIGMA * noise, np.fmax.reduce(size, axis=1) / 2)[:, None]
 
 
-class LinearModel:
-    """A design matrix (channel by term) and a weight, 1 / relative noise, for each channel.
+def _orthonormal(matrix: Floats) -> tuple[Floats, Floats]:
+    """A basis Q of the columns, which have length 1, and the T with which x = y Q T fits y."""
+    rows, columns = matrix.shape
+    if rows >= columns:
+        packed, reflectors, *_ = dgeqrf(matrix)
+        if np.abs(packed.diagonal()).min() > 1e-6:
+            return dorgqr(packed, reflectors)[0], np.triu(dtrtri(packed[:columns])[0]).T
+    left, singular, right = np.linalg.svd(matrix, full_matrices=False)  # slower, but always works
+    independent = singular > 1e-9 * singular[0]
+    return left[:, independent], right[independent] / singular[independent, None]
 
-    `usual_sizes` are the standard deviations of the terms before any measurement; infinite leaves
-    a term free. They need weights that are 1 / noise itself, not only in proportion to it.
+
+class LinearModel:
+    """The x that minimises |w (y - A x)|^2 + |x / s|^2, for many spectra y.
+
+    Parameters
+    ----------
+    design
+        A, channel by term.
+    weights
+        w, 1 / relative noise in each channel.
+    usual_sizes
+        s, the standard deviations of the terms before any measurement; infinite leaves a term
+        free. They need weights that are 1 / noise itself, not only in proportion to it.
     """
 
     def __init__(self, design: Floats, weights: Floats, usual_sizes: Floats | None = None) -> None:
         self.design, self.weights = design, weights
         self.usual_sizes = np.full(design.shape[1], np.inf) if usual_sizes is None else usual_sizes
+        self._products: dict[np.dtype[Any], tuple[Floats, Floats]] = {}
+
+    @cached_property
+    def _factors(self) -> tuple[Floats, Floats]:
         priors = np.diag(1 / self.usual_sizes)[np.isfinite(self.usual_sizes)]
-        weighted = np.vstack([design * weights[:, None], priors])
-        norms = np.linalg.norm(weighted, axis=0)
+        weighted = np.vstack([self.design * self.weights[:, None], priors])
+        norms = np.sqrt(np.vecdot(weighted, weighted, axis=0))
         norms[norms == 0] = 1.0
-        left, singular, right = np.linalg.svd(weighted / norms, full_matrices=False)
-        independent = singular > 1e-9 * singular[0]
-        self._basis = left[: len(design), independent]
-        self._to_terms = right[independent] / singular[independent, None] / norms
-        leverage = np.vecdot(self._basis, self._basis)
-        self._rank = round(float(leverage.sum()))
-        self._least_channels = max(LEAST_SHARE_OF_CHANNELS * len(design), self._rank + 3)
-        self._to_standard = np.maximum(1 - leverage, 0.05) ** -0.5
+        basis, to_terms = _orthonormal(weighted / norms)
+        return basis[: len(self.design)], to_terms / norms
 
     @cached_property
     def gain(self) -> Floats:
         """Channel by term: a spectrum times this gives its coefficients."""
-        return self.weights[:, None] * self._basis @ self._to_terms
+        return self.weights[:, None] * (self._factors[0] @ self._factors[1])
 
-    def _solve_with_gaps(self, weighted: Floats, used: Mask) -> tuple[Floats, Floats]:
-        """Each spectrum's own normal equations; also the variance factor of the first term."""
-        basis, first = self._basis, self._to_terms[:, 0]
-        lacking = basis[somewhere := ~used.all(axis=0)]
-        products = (lacking[:, :, None] * lacking[:, None, :]).reshape(
-            len(lacking), len(first) ** 2
-        )
-        lost = (~used[:, somewhere] @ products).reshape(len(used), len(first), len(first))
-        sides = np.empty((len(used), len(first), 2))
-        sides[..., 0], sides[..., 1] = np.where(used, weighted, 0.0) @ basis, first
-        solved = np.linalg.solve((1 + 1e-12) * np.eye(len(first)) - lost, sides)
-        return solved[..., 0], solved[..., 1] @ first
+    @cached_property
+    def _unfitted(self) -> Floats:
+        """Channel by channel: I - H, which gives the weighted residual of a weighted spectrum."""
+        return np.eye(len(self.design)) - self._factors[0] @ self._factors[0].T
 
-    def _fit_each(self, weighted: Floats, *, remove_spikes: bool) -> tuple[Floats, Floats, Mask]:
-        """Scores and variance factors of spectra with gaps or spikes, and the channels used."""
-        used, least_noise = np.isfinite(weighted), _LEAST_NOISE * self.weights.mean()
-        scores = np.full((len(used), self._basis.shape[1]), np.nan)
-        factor = np.full(len(used), np.nan)
-        pending = np.flatnonzero(used.sum(axis=1) >= self._least_channels)
+    @cached_property
+    def _to_standard(self) -> Floats:
+        """Gives the residual the same scatter in every channel, however much the fit follows it."""
+        return np.maximum(self._unfitted.diagonal(), 0.05) ** -0.5
+
+    def _for_all(self, kind: np.dtype[Any]) -> tuple[Floats, Floats]:
+        """From a spectrum to standard residuals and coefficients; and from squares to two sums."""
+        if kind not in self._products:
+            standard = self._unfitted * np.outer(self._to_standard, self.weights)
+            sums = self._to_standard**-2 * np.array([np.ones(len(standard)), self.weights**-2.0])
+            self._products[kind] = np.vstack([standard, self.gain.T], dtype=kind), sums.astype(kind)
+        return self._products[kind]
+
+    def _corrections(self, misfit: Floats, lost: Mask) -> tuple[Floats, Floats]:
+        """What to take from the `lost` channels so that they lie on the fit of the others.
+
+        With D those channels and r the weighted residual, it is (I - H)_DD^-1 r_D. Also gives
+        g_D' (I - H)_DD^-1 g_D, which the loss adds to the variance of the first term, of gain g.
+        """
+        counts, first = lost.sum(axis=1), self.gain[:, 0] / self.weights
+        corrections, variance = np.zeros(misfit.shape), np.zeros(len(lost))
+        for some in np.flatnonzero(counts <= _FEW_LOST), np.flatnonzero(counts > _FEW_LOST):
+            if not (width := counts[some].max(initial=0)):
+                continue
+            real = np.arange(width) < counts[some, None]
+            channels = np.zeros(real.shape, np.intp)
+            channels[real] = np.nonzero(lost[some])[1]
+            normal = self._unfitted[channels[:, :, None], channels[:, None, :]]
+            normal *= real[:, :, None] & real[:, None, :]
+            normal[:, np.arange(width), np.arange(width)] += 1e-12 + ~real
+            sides = np.stack([misfit[some[:, None], channels], first[channels]], axis=2)
+            solved = np.linalg.solve(normal, sides * real[:, :, None])
+            corrections[some.repeat(counts[some]), channels[real]] = solved[real, 0]
+            variance[some] = np.vecdot(solved[..., 1], sides[..., 1])
+        return corrections, variance
+
+    def _fit_each(
+        self, spectra: Floats, least_channels: float, *, remove_spikes: bool
+    ) -> tuple[Floats, Floats, Floats, Mask]:
+        """Coefficients, weighted residual, added variance of the first term, and channels used."""
+        used, basis = np.isfinite(spectra), self._factors[0]
+        weighted = np.where(used, spectra, 0.0) * self.weights
+        misfit, added = weighted - weighted @ basis @ basis.T, np.zeros(len(used))
+        pending = np.flatnonzero(used.sum(axis=1) >= least_channels)
         for rounds_left in range(SPIKE_ROUNDS * remove_spikes, -1, -1):
-            if not len(pending):
+            left, kept = misfit[pending], used[pending]
+            if not kept.all():
+                corrections, added[pending] = self._corrections(left, ~kept)
+                weighted[pending] -= corrections
+                misfit[pending] = left = left - corrections + corrections @ basis @ basis.T
+            if not rounds_left:
                 break
-            spectra, kept = weighted[pending], used[pending]
-            scores[pending], factor[pending] = self._solve_with_gaps(spectra, kept)
-            if rounds_left:
-                misfit = (spectra - scores[pending] @ self._basis.T) * self._to_standard
-                found = worst_spikes(misfit, kept, least_noise)
-                kept &= ~found
-                again = found.any(axis=1) & (kept.sum(axis=1) >= self._least_channels)
-                pending = pending[again]
-                used[pending] = kept[again]
-        return scores, factor, used
+            found = worst_spikes(left * self._to_standard, kept, _LEAST_NOISE * self.weights.mean())
+            kept &= ~found
+            again = found.any(axis=1) & (kept.sum(axis=1) >= least_channels)
+            if not len(pending := pending[again]):
+                break
+            used[pending] = kept[again]
+        return weighted @ basis @ self._factors[1], misfit * used, added, used
 
     def fit(self, spectra: Floats, *, remove_spikes: bool = True) -> Solution:
         """Fit spectrum by channel, in their own precision. A NaN channel costs only that channel.
 
-        All are first fitted in one product, and the few with gaps or spikes then one by one.
+        The precision of the first term is its variance for noise of 1 / w, scaled by the weighted
+        residual's variance per degree of freedom. `spectra` must not be changed while the
+        solution's `residual` may still be asked for.
         """
-        basis, weights = self._basis.astype(spectra.dtype), self.weights.astype(spectra.dtype)
-        weighted = spectra * weights
-        with np.errstate(invalid="ignore"):
-            scores = weighted @ basis
-            misfit = scores @ basis.T
-            np.subtract(weighted, misfit, out=misfit)
-        doubtful = ~np.isfinite(scores[:, 0]) | (len(basis) < self._least_channels)
-        if remove_spikes:
-            size = misfit * self._to_standard.astype(spectra.dtype)
-            doubtful |= _may_have_spikes(np.abs(size, out=size))
-        count = np.full(len(spectra), spectra.shape[1])
-        factor = np.full(len(spectra), self._to_terms[:, 0] @ self._to_terms[:, 0])
-        spikes, spike_count = np.zeros(spectra.shape, bool), np.zeros(len(spectra), int)
-        odd, weighted = np.flatnonzero(doubtful), weighted[doubtful]
-        scores[odd], factor[odd], used = self._fit_each(weighted, remove_spikes=remove_spikes)
-        misfit[odd] = np.where(used, weighted - scores[odd] @ basis.T, 0.0)
-        count[odd], spikes[odd] = used.sum(axis=1), np.isfinite(weighted) & ~used
-        spike_count[odd] = spikes[odd].sum(axis=1)
-
-        fitted = np.where(count >= self._least_channels, count, np.nan)
-        variance = np.vecdot(misfit, misfit) / (fitted - self._rank)
-        residual = np.divide(misfit, weights, out=misfit)
-        rms = np.sqrt(np.vecdot(residual, residual) / fitted)
-        residual[odd] = np.where(used, residual[odd], np.nan)
-        coefficients, precision = scores @ self._to_terms, np.sqrt(variance * factor)
-        return Solution(coefficients, precision, residual, variance, rms, spikes, spike_count)
+        (count, channels), (matrix, to_sums) = spectra.shape, self._for_all(spectra.dtype)
+        rank = round(channels - float(self._unfitted.trace()))
+        least_channels = max(LEAST_SHARE_OF_CHANNELS * channels, rank + 3)
+        coefficients, sums = np.empty((len(matrix) - channels, count)), np.empty((2, count))
+        doubtful, step = np.full(count, channels < least_channels), _CACHED_VALUES // channels + 1
+        with np.errstate(invalid="ignore", over="ignore"):
+            for part in (np.s_[start : start + step] for start in range(0, count, step)):
+                # Channel by spectrum, because NumPy is far quicker at reducing the first axis.
+                found = matrix @ spectra[part].T
+                squares = np.square(found[:channels], out=found[:channels])
+                coefficients[:, part], sums[:, part] = found[channels:], to_sums @ squares
+                if remove_spikes:
+                    doubtful[part] |= _may_have_spikes(squares)
+        odd = np.flatnonzero(doubtful | ~np.isfinite(sums[0]))
+        fitted, spike_count = np.full(count, float(channels)), np.zeros(count, int)
+        factor = np.full(count, self._factors[1][:, 0] @ self._factors[1][:, 0])
+        spikes = np.isfinite(spectra[odd])
+        if len(odd):
+            each = self._fit_each(spectra[odd], least_channels, remove_spikes=remove_spikes)
+            coefficients[:, odd], misfit, added, used = each[0].T, *each[1:]
+            sums[:, odd] = np.vecdot(misfit, misfit), misfit**2 @ self.weights**-2.0
+            spikes &= ~used
+            fitted[odd], spike_count[odd] = used.sum(axis=1), spikes.sum(axis=1)
+            factor[odd] += added
+            lost = odd[fitted[odd] < least_channels]
+            fitted[lost] = coefficients[:, lost] = np.nan
+        variance, rms = sums[0] / (fitted - rank), np.sqrt(sums[1] / fitted)
+        values = coefficients.T, np.sqrt(variance * factor), variance, rms, spike_count
+        return Solution(*values, spectra, self.design, odd, spikes)
