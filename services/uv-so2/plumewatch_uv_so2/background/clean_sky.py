@@ -10,16 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy.linalg import eigh
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting import absorbers
 from plumewatch_uv_so2.fitting.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
 from plumewatch_uv_so2.fitting.least_squares import LinearModel
+from plumewatch_uv_so2.model.indexing import about
 
 LEAST_SPECTRA = 10
 MOST_MODES = 12
+_SPARE_MODES, _SUBSPACE_ROUNDS = 4, 3
 _MOST_HITS_SHARE = 0.02  # of the spectra, in any one channel
 # Ash and dust bend the spectrum by about this optical depth: Legendre terms 2 and 3.
 _AEROSOL_SIZES = (0.005, 0.001)
@@ -88,6 +90,19 @@ def _without(terms: Floats, spectra: Floats) -> Floats:
     return spectra - spectra @ basis @ basis.T
 
 
+def _largest_eigenpairs(square: Floats, count: int) -> tuple[Floats, Floats]:
+    """Rising eigenvalues and their vectors, by iterating on a subspace with some to spare.
+
+    That is exact for those that stand well above the rest, and the others are noise.
+    """
+    matrix = square.astype(float)
+    basis = matrix[:, about(count + _SPARE_MODES, len(matrix))][:, : count + _SPARE_MODES]
+    for _ in range(_SUBSPACE_ROUNDS):
+        basis = dorgqr(*dgeqrf(matrix @ (matrix @ basis))[:2])[0]
+    values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
+    return values[-count:], (basis @ vectors[:, -count:]).astype(square.dtype)
+
+
 def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
     """Unit modes, their variances without the noise, and the noise's own variance.
 
@@ -99,8 +114,7 @@ def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
     ratio, few = rank / (count - 1), count < scatter.shape[1]
     square = scatter @ scatter.T if few else scatter.T @ scatter
     square /= count - 1
-    largest = max(len(square) - min(MOST_MODES, count // 3), 0), len(square) - 1
-    values, vectors = eigh(square, subset_by_index=largest, check_finite=False)
+    values, vectors = _largest_eigenpairs(square, min(MOST_MODES, count // 3))
     noise, total = 1.0, np.trace(square, dtype=float)
     for _ in range(4):
         real = values > 1.05 * noise * (1 + np.sqrt(ratio)) ** 2

@@ -34,6 +34,8 @@ def _cleanest(first: RowFit, among: Mask) -> Mask:
 def _mean_spectrum(row: Row, pixels: Mask) -> Floats:
     """Of those spectra that lack no channel which the others have."""
     light = row.radiance[pixels]
+    if light.min() > 0 and light.max() < np.inf:
+        return light.mean(axis=0, dtype=float)
     present = (light > 0) & (light < np.inf)
     whole = (present | (present.mean(axis=0) < 0.5)).all(axis=1)
     return light[whole if whole.any() else np.s_[:]].mean(axis=0, dtype=float)

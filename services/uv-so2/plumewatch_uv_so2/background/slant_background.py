@@ -95,8 +95,8 @@ def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | f
     `doubt_du` is the error of the zero itself, which neighbours share.
     """
     mean, precision = with_neighbours(excess_du, precision_du)
-    together = mean > _CLIP_SIGMA * np.hypot(precision, doubt_du)
-    alone = excess_du > (_CLIP_SIGMA + 1) * np.hypot(precision_du, doubt_du)
+    together = mean > _CLIP_SIGMA * np.sqrt(precision**2 + doubt_du**2)
+    alone = excess_du > (_CLIP_SIGMA + 1) * np.sqrt(precision_du**2 + doubt_du**2)
     return maximum_filter1d(together, _NEIGHBOURS) | maximum_filter1d(alone, 3)
 
 
@@ -127,19 +127,21 @@ def guarded_background(
     background. These start from what is believed `before`, and tighten from there.
     """
     squared = _ozone_squared(ozone_slant_du)
-    terms, belief = np.stack([np.ones(len(slant_du)), squared], axis=1), before
-    unmodelled = _LOW_SUN_ERROR_DU * (squared / 4) ** 2
-    information = np.linalg.inv(before.covariance)
+    terms, belief = np.array([np.ones(len(slant_du)), squared]), before
+    unmodelled = (_LOW_SUN_ERROR_DU * (squared / 4) ** 2) ** 2
+    information, last = np.linalg.inv(before.covariance), None
     for _ in range(4):
-        doubt = np.hypot(np.sqrt(((terms @ belief.covariance) * terms).sum(axis=1)), unmodelled)
-        excess = slant_du - belief.at(ozone_slant_du)
+        doubt = np.sqrt((belief.covariance @ terms * terms).sum(axis=0) + unmodelled)
+        excess = slant_du - belief.mean_du @ terms
         clean = ~suspect_of_so2(excess, precision_du, doubt) & (precision_du > 0)
-        clean &= excess > -(_CLIP_SIGMA + 1) * np.hypot(precision_du, doubt)
+        clean &= excess > -(_CLIP_SIGMA + 1) * np.sqrt(precision_du**2 + doubt**2)
         if clean.sum() < LEAST_CLEAN_PIXELS:
             return None
-        error = np.hypot(precision_du, unmodelled)[clean]
-        weighted = terms[clean] / error[:, None]
-        covariance = np.linalg.inv(weighted.T @ weighted + information)
-        pull = weighted.T @ (slant_du[clean] / error) + information @ before.mean_du
+        if last is not None and np.array_equal(clean, last):
+            break
+        chosen, last = terms.compress(clean, axis=1), clean
+        weighted = chosen / (precision_du**2 + unmodelled)[clean]
+        covariance = np.linalg.inv(weighted @ chosen.T + information)
+        pull = weighted @ slant_du[clean] + information @ before.mean_du
         belief = Belief(covariance @ pull, covariance)
     return belief, clean

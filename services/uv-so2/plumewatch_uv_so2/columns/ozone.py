@@ -12,7 +12,10 @@ from plumewatch_uv_so2.fitting import absorbers
 from plumewatch_uv_so2.fitting.doas_fit import OZONE
 from plumewatch_uv_so2.model.row import Row
 
-_SAMPLE_SPACING_DEG = 2.0
+_SAMPLE_SPACING_DEG = 6.0
+_SMOOTHING_DEG = (
+    2.0  # of latitude; clouds hide some ozone, and move single pixels by a few per cent
+)
 # Beyond these the fit's ozone is not to be trusted.
 _MOST_SO2_SLANT_DU, _MOST_CHI_SQUARE = 30.0, 5.0
 _LEAST_LIGHT = 1e-9
@@ -21,8 +24,10 @@ _LEAST_LIGHT = 1e-9
 def with_derived_ozone(row: Row, first: RowFit) -> Row:
     """The row, with the ozone that explains its slant columns wherever the granule gave none.
 
-    Every two degrees along the track, modelled spectra go through the same fit, which gives the
-    air mass factor. A thick plume takes the ozone of the pixels on either side of it.
+    Total ozone is V = S / M. The air mass factor M is found every few degrees along the track, by
+    putting modelled spectra through the same fit as gave the slant column S. Between those pixels
+    its ratio to the geometric one, 1 / cos(sun) + 1 / cos(view), is interpolated. A thick plume
+    takes the ozone of the pixels on either side of it.
     """
     columns, scene = first.columns, row.scene
     if not row.lacks_ozone.any():
@@ -31,10 +36,11 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
     pixels = np.flatnonzero(sound & (first.misfit < _MOST_CHI_SQUARE))
     if not len(pixels):
         return row
-    track_deg = np.hypot(
-        *(np.diff(v[pixels]) for v in (scene.latitude_deg, scene.solar_zenith_deg))
-    )
-    steps = np.concatenate([[0.0], track_deg.cumsum()]) // _SAMPLE_SPACING_DEG
+    sun, view = np.radians([scene.solar_zenith_deg, scene.viewing_zenith_deg])
+    # Overhead this is the angle, and it grows much faster where the light path does.
+    stretched_deg = np.degrees(np.arcsinh(np.tan(sun)))
+    along_deg, across_deg = np.diff(scene.latitude_deg[pixels]), np.diff(stretched_deg[pixels])
+    steps = np.append(0.0, np.sqrt(along_deg**2 + across_deg**2).cumsum()) // _SAMPLE_SPACING_DEG
     sample = np.union1d(pixels[np.unique(steps, return_index=True)[1]], pixels[-1:])
     grid, part = model_grid(first.fit.settings.window_nm).spectral, scene.select(sample)
     to_channels = first.window.from_sunlit_grid(grid.wavelength_nm)
@@ -48,6 +54,14 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
         modelled = -np.log(np.maximum(light, _LEAST_LIGHT)) @ gain * unfilled
         factor = np.maximum(modelled / found, 0.5)
         found = np.clip(columns.ozone_du[sample] / factor, *OZONE_COLUMN_DU.limits)
-    ozone_du = np.interp(np.arange(len(scene)), sample, found)
+    geometric = 1 / np.cos(sun) + 1 / np.cos(view)
+    factors = geometric[pixels] * np.interp(pixels, sample, factor / geometric[sample])
+    stretch = (np.append(0.0, np.abs(along_deg).cumsum()) // _SMOOTHING_DEG).astype(int)
+    stretch = np.unique(stretch, return_inverse=True)[1]
+    middles, means_du = (
+        np.bincount(stretch, values) / np.bincount(stretch)
+        for values in (pixels, columns.ozone_du[pixels] / factors)
+    )
+    ozone_du = np.interp(np.arange(len(scene)), middles, means_du).clip(*OZONE_COLUMN_DU.limits)
     derived = np.where(row.lacks_ozone, ozone_du, scene.ozone_column_du)
     return replace(row, scene=replace(scene, ozone_column_du=derived))

@@ -16,11 +16,11 @@ from plumewatch_shared.physics.forward.cells import Cells
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.forward.thin_layer import ThinLayers
-from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
-from plumewatch_uv_so2.model.indexing import batches
+from plumewatch_uv_so2.model.indexing import as_run, batches
 from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import RowResult, VerticalColumns
@@ -60,14 +60,11 @@ class ThinResponse:
         heights = np.nan_to_num(np.hstack([profile.layers_km for profile in profiles]))
         counts = np.array([profile.layers_km.shape[1] for profile in profiles])
         kelvin = np.array([profile.temperature_k for profile in profiles])
-        strength = atlas.temperature_weights("so2", kelvin) @ (
-            self._grid.so2_depths_per_du @ self._gain
-        )
+        measured_k = load_table("spectra")["so2_temperature_k"]
+        strength = np.interp(kelvin, measured_k, self._grid.so2_depths_per_du @ self._gain)
         scale = np.where([p.possible for p in profiles], strength / counts[:, None], np.nan)
-        return [
-            np.add.reduceat(factors, counts.cumsum() - counts, axis=1).T * scale
-            for factors in self._layers.air_mass_factors(heights)
-        ]
+        sums = np.eye(len(counts)).repeat(counts, axis=1)
+        return [sums @ factors.T * scale for factors in self._layers.air_mass_factors(heights)]
 
 
 def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, Floats]:
@@ -124,9 +121,9 @@ def thin_result(
     detected = slant_du > settings.detection_sigma * precision_du
     for group, response in responses:
         if len(group := group[np.isfinite(slant_du[group])]):
-            profiles = [profile.select(group) for profile in row.profiles]
-            layers = ThinResponse(row.scene.select(group), response)
-            factors[:, :, group] = layers.air_mass_factors(profiles)
+            run = as_run(group)
+            layers = ThinResponse(row.scene.select(run), response)
+            factors[:, :, run] = layers.air_mass_factors([p.select(run) for p in row.profiles])
             cloud_share[group] = layers.cloud_share
         wanted = group[detected[group] | (settings.averaging_kernels == "all")]
         if len(wanted):

@@ -24,6 +24,7 @@ from plumewatch_uv_so2.model.indexing import ALL, Selection, about, as_run, batc
 LINEAR_SHIFT_IN_WIDTHS = 0.04
 POOR_FIT_CHI_SQUARE = 10.0  # times the usual one of the spectra that are fitted together
 _CENTRED_IN_WIDTHS = 0.002
+_LINED_UP_RMS = 0.01  # a spectrum that is caught on the wrong solar line leaves ten times this
 _MOST_ROUNDS = 5
 _BATCH = 8192  # spectra; fewer would repeat the overhead of refitting those with spikes
 _LEAST_FOR_PATTERN = 50
@@ -207,22 +208,29 @@ class DoasFit:
         return light
 
     def central_window(self, spectra: Floats) -> Window | None:
-        """The window at the shift and stretch of the typical spectrum."""
+        """The window at the shift and stretch of the typical spectrum.
+
+        Gauss-Newton steps start from the reference's own scale. Only if the fit is poor there is
+        the whole range searched first. None means that too few channels have values.
+        """
         light, calibration = self._typical_light(spectra), self.reference.calibration
         known = np.isfinite(light[0])
         if known.sum() < LEAST_CHANNELS:
             return None
-        search = self.label_nm[known], np.log(light[:, known]), calibration
-        shift, stretch = float(find_shift_nm(*search, SEARCH_NM, sky=True)[0]), 0.0
         half_width = float(np.ptp(self.label_nm[known])) / 2
-        centred_nm = _CENTRED_IN_WIDTHS * calibration.slit.fwhm_nm
-        for _ in range(_MOST_ROUNDS):
+        fwhm_nm, shift, stretch, searched = calibration.slit.fwhm_nm, 0.0, 0.0, False
+        for _ in range(_MOST_ROUNDS + 1):
             if (window := self.window(shift, stretch)) is None:
                 return None
-            step = window.model.fit(window.optical_depth(light)).coefficients[0]
-            if not centred_nm < abs(step[SHIFT]) + abs(step[STRETCH]) < SEARCH_NM:
+            solution = window.model.fit(window.optical_depth(light))
+            step, trusted = solution.coefficients[0], solution.residual_rms[0] < _LINED_UP_RMS
+            if not (trusted or searched):
+                search = self.label_nm[known], np.log(light[:, known]), calibration
+                shift, searched = float(find_shift_nm(*search, SEARCH_NM, sky=True)[0]), True
+            elif _CENTRED_IN_WIDTHS * fwhm_nm < abs(step[SHIFT]) + abs(step[STRETCH]) < SEARCH_NM:
+                shift, stretch = shift + step[SHIFT], stretch + step[STRETCH] / half_width
+            else:
                 break
-            shift, stretch = shift + step[SHIFT], stretch + step[STRETCH] / half_width
         return window
 
     def fit(

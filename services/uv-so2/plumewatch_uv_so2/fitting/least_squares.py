@@ -176,7 +176,8 @@ class LinearModel:
                 misfit[pending] = left = left - corrections + corrections @ basis @ basis.T
             if not rounds_left:
                 break
-            found = worst_spikes(left * self._to_standard, kept, _LEAST_NOISE * self.weights.mean())
+            left = (left * self._to_standard).astype(spectra.dtype)
+            found = worst_spikes(left, kept, _LEAST_NOISE * self.weights.mean())
             kept &= ~found
             again = found.any(axis=1) & (kept.sum(axis=1) >= least_channels)
             if not len(pending := pending[again]):

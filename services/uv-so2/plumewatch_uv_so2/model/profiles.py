@@ -11,6 +11,7 @@ from scipy.ndimage import map_coordinates
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
 from plumewatch_shared.physics import climatology
+from plumewatch_shared.physics.forward.interpolation import runs_of
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.settings.ultraviolet import OwnProfile
 
@@ -21,6 +22,7 @@ ASSUMED_HEIGHT_KM = 10.0
 TRIAL_HEIGHTS_KM = (1.0, 2.5, 4.0, 6.0, 8.0, 10.0, 12.5, 15.0, 18.0, 22.0, 28.0)
 KERNEL_HEIGHTS_KM = (0.5, 1.5, 2.5, 4.0, 6.0, 8.0, 10.0, 15.0, 20.0, 28.0)
 _HIDING_FRACTION = 0.3  # cloud is bright, so this much of it gives half of the light
+_LATITUDE_STEP_DEG = 0.5  # over which the climatology changes by under 0.5 K
 _HALF_KM = LAYER_THICKNESS_KM / 2
 
 
@@ -162,16 +164,21 @@ class Air:
 
     def __init__(self, time: np.datetime64, latitude_deg: Floats) -> None:
         latitudes, self._altitudes_km, self._kelvin = climatology.air_temperature_profiles_k(time)
+        latitude_deg = np.round(latitude_deg / _LATITUDE_STEP_DEG) * _LATITUDE_STEP_DEG
         self._band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
 
     def profiles(self, each_km: Sequence[Floats], pixels: Any = np.s_[:]) -> list[Profile]:
         """The profiles with these layers, at all pixels of the row or at some."""
         levels = np.arange(len(self._altitudes_km))
-        level = np.interp(np.nan_to_num(np.hstack(each_km).T), self._altitudes_km, levels)
-        place = np.broadcast_arrays(self._band[pixels], level)
+        band, heights_km = self._band[pixels], np.nan_to_num(np.hstack(each_km))
+        first, run = runs_of(band, heights_km)
+        level = np.interp(heights_km[first].T, self._altitudes_km, levels)
+        place = np.broadcast_arrays(band[first], level)
         kelvin = map_coordinates(self._kelvin, place, order=1, mode="nearest")
         parts = np.split(kelvin, np.cumsum([layers.shape[1] for layers in each_km[:-1]], dtype=int))
-        return [Profile(km, part.mean(axis=0)) for km, part in zip(each_km, parts, strict=True)]
+        return [
+            Profile(km, part.mean(axis=0)[run]) for km, part in zip(each_km, parts, strict=True)
+        ]
 
     def layers_at(
         self,

@@ -1,16 +1,18 @@
 """The tables for many pixels at once, where a per cent is close enough.
 
 Neighbours along a track have nearly the same angles, latitude and ozone. So those are rounded into
-cells, the tables are reduced once per cell, and only the reflector is left to each pixel. The
-wavelengths are reduced to one too, by a weighted mean of the logarithms that the tables hold.
+cells, the tables are reduced once per cell, and the reflector is put in once for each run of
+pixels that share it. The wavelengths are reduced to one too, by a weighted mean of the
+logarithms that the tables hold.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES, SO2_AXES, TableAxes
 from plumewatch_shared.physics.forward.clear_sky import ClearSky
@@ -18,6 +20,7 @@ from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
     azimuth_weights,
     outer_weights,
+    runs_of,
 )
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import layer_factors, reference_light
@@ -26,6 +29,7 @@ from plumewatch_shared.physics.tables import load_table
 _ANGLE_STEP = 0.015  # of asinh(tan(zenith)): 0.9 degrees overhead, and 1.5 % of the path when low
 _LATITUDE_STEP_DEG = 5.0
 _OZONE_STEP_DU = 20.0
+_AZIMUTH_COSINE_STEP = 0.02
 
 
 def _angle_steps(zenith_deg: Floats) -> Floats:
@@ -51,12 +55,13 @@ class Cells:
         keys = np.ravel_multi_index(np.round(steps).astype(int), shape, mode="clip")
         distinct, self._of_pixel = np.unique(keys, return_inverse=True)
         ozone, latitude, *angles = np.unravel_index(distinct, shape)
-        columns, self._column_of_cell = np.unique(ozone, return_inverse=True)
+        columns, starts = np.unique(ozone, return_index=True)
+        self._cells_by_column = [slice(*ends) for ends in pairwise([*starts, len(ozone)])]
+        self._azimuth_step = np.round(scene.azimuth_cosine / _AZIMUTH_COSINE_STEP)
         self._columns_du = columns * _OZONE_STEP_DU
         self._profiles = axes.profile_weights(latitude * _LATITUDE_STEP_DEG)
         self._angles_deg = np.degrees(np.arctan(np.sinh(np.array(angles) * _ANGLE_STEP)))
-        by_column = self._over_wavelengths(CLEAR_AXES, _clear_table())
-        self._clear = self._at_own_ozone(self._geometry(CLEAR_AXES) @ by_column, CLEAR_AXES)
+        self._clear = self._reduced(CLEAR_AXES, self._geometry(CLEAR_AXES), _clear_table())
 
     def _geometry(self, grid: TableAxes) -> Floats:
         return outer_weights(
@@ -65,42 +70,49 @@ class Cells:
             grid.viewing_zenith_deg.weights(self._angles_deg[1]),
         )
 
-    def _over_wavelengths(self, grid: TableAxes, table: Floats) -> Floats:
-        """A matrix whose rows end in spectral nodes, with the ozone columns in their place."""
+    def _reduced(self, grid: TableAxes, left: Floats, table: Floats) -> Floats:
+        """`left` times `table`, whose rows end in spectral nodes: cell by reflector by term."""
         spectral = self._grid.node_weights(grid, self._weights, self._columns_du)
-        return (table.reshape(-1, spectral.shape[1]) @ spectral.T).reshape(len(table), -1)
+        by_column = spectral @ table.reshape(-1, spectral.shape[1]).T
+        parts = [
+            left[cells].reshape(-1, len(table)) @ at_column.reshape(len(table), -1)
+            for cells, at_column in zip(self._cells_by_column, by_column, strict=True)
+        ]
+        return np.concatenate(parts).reshape(len(left), len(grid.reflector_km.nodes), -1)
 
-    def _at_own_ozone(self, terms: Floats, grid: TableAxes) -> Floats:
-        """From (cell, reflector node, term, ozone column) to cell by reflector node by term."""
-        cells = len(self._column_of_cell)
-        terms = terms.reshape(cells, len(grid.reflector_km.nodes), -1, len(self._columns_du))
-        return terms[np.arange(cells), :, :, self._column_of_cell]
+    def _at_reflector(
+        self, grid: TableAxes, nodes: Floats, reflector_km: Floats, pixels: Integers
+    ) -> Floats:
+        weights = grid.reflector_km.weights(reflector_km[pixels])
+        return (weights[:, None] @ nodes.take(self._of_pixel[pixels], axis=0))[:, 0]
 
-    def _at_reflector(self, grid: TableAxes, nodes: Floats, reflector_km: Floats) -> Floats:
-        weights = grid.reflector_km.weights(reflector_km)
-        return (weights[:, None] @ nodes.take(self._of_pixel, axis=0))[:, 0]
+    def runs(self, *values: Floats) -> tuple[Integers, Integers]:
+        """`runs_of` pixels that share a cell, an azimuth and these values."""
+        return runs_of(self._of_pixel, self._azimuth_step, *values)
 
     def clear_sky(self, reflector_km: Floats) -> ClearSky:
         """The atmosphere above each pixel's reflector, without O2-O2, at the one wavelength."""
-        terms = self._at_reflector(CLEAR_AXES, self._clear, reflector_km)
-        path = (azimuth_weights(self.scene.azimuth_cosine) * np.exp(terms[:, :3])).sum(axis=1)
-        return ClearSky(path[:, None], np.exp(terms[:, 3:4]), terms[:, 4:])
+        first, run = self.runs(reflector_km)
+        terms = self._at_reflector(CLEAR_AXES, self._clear, reflector_km, first)
+        path = np.vecdot(azimuth_weights(self.scene.azimuth_cosine[first]), np.exp(terms[:, :3]))
+        return ClearSky(*(v[run, None] for v in (path, np.exp(terms[:, 3]), terms[:, 4])))
 
-    def thin_layer_terms(self, *reflectors: tuple[Floats, Floats]) -> list[tuple[Floats, Floats]]:
-        """For each (altitude, albedo): light by reference scene, and ln(air mass factor).
+    @cached_property
+    def _thin_layer(self) -> Floats:
+        loadings, modes = _thin_layer_table()
+        return self._reduced(SO2_AXES, self._geometry(SO2_AXES) @ loadings, modes)
+
+    def thin_layer_terms(
+        self, altitude_km: Floats, albedo: Floats, pixels: Integers
+    ) -> tuple[Floats, Floats]:
+        """For the reflectors of some pixels: light by reference scene, and ln(air mass factor).
 
         The second is pixel by layer position by reference scene; see `so2_layer`.
         """
-        loadings, modes = _thin_layer_table()
-        by_rank = (self._geometry(SO2_AXES) @ loadings).reshape(-1, len(modes))
-        nodes = self._at_own_ozone(by_rank @ self._over_wavelengths(SO2_AXES, modes), SO2_AXES)
-        results = []
-        for altitude_km, albedo in reflectors:
-            terms = self._at_reflector(CLEAR_AXES, self._clear, altitude_km)[:, :, None]
-            light = reference_light(terms, self.scene.azimuth_cosine, albedo)[:, :, 0]
-            factors = self._at_reflector(SO2_AXES, nodes, altitude_km)
-            results.append((light, factors.reshape(len(light), -1, light.shape[1])))
-        return results
+        terms = self._at_reflector(CLEAR_AXES, self._clear, altitude_km, pixels)[:, :, None]
+        light = reference_light(terms, self.scene.azimuth_cosine[pixels], albedo[pixels])[:, :, 0]
+        factors = self._at_reflector(SO2_AXES, self._thin_layer, altitude_km, pixels)
+        return light, factors.reshape(len(light), -1, light.shape[1])
 
 
 def _by_geometry(table: Floats, grid: TableAxes) -> Floats:

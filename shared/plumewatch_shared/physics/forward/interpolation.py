@@ -1,12 +1,27 @@
 """From the nodes of a table to pixels and to wavelengths, as matrix products."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.scene import Scene
+
+
+def runs_of(*values: NDArray[Any]) -> tuple[Integers, Integers]:
+    """The first pixel of each run along which no value changes, and the run of each pixel.
+
+    Each array has the pixels on its first axis. NaN equals nothing.
+    """
+    starts = np.zeros(len(values[0]), bool)
+    starts[:1] = True
+    for array in values:
+        for column in np.atleast_2d(array.T):
+            starts[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(starts), starts.cumsum() - 1
 
 
 def outer_weights(*weights: Floats) -> Floats:

@@ -74,6 +74,14 @@ def reference_light(terms: Floats, azimuth_cosine: Floats, albedo: Floats) -> Fl
     return np.concatenate([black_weights * black, np.stack(bright, axis=1)], axis=1)
 
 
+def _expm1_in_place(negative: Floats) -> Floats:
+    """e^x - 1 as 2 t / (1 - t) with t = tanh(x / 2), which NumPy works out four times as fast."""
+    negative *= 0.5
+    np.tanh(negative, out=negative)
+    negative /= 0.5 - 0.5 * negative
+    return negative
+
+
 def share_above(height_km: Floats, reflector_km: Floats) -> Floats:
     """How much of a layer centred at `height_km` lies above a reflector."""
     return np.clip((height_km - reflector_km) / LAYER_THICKNESS_KM + 0.5, 0, 1)
@@ -120,7 +128,7 @@ class _Reflector:
         slant *= np.tile(-_DEPTH_NODES[:depths].repeat(_SPECTRAL_NODES), (_REFERENCES, 1))
         slant[above < 1] *= above[above < 1, None, None].astype(np.float32)
         light = np.tile(-self.light, depths)
-        taken = np.einsum("plrn,prn->pln", np.expm1(slant, out=slant), light)
+        taken = np.einsum("plrn,prn->pln", _expm1_in_place(slant), light)
         return taken.reshape(*heights_km.shape, depths, _SPECTRAL_NODES)
 
 

@@ -5,7 +5,27 @@ import numpy as np
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.interpolation import runs_of
 from plumewatch_shared.physics.forward.so2_layer import share_above
+
+
+class _Reflector:
+    """The ground or the cloud of some pixels, worked out once for each run that shares it."""
+
+    def __init__(self, cells: Cells, altitude_km: Floats, albedo: Floats) -> None:
+        first, self._run = cells.runs(altitude_km, albedo)
+        light, self._log_factors = cells.thin_layer_terms(altitude_km, albedo, first)
+        total = light.sum(axis=1)
+        self._altitude_km, self._shares = altitude_km, light / total[:, None]
+        self.light = total[self._run]
+
+    def air_mass_factors(self, heights_km: Floats) -> Floats:
+        """For heights that are pixel by layer."""
+        first, alike = runs_of(self._run, heights_km)
+        run, where = self._run[first], (heights_km[first], self._altitude_km[first, None])
+        position = axes.LAYER_POSITION.weights(axes.layer_position(*where))
+        factor = np.exp(position @ self._log_factors[run]) @ self._shares[run, :, None]
+        return (factor[:, :, 0] * share_above(*where)).take(alike, axis=0)
 
 
 class ThinLayers:
@@ -19,19 +39,10 @@ class ThinLayers:
 
     def __init__(self, cells: Cells) -> None:
         scene = cells.scene
-        self._altitudes_km = scene.surface_km, scene.cloud_km
-        albedos = scene.surface_albedo, scene.cloud_albedo
-        self._terms = cells.thin_layer_terms(*zip(self._altitudes_km, albedos, strict=True))
-        self._light = [light.sum(axis=1, keepdims=True) for light, _ in self._terms]
-        cloudy = scene.cloud_fraction * self._light[1][:, 0]
-        self.cloud_share = cloudy / (cloudy + (1 - scene.cloud_fraction) * self._light[0][:, 0])
-
-    def _over(self, reflector: int, heights_km: Floats) -> Floats:
-        altitude_km = self._altitudes_km[reflector][:, None]
-        light, log_factors = self._terms[reflector]
-        position = axes.LAYER_POSITION.weights(axes.layer_position(heights_km, altitude_km))
-        factor = (np.exp(position @ log_factors) @ light[:, :, None])[:, :, 0]
-        return factor / self._light[reflector] * share_above(heights_km, altitude_km)
+        self._ground = _Reflector(cells, scene.surface_km, scene.surface_albedo)
+        self._cloud = _Reflector(cells, scene.cloud_km, scene.cloud_albedo)
+        cloudy = scene.cloud_fraction * self._cloud.light
+        self.cloud_share = cloudy / (cloudy + (1 - scene.cloud_fraction) * self._ground.light)
 
     def air_mass_factors(self, heights_km: Floats) -> tuple[Floats, Floats, Floats]:
         """Of the pixel as it is, as if clear, and as if overcast; all are pixel by layer.
@@ -39,5 +50,5 @@ class ThinLayers:
         AMF = Φ AMF_cloud + (1 − Φ) AMF_clear, which is equation 4 of BIRA's algorithm document.
         A layer beneath the cloud has an AMF_cloud of 0.
         """
-        clear, overcast = self._over(0, heights_km), self._over(1, heights_km)
+        clear, overcast = (r.air_mass_factors(heights_km) for r in (self._ground, self._cloud))
         return clear + self.cloud_share[:, None] * (overcast - clear), clear, overcast
