@@ -1,11 +1,13 @@
 """The whole chain without servers: files in, products, pictures and alerts out."""
 
+import math
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -42,6 +44,11 @@ Progress = Callable[[Sequence[Path], int, float], None]
 _OUTDATED = (finished.RECORD_NAME, *PRODUCT_FILES)
 _RECORDED = ("products", "alerts", "remarks", "coverage")
 _MOST_THREADS = 4
+_SLOW_TO_READ_PIXELS = 100_000
+_SLOW_TO_IMPORT = (
+    *("plumewatch_uv_so2.retrieval", "plumewatch_aai.retrieval", "scipy.interpolate", "h5py"),
+    "plumewatch_alert.plotting.quicklook",
+)
 # The share of a granule's time that has gone when it is read, and when it is retrieved.
 _READ, _RETRIEVED = 0.12, 0.88
 
@@ -82,6 +89,13 @@ def _spare_pair_remarks(products: Mapping[str, xr.Dataset]) -> list[str]:
     usual = find_instrument(products["aai"].attrs["instrument"]).aerosol_pair_nm
     short, long = products["aai"]["residue"].attrs["wavelengths"]
     return [] if (short, long) == usual else [f"the aerosol index uses {short:g} and {long:g} nm"]
+
+
+def _import_meanwhile() -> None:
+    """Load what is needed later while a file is read. Workers that are forked inherit it."""
+    for name in _SLOW_TO_IMPORT:
+        with suppress(Exception):  # it is reported where the module is used
+            import_module(name)
 
 
 class _Run:
@@ -160,6 +174,8 @@ class _Run:
     ) -> None:
         """Fill in the outcome of one granule, from an earlier run if that finished it."""
         self._start_reading(job)
+        if self._workers.count > 1 and math.prod(job.file.shape or (0,)) > _SLOW_TO_READ_PIXELS:
+            _import_meanwhile()
         read: Prepared = self._reader.result(lambda share: done(_READ * share))
         twin = self._first_with_id.setdefault(read.granule_id, job.path)
         if following is None:

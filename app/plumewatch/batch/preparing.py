@@ -1,6 +1,7 @@
 """In the reading process: from a granule's files to its blocks, unless there is nothing to do."""
 
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -77,18 +78,22 @@ def prepare(job: Job, settings: Settings, known_ids: Collection[str]) -> Prepare
         patience.for_reading(job.path, settings.irradiance, *others),
         packing.unpacked(job.path, formats.is_known, largest_gb, job.spool) as members,
     ):
-        request = request_for(
-            job.path if members[1:] else members[0],
-            needed_ranges_nm(settings),
-            settings.irradiance,
-            companions=job.companions,
-            settings=settings.ingest,
-        )
+        with ThreadPoolExecutor(
+            1
+        ) as other:  # each takes a second: hashing, and loading the science
+            ranges_nm = other.submit(needed_ranges_nm, settings)
+            request = request_for(
+                job.path if members[1:] else members[0],
+                irradiance=settings.irradiance,
+                companions=job.companions,
+                settings=settings.ingest,
+            )
         prepared = Prepared(request.granule_id)
         if request.granule_id in known_ids:
             return prepared
         request = replace(
             request,
+            uv_ranges_nm=ranges_nm.result(),
             file_name=text_name(job.path),
             scratch=job.spool,
             remark=prepared.remarks.append,

@@ -122,10 +122,10 @@ def _read_index(file: BinaryIO) -> Any:
 
 
 def read_block(path: Path) -> Granule:
-    """The block that a `BlockWriter` wrote."""
+    """The block that a `BlockWriter` wrote, with its noise still in the form that it had."""
     with path.open("rb") as file:
         index = _read_index(file)
         if index["format_version"] > BLOCK_FORMAT_VERSION:
             raise InputError("the block was written by a newer Plumewatch; upgrade this one")
         bands = tuple(_read_band(file, entry) for entry in index["bands"])
-    return Granule(Identity(**index["identity"]), bands).with_noise()
+    return Granule(Identity(**index["identity"]), bands)

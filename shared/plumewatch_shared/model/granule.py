@@ -82,8 +82,8 @@ class UvBand:
     `irradiance` per steradian. The other arrays are ground pixel by channel. Without a solar
     spectrum, `irradiance` is all NaN, on the radiance's wavelengths.
 
-    On its way into a block the noise may be `signal_to_noise_db` instead, in single bytes as
-    TROPOMI gives it. The retrievals never see that form.
+    In a block the noise may be `signal_to_noise_db` instead, in single bytes as TROPOMI gives it.
+    The SO2 retrieval converts the little of it that it needs.
     """
 
     name: str

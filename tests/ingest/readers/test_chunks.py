@@ -76,6 +76,6 @@ def test_a_granule_is_the_same_through_the_library_and_through_blocks(tmp_path):
         found.append(read_granule(request).bands[0])
     (block,) = write_blocks(read_slabs(request, for_blocks=True), tmp_path, 999).paths
     assert np.isnan(found[0].radiance).sum() == 1
-    for other in (found[1], read_block(block).bands[0]):
+    for other in (found[1], read_block(block).with_noise().bands[0]):
         np.testing.assert_array_equal(other.radiance, found[0].radiance)
         np.testing.assert_array_equal(other.radiance_noise, found[0].radiance_noise)

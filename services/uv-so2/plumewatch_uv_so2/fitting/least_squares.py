@@ -6,7 +6,6 @@ corrected by an update whose rank is the number of channels that they lose.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
@@ -103,7 +102,6 @@ class LinearModel:
     def __init__(self, design: Floats, weights: Floats, usual_sizes: Floats | None = None) -> None:
         self.design, self.weights = design, weights
         self.usual_sizes = np.full(design.shape[1], np.inf) if usual_sizes is None else usual_sizes
-        self._products: dict[np.dtype[Any], tuple[Floats, Floats]] = {}
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
@@ -120,22 +118,33 @@ class LinearModel:
         return self.weights[:, None] * (self._factors[0] @ self._factors[1])
 
     @cached_property
-    def _unfitted(self) -> Floats:
-        """Channel by channel: I - H, which gives the weighted residual of a weighted spectrum."""
-        return np.eye(len(self.design)) - self._factors[0] @ self._factors[0].T
+    def _leverage(self) -> Floats:
+        """The diagonal of H, which takes a weighted spectrum to its fit."""
+        return np.vecdot(self._factors[0], self._factors[0])
 
     @cached_property
     def _to_standard(self) -> Floats:
         """Gives the residual the same scatter in every channel, however much the fit follows it."""
-        return np.maximum(self._unfitted.diagonal(), 0.05) ** -0.5
+        return np.maximum(1 - self._leverage, 0.05) ** -0.5
 
-    def _for_all(self, kind: np.dtype[Any]) -> tuple[Floats, Floats]:
-        """From a spectrum to standard residuals and coefficients; and from squares to two sums."""
-        if kind not in self._products:
-            standard = self._unfitted * np.outer(self._to_standard, self.weights)
-            sums = self._to_standard**-2 * np.array([np.ones(len(standard)), self.weights**-2.0])
-            self._products[kind] = np.vstack([standard, self.gain.T], dtype=kind), sums.astype(kind)
-        return self._products[kind]
+    def _fit_all(self, spectra: Floats, *, find_spikes: bool) -> tuple[Floats, Floats, Mask]:
+        """Term by spectrum; the weighted and the plain sum of squares; and where spikes may be."""
+        (count, channels), kind = spectra.shape, spectra.dtype
+        basis, weights = self._factors[0].astype(kind), self.weights.astype(kind)[:, None]
+        to_sums = np.array([np.ones(channels), self.weights**-2.0], kind)
+        to_standard = (self._to_standard**2).astype(kind)[:, None]
+        scores, sums = np.empty((basis.shape[1], count)), np.empty((2, count))
+        doubtful, step = np.zeros(count, bool), _CACHED_VALUES // channels + 1
+        for part in (np.s_[start : start + step] for start in range(0, count, step)):
+            # Channel by spectrum, because NumPy is far quicker at reducing the first axis.
+            left = spectra[part].T.copy()
+            left *= weights
+            scores[:, part] = found = basis.T @ left
+            left -= basis @ found
+            sums[:, part] = to_sums @ np.square(left, out=left)
+            if find_spikes:
+                doubtful[part] = _may_have_spikes(np.multiply(left, to_standard, out=left))
+        return self._factors[1].T @ scores, sums, doubtful
 
     def _corrections(self, misfit: Floats, lost: Mask) -> tuple[Floats, Floats]:
         """What to take from the `lost` channels so that they lie on the fit of the others.
@@ -151,9 +160,8 @@ class LinearModel:
             real = np.arange(width) < counts[some, None]
             channels = np.zeros(real.shape, np.intp)
             channels[real] = np.nonzero(lost[some])[1]
-            normal = self._unfitted[channels[:, :, None], channels[:, None, :]]
-            normal *= real[:, :, None] & real[:, None, :]
-            normal[:, np.arange(width), np.arange(width)] += 1e-12 + ~real
+            lacking = self._factors[0][channels] * real[:, :, None]
+            normal = (1 + 1e-12) * np.eye(width) - lacking @ lacking.mT
             sides = np.stack([misfit[some[:, None], channels], first[channels]], axis=2)
             solved = np.linalg.solve(normal, sides * real[:, :, None])
             corrections[some.repeat(counts[some]), channels[real]] = solved[real, 0]
@@ -192,20 +200,11 @@ class LinearModel:
         residual's variance per degree of freedom. `spectra` must not be changed while the
         solution's `residual` may still be asked for.
         """
-        (count, channels), (matrix, to_sums) = spectra.shape, self._for_all(spectra.dtype)
-        rank = round(channels - float(self._unfitted.trace()))
+        (count, channels), rank = spectra.shape, round(float(self._leverage.sum()))
         least_channels = max(LEAST_SHARE_OF_CHANNELS * channels, rank + 3)
-        coefficients, sums = np.empty((len(matrix) - channels, count)), np.empty((2, count))
-        doubtful, step = np.full(count, channels < least_channels), _CACHED_VALUES // channels + 1
         with np.errstate(invalid="ignore", over="ignore"):
-            for part in (np.s_[start : start + step] for start in range(0, count, step)):
-                # Channel by spectrum, because NumPy is far quicker at reducing the first axis.
-                found = matrix @ spectra[part].T
-                squares = np.square(found[:channels], out=found[:channels])
-                coefficients[:, part], sums[:, part] = found[channels:], to_sums @ squares
-                if remove_spikes:
-                    doubtful[part] |= _may_have_spikes(squares)
-        odd = np.flatnonzero(doubtful | ~np.isfinite(sums[0]))
+            coefficients, sums, doubtful = self._fit_all(spectra, find_spikes=remove_spikes)
+        odd = np.flatnonzero(doubtful | ~np.isfinite(sums[0]) | (channels < least_channels))
         fitted, spike_count = np.full(count, float(channels)), np.zeros(count, int)
         factor = np.full(count, self._factors[1][:, 0] @ self._factors[1][:, 0])
         spikes = np.isfinite(spectra[odd])

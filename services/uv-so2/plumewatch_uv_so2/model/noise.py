@@ -2,39 +2,53 @@
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.model.granule import noise_from_decibels
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.model.indexing import ALL, Selection, about, part_of
 
 
 class RelativeNoise:
-    """Noise over signal: as stated where that is sound, and otherwise in the shape of shot noise.
+    """Noise over signal: as stated where that is sound, and otherwise c / sqrt(radiance).
 
-    Unless `is_known`, it is only a shape. It is NaN where the radiance is not positive.
+    That is the shape of shot noise, and c is the median that the stated values give. Without any,
+    c is 1 and `is_known` is false.
+
+    Parameters
+    ----------
+    radiance
+        Pixel by channel.
+    stated
+        In the same shape: the radiance's 1-sigma noise, or as integers its signal-to-noise ratio
+        in decibels.
     """
 
-    def __init__(self, radiance: Floats, stated: Floats | None) -> None:
-        self._radiance, self._stated, self._shot_scale = radiance, stated, 1.0
-        if stated is not None:
-            sample = about(64, len(radiance)), np.s_[::4]
-            noise, light = _positive(stated[sample]), _positive(radiance[sample])
-            scale = float(finite_median((noise / np.sqrt(light)).ravel()))
-            self._stated, self._shot_scale = (stated, scale) if np.isfinite(scale) else (None, 1.0)
+    def __init__(self, radiance: Floats, stated: Floats | Integers | None) -> None:
+        self._radiance, self._stated = radiance, stated
+        light, noise = self._light_and_noise(about(64, len(radiance)), np.s_[::4])
+        scale = float(finite_median((noise / np.sqrt(light)).ravel()))
+        self.is_known = bool(np.isfinite(scale))
+        self._stated, self._shot_scale = (stated, scale) if self.is_known else (None, 1.0)
 
-    @property
-    def is_known(self) -> bool:
-        """Whether the granule states it."""
-        return self._stated is not None
+    def _light_and_noise(self, pixels: Selection, channels: Selection) -> tuple[Floats, Floats]:
+        light = _positive(part_of(self._radiance, pixels, channels))
+        if self._stated is None:
+            return light, np.full_like(light, np.nan)
+        stated = part_of(self._stated, pixels, channels)
+        noise = noise_from_decibels(light, stated) if stated.dtype.kind == "i" else stated
+        return light, _positive(noise)
 
     def at(self, pixels: Selection, channels: Selection = ALL) -> Floats:
-        """Pixel by channel."""
-        light = _positive(part_of(self._radiance, pixels, channels))
-        shot = self._shot_scale / np.sqrt(light)
-        if self._stated is None:
-            return shot
-        stated = _positive(part_of(self._stated, pixels, channels)) / light
-        return np.where(np.isfinite(stated), stated, shot)
+        """Pixel by channel; NaN where the radiance is not positive."""
+        light, noise = self._light_and_noise(pixels, channels)
+        noise /= light
+        unknown = ~np.isfinite(noise)
+        noise[unknown] = self._shot_scale / np.sqrt(light[unknown])
+        return noise
 
 
 def _positive(values: Floats) -> Floats:
-    return np.where((values > 0) & (values < np.inf), values, np.nan)
+    """A compact copy, with NaN for all that is not a positive number."""
+    kept = np.array(values, order="C")
+    kept[~((kept > 0) & (kept < np.inf))] = np.nan
+    return kept

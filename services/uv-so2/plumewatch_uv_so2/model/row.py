@@ -82,7 +82,8 @@ def make_row(
     """Take one row out of a band."""
     lines = as_run(np.flatnonzero(usable))
     radiance = band.radiance[lines, row]
-    noise = None if band.radiance_noise is None else band.radiance_noise[lines, row]
+    stated = band.signal_to_noise_db if band.radiance_noise is None else band.radiance_noise
+    noise = None if stated is None else stated[lines, row]
     scene, estimated = scene_of(band.pixels.select((lines, row)))
     scene, reflectivity = _with_cloud(scene, band, row, radiance)
     air = Air(time, scene.latitude_deg)

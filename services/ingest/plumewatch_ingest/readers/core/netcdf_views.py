@@ -6,6 +6,7 @@ The views stand in for the netCDF library's groups and variables, and copy nothi
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ def flattened(group: Any, path: str) -> Any:
     return None
 
 
+@lru_cache(maxsize=256)
 def _axis_of(dimension: str) -> str | None:
     """The longest name that fits: a flattened file has a group's path before it."""
     names = [(name, axis) for axis, names in _AXES.items() for name in names]
