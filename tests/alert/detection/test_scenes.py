@@ -38,4 +38,4 @@ def test_a_small_benchmark_meets_the_target():
     results = [try_case(case, Settings()) for case in cases]
     assert len(targeted(results)) >= 2
     assert meets_target(results), report(results)
-    assert "| all | 10 | 0 | 0 |" in report(results)
+    assert "| all | 11 | 0 | 0 |" in report(results)

@@ -28,6 +28,7 @@ from plumewatch_alert.detection.constants import (
     LOW_SUN_CAVEAT_DEG,
     LOWEST_HEIGHT_KM,
     LOWEST_INFRARED_KM,
+    MOST_MASS_FOR_HEIGHT,
     NINE_IN_TEN,
     POSSIBLE_HEIGHTS_KM,
     SATURATING_DU,
@@ -160,7 +161,9 @@ def _mass_range_kt(
     """
     if mass_kt <= 0:
         return 0.0, max(at_heights_kt)
-    ratios = np.log(np.clip(np.array([mass_kt, *at_heights_kt]) / mass_kt, 0.01, None))
+    ratios = np.log(
+        np.clip(np.array([mass_kt, *at_heights_kt]) / mass_kt, 0.01, MOST_MASS_FOR_HEIGHT)
+    )
     down = np.hypot(NINE_IN_TEN * error, ratios.min())
     up = np.hypot(NINE_IN_TEN * error, ratios.max()) + np.linalg.norm(np.log1p(unseen))
     return mass_kt * float(np.exp(-down)), mass_kt * float(np.exp(up))
@@ -188,7 +191,7 @@ def ranges_of(
     cut_share = float(signal[edge].max(initial=0) / max(signal.max(), 1e-9))
     aerosol = max(aerosol, 0.0) * (SHIELDING_INDEX / SHIELDING_INDEX_K if field.infrared else 1)
     clouded = amount.cloud_top_km is not None
-    shielded = aerosol >= SHIELDING_INDEX or (clouded and ash)
+    shielded = ash and (clouded or aerosol >= SHIELDING_INDEX)
     low_sun = field.take("solar_zenith_angle", pixels) > LOW_SUN_CAVEAT_DEG
     holds: dict[Caveat, bool] = {
         "ash_shielding": shielded,

@@ -81,7 +81,7 @@ def unveiled(
 ) -> list[Patch]:
     """The patch; or if it is a veil, what remains of it and then the fresh plumes in it.
 
-    A fresh plume stands above the veil, and starts at an active volcano that the veil surrounds.
+    A fresh plume stands above the veil, and points to a volcano that the veil surrounds.
     `source` gives the volcano that the shape of a patch points to.
     """
     if field.swath.area_km2[patch.pixels].sum() < SMALLEST_VEIL_KM2:
@@ -91,7 +91,7 @@ def unveiled(
         volcano = (
             source(part) if len(part.pixels) < LARGEST_FRESH_SHARE * len(patch.pixels) else None
         )
-        if volcano and volcano.firm and _surrounds(field, patch, volcano):
+        if volcano and volcano.likely and _surrounds(field, patch, volcano):
             fresh.append(part)
     if not fresh:
         return [patch]
