@@ -73,6 +73,7 @@ VEIL_PASSES = 3  # effort
 VEIL_RIPPLE = 0.25  # model: a veil strays by less than this share from its running median
 FAINTEST_VEIL_SIGMA = 1.0  # reason: what is fainter is the plume's own fringe, or bias
 LEAST_VEIL_CONTRAST = 1.0  # reason: a fresh plume at least doubles the column
+PLAIN_FRESH_SHARE = 0.8  # model: of the column at its peak; a veil's own ripples stay under it
 LEAST_FRESH_SIGMA = 10.0  # reason: a veil's own structure adds to the noise
 FEWEST_FRESH_PIXELS = 4  # reason: more than `HITS_TOGETHER`
 LARGEST_FRESH_SHARE = 0.4  # reason: of the patch; a larger part is simply its core

@@ -12,6 +12,7 @@ from plumewatch_alert.detection.constants import (
     LEAST_FRESH_SIGMA,
     LEAST_VEIL_CONTRAST,
     MOST_FRESH_TRIED,
+    PLAIN_FRESH_SHARE,
     SMALLEST_VEIL_KM2,
     VEIL_AROUND_VENT_KM,
     VEIL_AROUND_VENT_SHARE,
@@ -25,7 +26,7 @@ from plumewatch_alert.detection.patches import Patch
 from plumewatch_alert.detection.sources import Candidate
 from plumewatch_alert.geo.neighbours import label_touching, members, pooled, within_box
 from plumewatch_alert.geo.swath import positions_km, search_tree
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats
 
 
 def veil_signal(position_km: Floats, signal: Floats, noise: Floats) -> Floats:
@@ -67,11 +68,16 @@ def _features(field: So2Field, patch: Patch) -> list[Patch]:
     raised = signal - veil >= np.maximum(EDGE_SIGMA * noise, VEIL_RIPPLE * veil)
     raised &= np.isin(near, patch.pixels)
     pixels, veil, excess = near[raised], veil[raised], (signal - veil)[raised]
-    sigma = excess / noise[raised]
+    noise = noise[raised]
+    sigma = excess / noise
     labels = label_touching(swath, pixels)
-    peaks: Integers = labels[(excess >= LEAST_VEIL_CONTRAST * veil) & (sigma >= LEAST_FRESH_SIGMA)]
-    groups = [at for at in members(labels, np.unique(peaks)) if len(at) >= FEWEST_FRESH_PIXELS]
-    groups = [at for at in groups if np.mean(veil[at] / noise[raised][at]) >= FAINTEST_VEIL_SIGMA]
+    groups = [
+        at
+        for at in members(labels, np.unique(labels[sigma >= LEAST_FRESH_SIGMA]))
+        if len(at) >= FEWEST_FRESH_PIXELS
+        and excess[at].max() >= LEAST_VEIL_CONTRAST * np.median(veil[at])
+        and np.mean(veil[at] / noise[at]) >= FAINTEST_VEIL_SIGMA
+    ]
     groups.sort(key=lambda at: -excess[at].max())
     return [Patch(pixels[at], patch.significance, veil=veil[at]) for at in groups]
 
@@ -81,7 +87,8 @@ def unveiled(
 ) -> list[Patch]:
     """The patch; or if it is a veil, what remains of it and then the fresh plumes in it.
 
-    A fresh plume stands above the veil, and points to a volcano that the veil surrounds.
+    A fresh plume stands above the veil, and starts at a volcano that the veil surrounds. One
+    that stands far above it need only point to the volcano.
     `source` gives the volcano that the shape of a patch points to.
     """
     if field.swath.area_km2[patch.pixels].sum() < SMALLEST_VEIL_KM2:
@@ -91,7 +98,8 @@ def unveiled(
         volcano = (
             source(part) if len(part.pixels) < LARGEST_FRESH_SHARE * len(patch.pixels) else None
         )
-        if volcano and volcano.likely and _surrounds(field, patch, volcano):
+        plain = part.signal(field).max() >= PLAIN_FRESH_SHARE * field.signal[part.pixels].max()
+        if volcano and (volcano.firm or (plain and volcano.likely)) and _surrounds(field, patch, volcano):
             fresh.append(part)
     if not fresh:
         return [patch]
