@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 from plumewatch_shared.serving.processes import usable_cores
 from tools.benchmarks import services
+from tools.benchmarks.busy_sky import busy_sky
 from tools.benchmarks.inputs import FULL, TINY, Inputs
 from tools.benchmarks.long_event import long_event
 from tools.benchmarks.measuring import Figure, markdown, tell
@@ -26,6 +27,7 @@ FIGURES: dict[str, Callable[[Runs], Iterator[Figure]]] = {
     "granule": services.granule,
     "workers": services.workers,
     "level2": Runs.level2,
+    "busy": busy_sky,
     "iasi": Runs.iasi,
     "bufr": Runs.bufr,
     "winds": winds,

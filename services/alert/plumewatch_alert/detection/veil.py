@@ -99,7 +99,11 @@ def unveiled(
             source(part) if len(part.pixels) < LARGEST_FRESH_SHARE * len(patch.pixels) else None
         )
         plain = part.signal(field).max() >= PLAIN_FRESH_SHARE * field.signal[part.pixels].max()
-        if volcano and (volcano.firm or (plain and volcano.likely)) and _surrounds(field, patch, volcano):
+        if (
+            volcano
+            and (volcano.firm or (plain and volcano.likely))
+            and _surrounds(field, patch, volcano)
+        ):
             fresh.append(part)
     if not fresh:
         return [patch]
