@@ -80,7 +80,7 @@ def _map(
 ) -> xr.Dataset:
     plane, edges_km = Plane(centre_km), PIXEL_KM * (np.arange(PIXELS + 1) - PIXELS / 2)
     edges_km += random.uniform(0, PIXEL_KM)
-    mass = np.histogram2d(*plane.flat_km(at_km).T, [edges_km] * 2, weights=mass_kt)[0]
+    mass = np.histogramdd(plane.flat_km(at_km), [edges_km] * 2, weights=mass_kt)[0]
     column_du = ndimage.gaussian_filter(mass, 0.6) / (SO2_KT_PER_DU_KM2 * PIXEL_KM**2)
     column_du += random.normal(0, random.uniform(0.2, 0.4), mass.shape)
     cells_km = np.stack(np.meshgrid(*[edges_km[1:] - PIXEL_KM / 2] * 2, indexing="ij"), axis=-1)

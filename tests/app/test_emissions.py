@@ -64,6 +64,9 @@ def test_a_week_has_rates_limits_and_gaps_but_no_zero(tmp_path, capsys):
     assert 0 < float(rows[2]["flux_high_t_per_day"]) < 400
     assert {row[name] for row in rows[2:] for name in ("flux_t_per_day", "mass_t")} == {""}
 
+    (later,) = table(out, tmp_path / "later", "Fournaise", "--start", "2025-01-01")
+    assert (later["status"], later["note"]) == ("unobserved", "No overpass.")
+
     winds.unlink()
     rows = table(out, tmp_path / "without", "233020", "--end", "2024-06-03")
     assert [(row["flux_t_per_day"], row["note"]) for row in rows] == [("", "No winds were used.")]

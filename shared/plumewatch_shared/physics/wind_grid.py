@@ -65,8 +65,9 @@ def _spaced(ascending: Floats, least_step: float) -> list[int]:
 
 
 def _covering(ascending: Floats, low: float, high: float) -> Integers:
-    first = np.searchsorted(ascending, low, side="right") - 1
-    return np.arange(max(first, 0), min(np.searchsorted(ascending, high) + 1, len(ascending)))
+    first = int(np.searchsorted(ascending, low, side="right")) - 1
+    last = int(np.searchsorted(ascending, high))
+    return np.arange(max(first, 0), min(last + 1, len(ascending)))
 
 
 def _rows_and_columns(axes: Axes, region: Region) -> tuple[Integers, Integers]:

@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 
 from plumewatch_alert.detection.drift import add_winds
 from plumewatch_alert.geo.swath import positions_km
@@ -124,6 +125,16 @@ def test_what_the_winds_lack_is_said(tmp_path, winds, leads, lack):
     alert = alert_of(tmp_path, east_of(FOURNAISE, 360), blob(), west_wind(tmp_path / "w", **winds))
     assert len(alert.winds.forecasts) == leads
     assert lack in " ".join(alert.winds.lacking)
+
+
+def test_winds_of_a_degree_around_the_vent_give_the_rate_but_no_forecast(tmp_path):
+    axes = {"time": [SEEN.replace(tzinfo=None)], "level": [700, 500], "lat": [-21.5, -21.2, -20.9]}
+    speed = xr.DataArray(np.full((1, 2, 3, 3), 10.0), axes | {"lon": [55.4, 55.7, 56.0]})
+    xr.Dataset({"u": speed, "v": 0 * speed}).to_netcdf(tmp_path / "era5.nc")
+    alert = alert_of(tmp_path, FOURNAISE, steady_plume(5000), tmp_path / "era5.nc")
+    assert alert.so2_flux_t_per_day == pytest.approx(5000, rel=0.12)
+    assert not alert.winds.forecasts
+    assert "do not reach" in alert.winds.lacking[0]
 
 
 def test_a_fault_in_the_winds_costs_no_alert(tmp_path):

@@ -112,7 +112,7 @@ class EmissionRecord:
                 else datetime.fromtimestamp((start_s + end_s) // 2, UTC)
             )
             where = np.array([[volcano.latitude_deg, volcano.longitude_deg, moment.timestamp()]]).T
-            region, field = region_around(*where, reach_km=RADIUS_KM), None
+            region, field = region_around(where[0], where[1], where[2], RADIUS_KM), None
             if found := winds_between(winds, seen.simulated, region.start_s, region.end_s):
                 field = WindField(found, region)
             vent = Vent(seen.so2, positions_km(*where[:2, 0]), volcano.elevation_m / 1000, own)

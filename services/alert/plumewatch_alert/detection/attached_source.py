@@ -68,8 +68,10 @@ def _has_no_rival(plume: Plume, emission: Emission, pixel_km: float) -> bool:
 def confirm_attached(
     alert: Alert, plume: Plume, cloud: Cloud, field: So2Field, winds: WindField
 ) -> Emission | None:
-    """Put the emission rate into an alert, or why it has none. None if the cloud is detached."""
+    """Put the emission rate into an alert, or why it has none. None if detached or windless."""
     if not (vent := plume.volcano) or not vent.attached:
+        return None
+    if not winds.levels_hpa(vent.latitude_deg, vent.longitude_deg, cloud.time_s).size:
         return None
     vent_km = positions_km(vent.latitude_deg, vent.longitude_deg)
     emission = Vent(field, vent_km, vent.elevation_km, alert).measure(winds, cloud.time_s)

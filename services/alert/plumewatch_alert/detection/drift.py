@@ -177,9 +177,10 @@ def _follow(
 ) -> Drift:
     cloud = _cloud(field, plume, alert, time_s)
     latitude, longitude = map(float, latitude_longitude_deg(cloud.centre_km))
+    emission = confirm_attached(alert, plume, cloud, field, winds)  # small winds may have the vent
     if not winds.levels_hpa(latitude, longitude, time_s).size:
         return Drift(lacking=[winds.lack(latitude, longitude, time_s, np.nan)])
-    if emission := confirm_attached(alert, plume, cloud, field, winds):
+    if emission:
         probability, explained = emission.height_probability, emission.flux is not None
     else:
         vent = plume.volcano if plume.volcano and plume.volcano.attached else None

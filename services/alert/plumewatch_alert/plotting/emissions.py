@@ -38,18 +38,13 @@ def _draw(axes: Axes, days: Sequence[EmissionDay], values: Sequence[Figures], la
 
 
 def _method(emissions: Emissions, has_rates: bool) -> str:
-    seen = [day for day in emissions.days if day.height_km is not None]
+    if not (seen := [day for day in emissions.days if day.height_km is not None]):
+        return "No overpass saw enough of the ground around the vent."
     instruments = ", ".join(sorted({day.instrument or "" for day in seen}))
-    heights = (
-        sorted(f"{km:g}" for km in {f(day.height_km or 0 for day in seen) for f in (min, max)})
-        if seen
-        else []
-    )
-    layer = (
-        f"Columns from {instruments}, for a layer at {' to '.join(sorted(heights, key=float))} km. "
-        if seen
-        else ""
-    )
+    heights_km = [day.height_km or 0.0 for day in seen]
+    low_km, high_km = min(heights_km), max(heights_km)
+    heights = f"{low_km:g}" if low_km == high_km else f"{low_km:g} to {high_km:g}"
+    layer = f"Columns from {instruments}, for a layer at {heights} km. "
     rates = "Rates by the disk method (Grandin et al. 2024), checked only on simulated plumes."
     return layer + (rates if has_rates else "No emission rates: no day had a usable wind.")
 

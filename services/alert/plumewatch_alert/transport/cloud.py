@@ -58,7 +58,7 @@ class Cloud:
         while True:
             cells = np.floor(self.position_km / cell_km).astype(np.int64) @ [2**40, 2**20, 1]
             _, first, cell = np.unique(cells, return_index=True, return_inverse=True)
-            carried = first[likeliest(np.bincount(cell, self.share), CARRIED_SHARE)]
+            carried = first[likeliest(np.bincount(cell, self.share).astype(float), CARRIED_SHARE)]
             if len(carried) <= MOST_PARCELS:
                 return self.position_km[carried], cell_km / 2
             cell_km *= max(np.sqrt(len(carried) / MOST_PARCELS), 1.1)

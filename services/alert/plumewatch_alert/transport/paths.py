@@ -87,7 +87,7 @@ def held_error_km(field: WindField, position_km: Floats, time_s: float, hours: F
     The error in the wind grows by 0.3 m/s for each hour beyond the third from the nearest time
     with winds, and is summed along `hours`, which start at 0 and may go backward.
     """
-    place = (np.full(hours.shape, angle) for angle in latitude_longitude_deg(position_km))
-    gap_s = np.minimum(field.gap_s(*place, time_s + hours * HOUR_S), LONGEST_HOLD_S)
+    latitude, longitude = (np.full(hours.shape, one) for one in latitude_longitude_deg(position_km))
+    gap_s = np.minimum(field.gap_s(latitude, longitude, time_s + hours * HOUR_S), LONGEST_HOLD_S)
     error_m_s = HELD_ERROR_M_S_PER_HOUR * np.maximum(gap_s - USUAL_GAP_S, 0) / HOUR_S
     return KM_PER_HOUR_PER_M_S * np.cumsum(error_m_s * np.abs(np.diff(hours, prepend=0)))

@@ -105,8 +105,8 @@ def _time(coordinates: list[Variable]) -> Variable:
 
 def _times_s(time: Variable) -> Floats:
     values = _numbers(time)
-    dates = netCDF4.num2date(values.ravel(), time.units, _text(time, "calendar") or "standard")
-    moments = [datetime(*date.timetuple()[:6], tzinfo=UTC) for date in np.ravel(dates)]
+    dates: Any = netCDF4.num2date(values.ravel(), time.units, _text(time, "calendar") or "standard")
+    moments = [datetime.fromisoformat(date.isoformat()).replace(tzinfo=UTC) for date in dates]
     return np.reshape([60 * round(moment.timestamp() / 60) for moment in moments], values.shape)
 
 
