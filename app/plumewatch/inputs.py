@@ -4,23 +4,16 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from plumewatch_ingest.file_names import may_be_data
 from plumewatch_shared.model.products import PRODUCT_FILES
-
-# What lies beside level-1 files in a download, and is never one itself.
-_OTHER_SUFFIXES = {
-    *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
-    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl", ".idx"),
-    *(".crdownload", ".part", ".tmp"),  # downloads that have not finished
-}
 
 
 def _level1_candidates(folder: Path) -> Iterator[Path]:
     """A folder that cannot be listed is among them, so that it is named and not passed over."""
     for path in sorted(folder.rglob("*")):
-        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        other = path.suffix.lower() in _OTHER_SUFFIXES or path.name in PRODUCT_FILES
+        wanted = may_be_data(path.relative_to(folder)) and path.name not in PRODUCT_FILES
         listed = os.access(path, os.R_OK | os.X_OK) and path.is_dir()
-        if not (hidden or other or listed):
+        if wanted and not listed:
             yield path
 
 

@@ -37,6 +37,7 @@ def _serve(pipe: Connection, parents_end: Connection, share: Any, limits: Servic
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # interrupts are the parent's business
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # which removes a half-written file
     limit_memory(limits.child_memory_mb)
+    answer: tuple[object, str | None]
     while True:
         try:
             function, arguments = pipe.recv()

@@ -50,7 +50,16 @@ def _measured(wavelength_nm: Floats, values: Floats) -> Floats:
 
 
 def sun_distance_au(day: np.datetime64) -> float:
-    """The Astronomical Almanac's low-precision formula, good to 1e-4."""
+    """The distance from the Earth to the Sun, in astronomical units.
+
+    ``R = 1.00014 - 0.01671 cos g - 0.00014 cos 2g``, where g is the Sun's mean anomaly: the
+    Astronomical Almanac's low-precision formula, good to 1e-4.
+
+    Parameters
+    ----------
+    day
+        One time, in UTC. NaT gives NaN.
+    """
     days = (day - np.datetime64("2000-01-01T12:00")) / np.timedelta64(1, "D")
     anomaly = np.radians(357.529 + 0.98560028 * days)
     return float(1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly))

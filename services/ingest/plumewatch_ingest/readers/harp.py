@@ -161,8 +161,9 @@ def describe(path: Path) -> Description:
             found |= period(np.array([sun.time]))
         else:
             arrangement, _, grid_nm = _arranged(root)
+            clouds = (Role.CLOUD,) if instrument == "TROPOMI" else ()
             found = {
-                "wants": (Role.IRRADIANCE, *(Role.CLOUD,) * (instrument == "TROPOMI")),
+                "wants": (Role.IRRADIANCE, *clouds),
                 "shape": arrangement.layout.shape,
                 "wavelengths_nm": span_nm(grid_nm),
                 "lacks": ("quality flags", "radiance_noise"),

@@ -228,7 +228,7 @@ def describe(path: Path) -> Description:
         **period(orbit.pixels.time),
         shape=orbit.layout.shape,
         wavelengths_nm=span_nm(orbit.wavelength_nm),
-        lacks=("a calibrated solar spectrum",) * (_solar(product) is None),
+        lacks=("a calibrated solar spectrum",) if _solar(product) is None else (),
         notes=(
             f"states: {len(orbit.states)}; clusters used: {', '.join(map(str, orbit.grids_nm))}",
         ),

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from plumewatch_ingest import patience
 from plumewatch_ingest.clock import check_not_future
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.pairing import Companions, missing, wait_left_s
@@ -122,7 +123,6 @@ class _Reading:
 
     def _describe(self) -> tuple[Description, bool]:
         """What the file is, and whether this is the first look at it."""
-        from plumewatch_ingest import patience
         from plumewatch_ingest.reading import describe
 
         key = f"work/{self._ticket.name}/description.json"
@@ -207,10 +207,12 @@ class _Reading:
         file = Received(self._path, self._ticket.granule, self._ticket.file_name)
         remarks: list[str] = []
         request = _request(file, settings, self._scratch, pinned, remarks)
-        if (description := self._describe()[0]).role == Role.COLUMNS:
-            stored = self._store_results(request, description)
-        else:
-            stored = self._store_blocks(needed, request, settings)
+        description = self._describe()[0]
+        with patience.for_reading(self._path, *pinned.values()):
+            if description.role == Role.COLUMNS:
+                stored = self._store_results(request, description)
+            else:
+                stored = self._store_blocks(needed, request, settings)
         return Manifest(
             granule=self._ticket.granule,
             revision=self._ticket.attempt,

@@ -8,6 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from prometheus_client import Gauge
 
+from plumewatch_ingest.file_names import may_be_data
 from plumewatch_ingest.service.intake import BacklogFullError, Intake
 from plumewatch_ingest.service.sources import Bucket, Inbox, Source
 from plumewatch_shared.errors import InputError
@@ -18,23 +19,11 @@ from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.spooled import HashingWriter, Received
 from plumewatch_shared.store.opening import open_bucket
 
-# Downloads in progress, and what lies beside level-1 files without being one.
-_IGNORED_SUFFIXES = {
-    *(".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", ".temp", ".aria2"),
-    *(".csv", ".geojson", ".html", ".json", ".log", ".md", ".pdf", ".toml", ".txt", ".xml"),
-    *(".db", ".ini", ".jpg", ".png", ".md5", ".sha1", ".sha256", ".cdl"),
-}
 _PATIENCE_S = 60.0
 UNTAKEN = Gauge(
     "plumewatch_untaken_files", "Files that cannot be read, or are too large.", ["source"]
 )
 _log = logging.getLogger(__name__)
-
-
-def _wanted(name: str) -> bool:
-    path = PurePosixPath(name)
-    hidden = any(part.startswith(".") for part in path.parts)
-    return not hidden and path.suffix.lower() not in _IGNORED_SUFFIXES
 
 
 class Watcher:
@@ -94,7 +83,9 @@ class Watcher:
         files = (await self._files()).items()
         self._taken &= set(files)
         self._complaints = {file: text for file, text in self._complaints.items() if file in files}
-        for file in sorted(file for file in files - self._taken if _wanted(file[0])):
+        for file in sorted(
+            file for file in files - self._taken if may_be_data(PurePosixPath(file[0]))
+        ):
             try:
                 if self._runtime.stopping.is_set():
                     return
