@@ -13,7 +13,7 @@ from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.recent import recent_ids
 from plumewatch_ingest.service.status import GranuleStatus, granule_status
 from plumewatch_shared.pipeline.job_store import input_key
-from plumewatch_shared.pipeline.records import GRANULE_ID_PATTERN
+from plumewatch_shared.pipeline.records import GRANULE_ID_PATTERN, Outcome
 from plumewatch_shared.serving.problems import Capacity
 from plumewatch_shared.serving.runtime import Runtime
 from plumewatch_shared.serving.uploads import FILE_FORM, MULTIPART, receive_file
@@ -115,7 +115,9 @@ class _Granules:
         """All in that state, and those of them that come after a granule."""
         job_store = self._runtime.job_store
         if state == "done":
-            others = {*job_store.failed(), *job_store.unfinished_ids()}
+            # An attempt keeps its mark for a moment after its outcome is written.
+            busy = (one for one in job_store.unfinished() if not job_store.read(one, Outcome))
+            others = {*job_store.failed(), *(ticket.granule for ticket in busy)}
             ids = [granule for granule in recent_ids(job_store.store) if granule not in others]
             return ids, ids[ids.index(after) + 1 :] if after in ids else ids
         ids = job_store.failed() if state == "failed" else job_store.unfinished_ids()
