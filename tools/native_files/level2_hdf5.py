@@ -20,7 +20,9 @@ def _texts(owner: Any, **attributes: str) -> None:
 
 
 def _put_nasa(group: Any, name: str, values: Any) -> None:
-    variable = group.create_dataset(name, data=np.nan_to_num(np.float32(values), nan=_NASA_FILL))
+    variable = group.create_dataset(
+        name, data=np.where(np.isnan(values), _NASA_FILL, values).astype("f4")
+    )
     variable.attrs.update(
         {"_FillValue": [_NASA_FILL], "MissingValue": [_NASA_FILL], "ScaleFactor": [1.0]}
     )

@@ -100,6 +100,8 @@ def test_harp_reads_the_same(tmp_path, name, options, height_km):
             # HARP leaves in OMI's leap seconds since 2000. A real file is the judge of those.
             leap = np.timedelta64(5 if name == "omi" else 0, "s")
             assert np.abs(expected - leap - found).max() < np.timedelta64(2, "ms")
+        elif own.endswith("precision"):  # HARP gives a percentage the sign of its column
+            np.testing.assert_allclose(found, np.abs(expected), rtol=2e-4)
         elif own == "longitude":
             np.testing.assert_allclose(found % 360, expected % 360, atol=1e-4)
         else:
