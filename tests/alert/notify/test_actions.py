@@ -8,12 +8,13 @@ from pydantic import ValidationError
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.actions import ActionRequest
 from plumewatch_alert.model.findings import Findings
+from plumewatch_alert.model.winds import Drift, Motion
 from plumewatch_alert.notify.digest import Digest
 from plumewatch_alert.notify.handover import handover
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
-from tests.support.overpasses import START, again, eruption
+from tests.support.overpasses import START, again, cloud, eruption
 
 STROMBOLI = 211040
 MASSES = {
@@ -125,6 +126,70 @@ def test_dismissing_never_hides_an_escalation(shift, hours, more):
     assert "Newer data show more" in message["changes"][0]["text"]
     event = shift.event
     assert (event.state, event.dismissed, event.acknowledged) == ("active", False, False)
+
+
+def clean(hours, **changes):
+    return Findings(granule=etna(hours, **changes).granule, plumes=[], boxes=[])
+
+
+def drifted(hours, place=(37.6, 18.0)):
+    return again(cloud(0, place, kt=15.0), hours)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        lambda: [clean(10), etna(24)],
+        lambda: [etna(24), clean(10)],
+        lambda: [drifted(10), etna(24)],
+    ],
+    ids=["seen clean", "seen clean in a late granule", "detached"],
+)
+def test_dismissing_never_hides_a_second_eruption_of_the_same_size(shift, later):
+    shift.act("acknowledge")
+    shift.act("dismiss")
+    first, second = later()
+    assert shift.see(first) == []
+    (message,) = shift.see(second)
+    assert "had been cancelled" in message["changes"][0]["text"]
+    shift.see(etna(26))
+    assert (shift.event.dismissed, shift.event.acknowledged) == (False, False)
+    assert shift.rebuilt() == shift.event
+
+
+def test_dismissing_a_cloud_that_has_drifted_off_leaves_its_vent_watched(shift):
+    shift.see(drifted(14))
+    shift.act("dismiss")
+    assert len(shift.event.overpasses) == 2
+    assert shift.see(etna(24, so2_mass_kt=10.0))[0]["dismissed"] is False
+
+
+def test_dismissing_one_volcano_never_hides_its_neighbour(shift):
+    shift.act("dismiss")
+    (message,) = shift.see(eruption(5, (38.789, 15.213), kt=10.0, bearing_deg=20))
+    assert (message["volcano"], message["dismissed"]) == ("Stromboli", False)
+
+
+def test_a_dismissal_holds_while_nothing_shows_that_the_vent_paused(shift):
+    shift.act("dismiss")
+    elsewhere = Findings(granule=drifted(8, (20.0, -40.0)).granule, plumes=[], boxes=[])
+    for findings in clean(6, instrument="IASI"), elsewhere, etna(12), etna(24):
+        assert shift.see(findings) == []
+    assert shift.event.dismissed
+
+
+def test_the_movement_says_that_it_is_not_for_the_operators_height(shift):
+    shift.see(etna(1, winds=Drift(motion=Motion(towards_deg=90, speed_kt=30))))
+    (update,) = shift.act("set_height", height_km=6)
+    assert "do not follow the operator's height" in shift.event.figures.words.winds
+    assert len(update["winds"]["lacking"]) == 1
+    assert shift.act("undo")[0]["winds"]["lacking"] == []
+
+
+def test_a_correction_is_sent_after_reprocessing_took_the_latest_overpass(shift):
+    assert shift.see(etna(5, so2_mass_kt=90.0))
+    shift.see(clean(5))
+    assert shift.act("set_source", volcano_number=STROMBOLI)[0]["volcano"] == "Stromboli"
 
 
 def test_what_was_sent_can_be_cancelled_after_the_age_limit(shift):

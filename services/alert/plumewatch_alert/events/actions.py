@@ -1,6 +1,6 @@
 """What operators' actions do to an event and its alerts. The measured values are never lost."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -22,6 +22,7 @@ from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.model.estimates import ASH_RANK, AshStatus, flight_level
 from plumewatch_alert.model.events import EventRecord, Overpass
 from plumewatch_alert.text.descriptions import action_words
+from plumewatch_alert.text.winds import OTHER_HEIGHT
 
 BEYOND_TABLE_KM = 1.0  # further from the heights that have a mass, the nearest is not good enough
 _ASH = {"indicated": True, "possible": True, "none": False, "unknown": None}
@@ -59,6 +60,8 @@ def _set_height(alert: Alert, height_km: float) -> None:
     alert.height_km, alert.flight_level = height_km, flight_level(height_km)
     alert.height_source, alert.height_range_km = "assumed", None
     alert.caveats = [caveat for caveat in alert.caveats if caveat != "height_assumed"]
+    if (winds := alert.winds) and (winds.motion or winds.forecasts):
+        alert.winds = winds.model_copy(update={"lacking": [*winds.lacking, OTHER_HEIGHT]})
     if old_kt is None or old_km is None:
         return
     if (
@@ -77,9 +80,13 @@ def _set_height(alert: Alert, height_km: float) -> None:
 
 @dataclass(frozen=True)
 class Actions:
-    """An event's actions, oldest first, those of the events that merged into it included."""
+    """An event's actions, oldest first, those of the events that merged into it included.
+
+    `restarted` says whether a vent has started again since an operator saw the event.
+    """
 
     taken: Sequence[Action]
+    restarted: Callable[[Scope], bool]
 
     def shown(self) -> list[Action]:
         """All of them, each with its words and whether it was undone."""
@@ -137,10 +144,11 @@ class Actions:
             alert.overrides.append("height")
 
     def _holds(self, verdicts: Sequence[Action], record: EventRecord) -> bool:
-        """A verdict lapses on an escalation, or on merging with an event that has had none."""
+        """A verdict lapses on an escalation, a restart, or a merge with an event that had none."""
         judged = {event for verdict in verdicts for event in verdict.scope.events}
         return judged >= {record.id, *record.aliases} and not all(
-            _has_escalated(verdict.scope, record.overpasses) for verdict in verdicts
+            _has_escalated(verdict.scope, record.overpasses) or self.restarted(verdict.scope)
+            for verdict in verdicts
         )
 
     def is_dismissed(self, record: EventRecord) -> bool:

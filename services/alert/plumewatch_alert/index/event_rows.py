@@ -5,25 +5,28 @@ import math
 import sqlite3
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from functools import partial
 
 from plumewatch_alert.events.actions import Actions
-from plumewatch_alert.events.figures import in_order, summary_of
+from plumewatch_alert.events.figures import ONE_PASS, QUIET, WINDOW, in_order, summary_of
 from plumewatch_alert.events.grouping import Agreement
 from plumewatch_alert.events.history import SourceVotes
 from plumewatch_alert.events.overpasses import ONE_OVERPASS_S, Pass, Piece, passes_of
 from plumewatch_alert.events.records import conclude, name_event, published_pieces
+from plumewatch_alert.events.restarts import has_restarted
 from plumewatch_alert.index.database import as_json, insert
 from plumewatch_alert.index.sightings import parse_alert, parse_level, parse_sighting
-from plumewatch_alert.model.actions import Action
+from plumewatch_alert.model.actions import Action, Scope
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.events import Attribution, EventRecord
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_alert.text.descriptions import words_of
 from plumewatch_alert.text.wording import search_key, spoken_name
 
 _PIECES = """
 SELECT sighting, level, found, geometry, location
 FROM sightings JOIN features USING (id) JOIN granules ON granules.id = granule
-WHERE event = ? AND time_s >= ? ORDER BY time_s, sightings.id
+WHERE event = ? AND time_s BETWEEN ? AND ? ORDER BY time_s, sightings.id
 """
 
 
@@ -61,10 +64,25 @@ class EventRows:
         insert(self._database, "actions", id=action.id, event=action.event, action=text)
 
     def actions(self, event_ids: Sequence[str]) -> Actions:
-        """The actions on an event that has had these ids."""
+        """The actions on an event that has had these ids, of which the first is its own now."""
         query = "SELECT action FROM actions WHERE event IN (SELECT value FROM json_each(?))"
         rows = self._database.execute(f"{query} ORDER BY id", (as_json(event_ids),))
-        return Actions([Action.model_validate_json(row[0]) for row in rows])
+        taken = [Action.model_validate_json(row[0]) for row in rows]
+        return Actions(taken, partial(self._has_restarted, event_ids[0]))
+
+    def _has_restarted(self, event_id: str, scope: Scope) -> bool:
+        """Beyond `QUIET` any plume ends a verdict, so no later one need be read."""
+        since_s, until_s = (
+            (scope.time - WINDOW - ONE_PASS).timestamp(),
+            (scope.time + QUIET).timestamp(),
+        )
+        if not (found := self._found(event_id, since_s, until_s)):
+            return False
+        query = "SELECT record FROM granules WHERE end_s BETWEEN ? AND ? AND simulated = ?"
+        values = since_s, found[-1].sighting.time_s, found[0].alert.simulated
+        rows = self._database.execute(query, values)
+        granules = [GranuleRecord.model_validate_json(row[0]) for row in rows]
+        return has_restarted(scope, found, granules)
 
     def save(self, record: EventRecord) -> None:
         """Write an event's row, marked as not yet announced, and let its aliases lead to it."""
@@ -107,12 +125,12 @@ class EventRows:
                 overpass=each.overpass.model_dump_json(),
             )
 
-    def _found(self, event_id: str, since_s: float) -> list[Piece]:
-        """An event's plumes from a time on, as their granules alone show them."""
+    def _found(self, event_id: str, since_s: float, until_s: float = math.inf) -> list[Piece]:
+        """An event's plumes between two times, as their granules alone show them."""
         return [
             Piece(parse_sighting(sighting), parse_level(level), parse_alert(found, shape), location)
             for sighting, level, found, shape, location in self._database.execute(
-                _PIECES, (event_id, since_s)
+                _PIECES, (event_id, since_s, until_s)
             )
         ]
 
@@ -186,9 +204,9 @@ class EventRows:
         closed = [seen for seen in record.overpasses if seen.alerts[0] not in open_ids]
         record.overpasses = in_order([*closed, *(each.overpass for each in passes)])
         record.state = "active"
+        self._write_alerts(piece.alert for piece in pieces)
         name_event(record, votes, actions.source())
         conclude(record, actions)
-        self._write_alerts(piece.alert for piece in pieces)
         self._replace_passes(event_id, since_s, passes)
         self._update(event_id, votes=votes.model_dump_json(), agreement=agreement.model_dump_json())
         return record

@@ -10,6 +10,7 @@ from plumewatch_alert.events.degassing import Level
 from plumewatch_alert.events.grouping import continued_sightings, group_sightings, spell_of
 from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.overpasses import Piece
+from plumewatch_alert.events.restarts import covers
 from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
 from plumewatch_alert.index.database import make_empty
 from plumewatch_alert.index.event_rows import EventRows
@@ -18,6 +19,7 @@ from plumewatch_alert.index.queries import whole_event
 from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sighting
 from plumewatch_alert.model.actions import Action
 from plumewatch_alert.model.events import EventRecord
+from plumewatch_alert.model.findings import GranuleRecord
 from plumewatch_shared.settings.alert import AlertSettings
 
 
@@ -64,11 +66,27 @@ class Tracker:
                 self._database.execute("UPDATE sightings SET event = ? WHERE id = ?", values)
         seeds |= {row["id"] for row in new} | sightings.update_levels([*old, *new])
         extended = {} if old else self._extend(entry, seeds)
+        seeds |= self._judged_around(entry.granule)
         touched = self._regroup(seeds, {event for _, event in old_ground}, {}, granule_id)
         for record in touched:
             for event_id in (record.id, *record.aliases):
                 extended.pop(event_id, None)
         return [*extended.values(), *touched, *self._close_quiet_events()]
+
+    def _judged_around(self, granule: GranuleRecord) -> set[str]:
+        """The sightings of judged events in which a late granule may show that a vent paused."""
+        query = """
+        SELECT record FROM events
+        WHERE state IN ('active', 'closed') AND end_s > :time AND start_s < :time
+        AND (json_extract(summary, '$.dismissed') OR json_extract(summary, '$.acknowledged'))
+        """
+        rows = self._database.execute(query, {"time": granule.end and granule.end.timestamp()})
+        return {
+            member
+            for record in [EventRecord.model_validate_json(text) for (text,) in rows]
+            if any(covers(granule, vent) for vent in record.candidates)
+            for member in self._members(record.id)
+        }
 
     def _extend(self, entry: GranuleEntry, seeds: set[str]) -> dict[str, EventRecord]:
         """Add the plumes that only continue one event to its end, and take them from `seeds`.

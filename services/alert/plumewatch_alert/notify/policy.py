@@ -77,7 +77,8 @@ def verdict(
     if cancelled:
         why = [cancellation(situation)]
         return Verdict("withdrawal", now, last.subscription, why, _references(sent))
-    if situation.time < last.situation.time - ONE_PASS:
+    corrected = situation.decisions != last.situation.decisions
+    if situation.time < last.situation.time - ONE_PASS and not corrected:
         return None  # an earlier state of the event, as a replay of its granules gives
     replaced = {earlier.id for message in sent for earlier in message.references}
     changes = news([one.situation for one in sent if one.id not in replaced], situation, fresh)

@@ -11,6 +11,7 @@ NO_PLUME = "No plume stands out from the noise."
 NOT_ROOTED = "The SO2 nearby does not start at this vent."
 PRODUCT_GONE = "The product of the overpass is no longer kept."
 MAY_BE_PASSING = "It lies over this volcano, but the winds could also have brought it from another."
+OTHER_HEIGHT = "The movement and the forecast do not follow the operator's height."
 UNEXPLAINED = "Traced back on the winds, it comes from no volcano in particular."
 
 

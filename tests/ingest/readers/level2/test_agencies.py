@@ -182,7 +182,8 @@ def test_pieces_of_the_aerosol_index_are_laid_on_a_subset(tmp_path):
     )
     np.testing.assert_array_equal(product["sun_glint"], glint[inner])
     assert product.attrs["columns_from"] == "ESA L2__AER_AI"
-    assert alerts(path, companions=pieces)[0]["ash"]
+    alert = alerts(path, companions=pieces)[0]
+    assert (alert["ash"], alert["columns_from"]) == (True, "ESA L2__SO2___")
     assert not alerts(path)[0]["ash"]
 
 
