@@ -41,7 +41,9 @@ def busy_products(plumes: int, lines: int) -> dict[str, xr.Dataset]:
     for line, row in rng.permutation(places)[:plumes]:
         slant[line : line + APART_PIXELS, row : row + APART_PIXELS] += puff
     thick = np.where(slant > 2, slant, np.nan)
-    factors = np.interp(TRIALS_KM, *zip(*AIR_MASS_FACTORS.items(), strict=True))[:, None, None]
+    factors = np.interp(TRIALS_KM, list(AIR_MASS_FACTORS), list(AIR_MASS_FACTORS.values()))[
+        :, None, None
+    ]
     misfit = (thick * (TRIALS_KM[:, None, None] - 9) / 20) ** 2
     vertical = np.array([slant / factor for factor in AIR_MASS_FACTORS.values()])
     so2 = {

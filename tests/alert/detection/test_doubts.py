@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter
 from plumewatch_alert.detection.patches import significance
 from plumewatch_shared.formats.products import field
 from plumewatch_shared.settings.alert import AlertSettings
+from tests.support.overpasses import events_of
 from tests.support.scenery import ETNA, OPEN_OCEAN, alerts_in, clusters, findings_in, grid
 
 SCENE = grid(ETNA, 70, 50, 25.0, 25.0)
@@ -113,3 +114,9 @@ def test_a_drift_of_the_infrared_index_is_no_plume_and_hides_none():
     drift *= 0.4 / drift.std()  # in DU: 0.8 of the noise
     assert alerts_in(iasi=scene.iasi(drift)) == []
     assert len(alerts_in(iasi=scene.iasi(drift + scene.blob(10, 80)))) == 1
+
+
+def test_a_veil_does_not_join_the_event_of_the_eruption_under_it(tmp_path):
+    veil = 4 + 2 * np.sin(SCENE.x / 400)
+    events = events_of(tmp_path, [findings_in(so2=SCENE.so2(veil + COLUMN))])
+    assert {event.volcano for event in events} == {"Etna", None}

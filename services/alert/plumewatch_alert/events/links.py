@@ -102,8 +102,16 @@ def _drifted(earlier: Sighting, later: Sighting, gap_km: float) -> bool:
     return gap_km <= 2 * NEAR_KM or later.mass_kt <= MOST_GROWTH * earlier.mass_kt
 
 
+def _is_its_veil(plume: Sighting, cloud: Sighting) -> bool:
+    """Whether a cloud is the older SO2 that a plume was parted from, in any granule."""
+    heavier = cloud.mass_kt > MOST_THICKENING * plume.mass_kt
+    return plume.in_veil and cloud.volcano is None and (heavier or cloud.granule == plume.granule)
+
+
 def so2_link(earlier: Sighting, later: Sighting, old: Ground, new: Ground) -> Link | None:
     """The link between two plumes of SO2, which lie at `old` and `new`."""
+    if _is_its_veil(earlier, later) or _is_its_veil(later, earlier):
+        return None
     elapsed_s, gap_km = later.time_s - earlier.time_s, old.gap_km(new)
     at_once = elapsed_s <= SAME_MOMENT_S
     overlap = old.overlap(new) if at_once and gap_km == 0 else 0.0

@@ -25,6 +25,7 @@ class Sighting:
     One that is not `alerting` by itself counts only if it continues one that is.
     `guessed` says that the winds lead to `volcano`, but hardly more than to others. `reach` has
     the hours, latitude, longitude and radius in km of circles into which the winds carry it.
+    `in_veil` marks a plume that was parted from older SO2 around it.
     """
 
     id: str
@@ -45,6 +46,7 @@ class Sighting:
     sources: tuple[int, ...]
     guessed: bool = False
     reach: tuple[tuple[float, ...], ...] = ()
+    in_veil: bool = False
 
     @property
     def order(self) -> tuple[float, str]:
@@ -89,6 +91,7 @@ def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
         firm=bool(evidence and evidence.firm_source),
         sources=tuple(number for number, gap in gaps.items() if gap <= PLAUSIBLE_SCORE_GAP),
         guessed=plume.onset_range is not None and plume.source_confidence == "low",
+        in_veil="in_veil" in plume.caveats,
         reach=tuple((one.hours, one.latitude, one.longitude, one.radius_km) for one in circles),
     )
 
