@@ -59,7 +59,11 @@ class Terms:
 
 @dataclass(frozen=True)
 class CleanSky:
-    """Of -ln(radiance), less any constant. `modes` are mode by channel, each of 1 sigma."""
+    """The mean and covariance of -ln(radiance) in SO2-free spectra, less any constant.
+
+    The covariance is C = diag(noise_factor x noise)^2 + modes' modes. `mean` is by channel, and NaN
+    in one that is unknown. `modes` are mode by channel, each of 1 sigma in optical depth.
+    """
 
     mean: Floats
     modes: Floats
@@ -68,7 +72,17 @@ class CleanSky:
     count_alike: float  # of those, the spectra whose sun is as high as that of the pixels served
 
     def model(self, terms: Terms, noise: Floats) -> LinearModel:
-        """The fit of spectra less `mean`, whose stated noise is `noise`. SO2 is its first term."""
+        """The fit whose first term is the slant column S = k' C^-1 (y - mean) / k' C^-1 k.
+
+        k is SO2's optical depth per DU. Beside the modes, C holds the aerosol terms and the minor
+        ones, each of those with sqrt(100 / `count_alike`) times the noise. The free terms have no
+        limit.
+
+        Parameters
+        ----------
+        noise
+            The stated noise in optical depth, by channel.
+        """
         noise = np.where(np.isfinite(self.mean), noise * self.noise_factor, 1e6)
         whitened = _without(terms.free / noise[:, None], (terms.minor / noise[:, None]).T).T
         minor = np.linalg.qr(whitened)[0] * noise[:, None]
@@ -129,7 +143,25 @@ def _modes(scatter: Floats, rank: int) -> tuple[Floats, Floats, float]:
 def learn(
     spectra: Floats, noise: Floats, noise_scale: Floats, terms: Terms, alike: int, *, despike: bool
 ) -> CleanSky | None:
-    """From optical depths, spectrum by channel, whose stated noise is `noise_scale` x `noise`."""
+    """The clean sky of a sample: its weighted mean, its modes, and each channel's noise.
+
+    The physical terms are fitted first, to find spikes and odd spectra. The modes are the principal
+    components of what the free terms leave, over the noise.
+
+    Parameters
+    ----------
+    spectra
+        Optical depths, spectrum by channel; NaN in a missing channel.
+    noise, noise_scale
+        By channel and by spectrum. Their product is the stated noise in optical depth.
+    alike
+        How many of the spectra have a sun as high as that of the pixels to be served.
+
+    Returns
+    -------
+    CleanSky or None
+        None if fewer than `LEAST_SPECTRA` can be used.
+    """
     median = finite_median(spectra - finite_median(spectra[:, ::8])[:, None], axis=0)
     spectra, physical = spectra - median, terms.all_free(noise)
     solution = physical.fit(spectra, remove_spikes=despike)
@@ -161,7 +193,14 @@ def learn(
 
 
 def pooled(first: CleanSky, second: CleanSky, terms: Terms, noise: Floats) -> CleanSky:
-    """The clean sky of both samples together. Channels that the second lacks are the first's."""
+    """The clean sky of two samples together. Channels that the second lacks are the first's.
+
+    With p the second's share of the spectra, and d the difference of the means,
+
+        mean = mean1 + p d,    C = (1 - p) C1 + p C2 + p (1 - p) d d'.
+
+    The largest `MOST_MODES` components of C are kept, measured against `noise` by channel.
+    """
     share = second.count / (first.count + second.count)
     step = second.mean - first.mean
     step = np.nan_to_num(step - finite_median(step))

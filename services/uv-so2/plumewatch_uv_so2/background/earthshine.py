@@ -42,7 +42,12 @@ def _mean_spectrum(row: Row, pixels: Mask) -> Floats:
 
 
 def _equatorial_mean(row: Row, first: RowFit | None) -> tuple[Floats, float, bool] | None:
-    """The spectrum, the number of spectra that it stands for, and whether any are this row's."""
+    """The mean radiance of clean spectra within 15 degrees of the equator, old and new.
+
+    Saved ones count as exp(-age / 1 day). Gives the spectrum by channel, the number of spectra that
+    it stands for, and whether any are this row's; or None if there are none. It is the earthshine
+    reference of BIRA's algorithm document, section 3.3, for each row.
+    """
     parts = []
     if (memory := row.saved.get(SUBJECT)) and memory.age_days <= LONGEST_USE_DAYS:
         for saved in on_channels(memory, row.label_nm, "radiance") or ():

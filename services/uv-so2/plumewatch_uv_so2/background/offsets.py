@@ -88,6 +88,7 @@ def published_offset(
 
 
 def _aged(memory: Memory) -> Belief:
+    """A saved belief, with the variance of a random walk since then, up to the usual one."""
     wander = _WANDER_DU**2 + _DAILY_WANDER_DU**2 * memory.age_days
     variance = np.diag(np.minimum(wander, np.diag(USUAL_BELIEF.covariance)))
     return Belief(memory.arrays["mean_du"], memory.arrays["covariance"] + variance)
@@ -115,6 +116,7 @@ class _Floor:
 
 
 def _floor(row: Row, first: RowFit, belief: Belief) -> _Floor | None:
+    """From the slant columns less `belief`, averaged over neighbours; None with too few."""
     slant, precision, ozone = _slant_columns(first)
     fitted = np.isfinite(slant)
     if fitted.sum() < LEAST_CLEAN_PIXELS:

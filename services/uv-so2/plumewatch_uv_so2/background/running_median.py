@@ -16,7 +16,11 @@ _LATITUDE_STEP_DEG = 1.0
 
 
 def over_scans(values: Floats, scans: int) -> Floats:
-    """The median of the finite values among each pixel's neighbours; NaN with too few."""
+    """The median of the finite values among `scans` neighbours along the track.
+
+    This is the background of Richter (2009), section 3.4. `values` has one for each pixel, and so
+    has the result, in the same unit; it is NaN with fewer than `LEAST_VALUES` neighbours.
+    """
     around = sliding_window_view(np.pad(values, scans // 2, constant_values=np.nan), scans)
     return np.where(np.isfinite(around).sum(axis=1) >= LEAST_VALUES, finite_median(around), np.nan)
 
@@ -31,7 +35,11 @@ def scatter_about_zero(values: Floats, scans: int) -> Floats:
 
 
 def over_latitudes(values: Floats, latitude_deg: Floats, reach_deg: float) -> Floats:
-    """The same for pixel by band, within `reach_deg` of latitude along the track."""
+    """The median of the finite values within `reach_deg` of latitude along the track.
+
+    It is worked out every degree and interpolated. `values` is pixel by band, and so is the result,
+    which is NaN near a place that has fewer than `LEAST_VALUES`.
+    """
     track_deg = np.concatenate([[0.0], np.abs(np.diff(latitude_deg)).cumsum()])
     centres = np.arange(0.0, track_deg[-1] + _LATITUDE_STEP_DEG, _LATITUDE_STEP_DEG)
     medians = np.full((len(centres), values.shape[1]), np.nan)

@@ -68,6 +68,7 @@ def _evenly(pixels: Integers, most: int) -> Integers:
 
 
 def _sample(zenith_deg: Floats, clean: Mask, members: Mask, least: int) -> Integers:
+    """Clean pixels of the class; if those are fewer than `least`, those of the nearest angles."""
     alike = np.flatnonzero(clean & members)
     if len(alike) >= least:
         return _evenly(alike, FULL_SAMPLE)
@@ -86,7 +87,18 @@ def _agree(own: CleanSky, saved: CleanSky, terms: Terms, noise: Floats) -> bool:
 def sky_classes(
     row: Row, window: Window, terms: Terms, clean: Mask, noise_factor: float, *, despike: bool
 ) -> Iterator[SkyClass]:
-    """Each class that has pixels. `noise_factor` turns the row's noise into 1 sigma."""
+    """The clean sky of each class of solar zenith angle that has pixels.
+
+    It is learnt from up to `FULL_SAMPLE` of the row's clean spectra. A smaller sample is filled up
+    with the saved sky, whose spectra count as exp(-age / 3 days). With neither, the sky is None.
+
+    Parameters
+    ----------
+    clean
+        For each pixel, whether it shows no SO2.
+    noise_factor
+        Turns the row's `relative_noise` into 1 sigma.
+    """
     zenith_deg, label_nm = row.scene.solar_zenith_deg, row.label_nm[window.channels]
     numbers = np.digitize(zenith_deg, CLASS_EDGES_DEG[1:-1])
     for number in np.unique(numbers).tolist():

@@ -31,7 +31,7 @@ class PublishedSums:
     parabola: Floats  # the sums of x x and of x y, for the line through the origin
 
     def at(self, ozone_slant_du: Floats) -> Floats:
-        """The ozone term is measured from its mean under a high sun, which the offset holds."""
+        """The background in DU. The ozone term counts from its mean under a high sun."""
         offset, usual = self.offset[1:] / self.offset[0]
         coefficient = self.parabola[1] / max(self.parabola[0], 1e-9)
         return offset + coefficient * (_ozone_squared(ozone_slant_du) - usual)
@@ -44,10 +44,22 @@ def published_background(
     solar_zenith_deg: Floats,
     earlier: PublishedSums | None = None,
 ) -> PublishedSums | None:
-    """Both corrections as published: each is fitted twice, then without points 5 DU away.
+    """The offset, and the term K (O3 / 1000 DU)^2, of BIRA's algorithm document, section 3.2.
 
-    Where the sun is nowhere above 50 degrees and nothing is known from `earlier`, the sunniest
-    quarter of the row gives the offset. None means that the row cannot fix them.
+    The offset is the weighted mean where the sun is within 50 degrees of the zenith, and K is
+    fitted within 75 (equation 1). Each is fitted twice, the second time without points 5 DU away.
+    Where the sun is nowhere that high and nothing is known from `earlier`, the sunniest quarter of
+    the row gives the offset.
+
+    Parameters
+    ----------
+    slant_du, precision_du, ozone_slant_du, solar_zenith_deg
+        One value for each pixel of a row; NaN where there was no fit.
+
+    Returns
+    -------
+    PublishedSums or None
+        With `earlier` added. None means that the row cannot fix them.
     """
     fitted = np.isfinite(slant_du) & (precision_du > 0)
     if fitted.sum() < LEAST_CLEAN_PIXELS:
@@ -80,7 +92,11 @@ def published_background(
 
 
 def with_neighbours(values_du: Floats, precision_du: Floats) -> tuple[Floats, Floats]:
-    """The weighted mean of each pixel and those beside it along the row, and its precision."""
+    """The mean of seven pixels along the row, weighted by w = 1 / precision^2, and (sum w)^-1/2.
+
+    All are in DU, one for each pixel. NaN has no weight; with no weight at all the mean is 0 and
+    its precision huge.
+    """
     known = np.isfinite(values_du) & (precision_du > 0)
     weight = np.divide(1.0, precision_du**2, out=np.zeros(len(known)), where=known)
     total = np.maximum(_NEIGHBOURS * uniform_filter1d(weight, _NEIGHBOURS, mode="constant"), 1e-9)
@@ -90,9 +106,14 @@ def with_neighbours(values_du: Floats, precision_du: Floats) -> tuple[Floats, Fl
 
 
 def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | float) -> Mask:
-    """Pixels along a row that stand above zero, alone or with their neighbours, and those beside.
+    """Pixels 4 sigma above zero alone, or 3 sigma with their neighbours; and those beside them.
 
-    `doubt_du` is the error of the zero itself, which neighbours share.
+    Parameters
+    ----------
+    excess_du, precision_du
+        The slant column less its background, and its noise, for each pixel along a row.
+    doubt_du
+        The error of the background itself, which neighbours share. It adds in quadrature.
     """
     mean, precision = with_neighbours(excess_du, precision_du)
     together = mean > _CLIP_SIGMA * np.sqrt(precision**2 + doubt_du**2)
@@ -121,10 +142,21 @@ _LOW_SUN_ERROR_DU = 1.0
 def guarded_background(
     slant_du: Floats, precision_du: Floats, ozone_slant_du: Floats, before: Belief = USUAL_BELIEF
 ) -> tuple[Belief, Mask] | None:
-    """The same two terms, fitted together to the pixels that show no SO2, and those pixels.
+    """The background a + b (O3 / 1000 DU)^2, fitted to the pixels that show no SO2.
 
-    The published rounds start from the mean of the row, and so take a broad plume for
-    background. These start from what is believed `before`, and tighten from there.
+    The published rounds start from the mean of the row, and so take a broad plume for background.
+    These start from what is believed `before`. Each round picks the pixels that agree with the
+    belief within its own error, and updates `before` with them by Bayes' rule.
+
+    Parameters
+    ----------
+    slant_du, precision_du, ozone_slant_du
+        One value for each pixel of a row; NaN where there was no fit.
+
+    Returns
+    -------
+    tuple of Belief and Mask, or None
+        The new belief and the clean pixels; None if those are fewer than `LEAST_CLEAN_PIXELS`.
     """
     squared = _ozone_squared(ozone_slant_du)
     terms, belief = np.array([np.ones(len(slant_du)), squared]), before

@@ -65,8 +65,13 @@ def measured_depth(
 def residuals(depth: Floats, scene: Scene, bands: Bands) -> tuple[Floats, Floats]:
     """What an atmosphere without SO2 leaves of `depth`, and ozone's weighting function.
 
-    Both are pixel by band. The ozone is the one that explains the contrast of the ozone pair,
-    as if there were no SO2.
+    The ozone V is the one that explains the contrast of the ozone pair, as if there were no SO2.
+
+    Returns
+    -------
+    residual, per_du
+        Pixel by band: depth + ln R(V), less its value in the pair's clear band; and -d ln R / dV,
+        per DU. R is the modelled reflectance. The residual is NaN where `depth` is.
     """
     absorbing, clear = np.searchsorted(bands.numbers, OZONE_PAIR)
     ozone_du, reflectance = scene.ozone_column_du, reflectance_by_ozone(scene, bands.grid)

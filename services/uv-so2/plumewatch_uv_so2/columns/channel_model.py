@@ -53,14 +53,24 @@ class ChannelModel:
         return cls(grid, elastic, _raman_sources(grid) @ elastic, share)
 
     def optical_depth(self, slant_depth: Floats) -> Floats:
-        """From pixel by grid point to pixel by channel."""
+        """The optical depth that the channels measure, -ln((1 - r) T + r T').
+
+        With τ the slant optical depth, T = <exp(-τ)> is the elastic light's transmission through
+        the slit. That of the Raman light, whose share is r, is T' = sqrt(T) <exp(-τ / 2)> with the
+        second factor taken at the wavelengths that it came from.
+
+        Parameters
+        ----------
+        slant_depth
+            τ, pixel by grid point. The result is pixel by channel.
+        """
         one_way = np.exp(np.minimum(slant_depth, _LARGEST_DEPTH) * np.float32(-0.5))
         direct = one_way**2 @ self.elastic
         shifted = np.sqrt(direct) * (one_way @ self.raman)
         return -np.log(direct + self.raman_share * (shifted - direct))
 
     def thin_depth(self, slant_depth: Floats) -> Floats:
-        """The same for a vanishing depth, to which it is in proportion."""
+        """The limit of `optical_depth` for a vanishing depth: (1 - r / 2) <τ> + r / 2 <τ>_Raman."""
         direct = slant_depth @ self.elastic
         return direct + self.raman_share / 2 * (slant_depth @ self.raman - direct)
 

@@ -81,10 +81,21 @@ def solve(
     start_du: Floats,
     wanted: Mask | bool = True,
 ) -> tuple[Column, Floats]:
-    """Gauss-Newton steps from `start_du`, for each `wanted` pixel until it has settled.
+    """The column V that minimises |P (y - τ(V))|^2, by Gauss-Newton steps.
 
-    `layer` may have several profiles for each pixel of `project` and `measured`. Also gives the
-    projected residual.
+    Parameters
+    ----------
+    layer
+        τ. It may have several profiles for each pixel, one after the other.
+    project, measured
+        P, and P y for each pixel.
+    start_du, wanted
+        For each profile of each pixel. One that is not wanted gets a single step.
+
+    Returns
+    -------
+    Column, Floats
+        V is held within `COLUMN_LIMITS_DU`. The second is the projected residual.
     """
     before = start_du.clip(*COLUMN_LIMITS_DU)
     bracket = np.full((len(before), 2), (0.0, np.inf)).T
@@ -101,6 +112,7 @@ def solve(
 
 
 def _weights(spectra: Spectra, used: Mask, depth: Floats, model_error: float) -> Floats:
+    """1 / sigma, pixel by channel: noise, stray light and `model_error` x τ (1 + τ) together."""
     stray = 0.3 * STRAY_LIGHT * spectra.darkness * -np.expm1(-depth)
     variance = spectra.noise**2 + (model_error * depth * (1 + depth)) ** 2 + stray**2
     return np.where(used, variance**-0.5, 0.0)
@@ -109,7 +121,12 @@ def _weights(spectra: Spectra, used: Mask, depth: Floats, model_error: float) ->
 def first_column(
     spectra: Spectra, nuisance: Nuisance, layer: LayerSpectra, start_du: Floats, *, despike: bool
 ) -> tuple[Column, Mask]:
-    """A rough column, whatever the true height, and the channels that are not spikes."""
+    """A rough column, whatever the true height, and the channels that are not spikes.
+
+    The weights depend on the column, so the two are found in turn. The model is trusted only to
+    `UNKNOWN_HEIGHT_ERROR`, so that a layer at the wrong height is not taken for spikes. `start_du`
+    has one column for each pixel, and the mask is pixel by channel.
+    """
     used = np.isfinite(spectra.depth + spectra.noise)
     depth, column = np.nan_to_num(spectra.depth), start_du
     for rounds in range(SPIKE_ROUNDS):
@@ -133,7 +150,11 @@ def final_projection(
     with_more_ozone: LayerSpectra,
     column_du: Floats,
 ) -> Projection:
-    """The weights and the doubts for a plume of about this column; the same for every height."""
+    """The weights and the doubts for a plume of about `column_du`; the same for every height.
+
+    A doubt is the change of the optical depth for one standard deviation of ozone, temperature,
+    Raman share or stray light. Each is fitted with the column, and is held to that size.
+    """
     depth = layer(column_du)
     return Projection.of(
         nuisance,

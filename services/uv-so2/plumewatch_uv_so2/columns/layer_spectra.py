@@ -18,7 +18,11 @@ _MOST_TIMES = 30.0  # a layer behind a cloud would take any column
 
 @dataclass(frozen=True)
 class LayerSpectra:
-    """One profile per pixel, ready for any column."""
+    """The slant optical depth τ = V σ(T) M(V σ) of one profile per pixel, for any column V.
+
+    σ is SO2's optical depth per DU at the layer's temperature T, pixel by grid point. M is the air
+    mass factor, which falls as the layer thickens.
+    """
 
     channels: ChannelModel
     air_mass: AirMassSpectrum
@@ -48,7 +52,10 @@ class LayerSpectra:
         return type(self)(self.channels, self.air_mass.select(pixels), *per_pixel)
 
     def column_like(self, other: Self, other_du: Floats) -> Floats:
-        """Roughly the column whose weak bands are as deep as in `other`, which has one profile."""
+        """A first guess: the column, in DU, whose weak bands are as deep as those of `other_du`.
+
+        `other` has one profile per pixel. The weak bands are used because they do not saturate.
+        """
         profiles = len(self.temperature_k) // len(other_du)
         target = other._sparse_depth(other_du).repeat(profiles, axis=0)
         weight, column = target / (_WEAK_DEPTH**2 + target**2) ** 2, other_du.repeat(profiles)

@@ -22,7 +22,7 @@ class ModelGrid:
     so2_depths_per_du: Floats
 
     def so2_depth_per_du(self, temperature_k: Floats) -> Floats:
-        """Pixel by wavelength, at each pixel's temperature."""
+        """SO2's optical depth per DU, pixel by wavelength; linear between measured temperatures."""
         shares = atlas.temperature_weights("so2", temperature_k).astype(np.float32)
         return shares @ self.so2_depths_per_du
 

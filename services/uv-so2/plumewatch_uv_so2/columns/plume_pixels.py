@@ -135,7 +135,16 @@ def _put_best_estimate(result: RowResult, heights: LayerHeights, precision_du: F
 def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> LayerHeights:
     """Replace the thin-layer values of `result` by those of the direct fit, and give the heights.
 
-    A pixel that came here for its poor fit alone keeps its values, unless SO2 explains the misfit.
+    The column is fitted at each trial height and for each of the product's profiles, all with the
+    same weights. Where the best reduced chi-square is over 1, precisions grow by its root and
+    misfits shrink by it. A pixel that came here for its poor fit alone keeps its values, unless SO2
+    explains the misfit at 5 sigma.
+
+    Returns
+    -------
+    LayerHeights
+        For the pixels that were changed. A height is NaN where it is not constrained, and a trial
+        where it is inside the ground.
     """
     pixels = batch.pixels
     fit = _Fit(row, batch, result.slant_column_du[pixels], despike=despike)

@@ -36,7 +36,9 @@ class Nuisance:
 class Projection:
     """What the nuisance terms leave of a spectrum, as a vector whose square is chi-square.
 
-    The vector starts with the weighted residual in each channel.
+    For a spectrum y with weights w, and terms A of usual sizes s, the amounts x minimise
+    |w (y - A x)|^2 + |x / s|^2. The vector is w (y - A x) in each channel, and then x / s. It is
+    linear in y, so a measurement and a model can be projected apart and then subtracted.
     """
 
     nuisance: Nuisance

@@ -75,7 +75,12 @@ class RowFit:
 def fit_against(
     row: Row, reference: Reference, kind: ReferenceUsed, settings: FitSettings
 ) -> RowFit | None:
-    """Fit the row; None if too few channels are any use, or most spectra cannot be lined up."""
+    """The DOAS fit of a row, with each channel weighted by its median relative noise.
+
+    Chi-square is the weighted residual's variance over the square of the spectrum's own noise, as a
+    multiple of that median. None means that too few channels are any use, or that most spectra
+    cannot be lined up with the reference.
+    """
     sample = row.relative_noise.at(about(128, len(row.scene)))
     usual_noise = finite_median(sample, axis=0)
     fit = DoasFit(row.label_nm, reference, settings, usual_noise)

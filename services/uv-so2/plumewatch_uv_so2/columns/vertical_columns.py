@@ -45,7 +45,11 @@ class Response:
 
 
 class ThinResponse:
-    """The slant column that a fit finds for each DU of a thin layer, at the pixels of a scene."""
+    """The slant column that a fit finds for each DU of a thin layer, at the pixels of a scene.
+
+    It is the sum over wavelength of g σ(T) M, with g the fit's gain, σ SO2's optical depth per DU
+    at the layer's temperature, and M the air mass factor. ln M is averaged with the weights g σ.
+    """
 
     def __init__(self, scene: Scene, response: Response) -> None:
         self._grid = response.channels.grid
@@ -68,10 +72,20 @@ class ThinResponse:
 
 
 def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, Floats]:
-    """Read columns off curves of growth, which are pixel by `_COLUMNS_DU`.
+    """Read columns off curves of growth, which give the slant column for each vertical one.
 
-    Returns the column, the slope of the curve there, and the slant column as a multiple of the
-    one at which the curve saturates. Beyond that point the column is held.
+    Parameters
+    ----------
+    slant_du
+        One for each pixel.
+    curve_du
+        Pixel by `_COLUMNS_DU`.
+
+    Returns
+    -------
+    column_du, slope, excess
+        The slope is that of the curve at the column. The excess is the slant column as a multiple
+        of the one at which the curve saturates; beyond that point the column is held.
     """
     columns = np.concatenate([[0.0], _COLUMNS_DU])
     curve = np.pad(curve_du, ((0, 0), (1, 0)))
@@ -109,10 +123,20 @@ def thin_result(
     responses: Sequence[tuple[Integers, Response]],
     settings: So2Settings,
 ) -> RowResult:
-    """Columns in proportion to the slant column, given the response of each group of pixels.
+    """Vertical columns V = S / M, which is equation 3 of BIRA's algorithm document.
 
-    A column is NaN where its profile is inside the ground or hidden. Chi-square and background
-    are left for the method to fill in.
+    Parameters
+    ----------
+    slant_du, precision_du
+        S and its 1-sigma error, for each pixel of the row.
+    responses
+        Groups of pixels, in rising order, each with the response that gives its M.
+
+    Returns
+    -------
+    RowResult
+        A column is NaN where S is, and where its profile is inside the ground or has an M under
+        `LEAST_AIR_MASS_FACTOR`; flags say which. Chi-square and background are left for the method.
     """
     count = len(slant_du)
     thin, clear, cloudy = factors = np.full((3, len(row.profiles), count), np.nan)

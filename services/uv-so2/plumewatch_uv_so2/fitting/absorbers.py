@@ -31,7 +31,17 @@ def _ring_sources() -> Floats:
 
 
 def ring_terms(convolution: Convolution) -> Floats:
-    """The filling of the solar lines, and that of the ozone bands; term by channel."""
+    """The filling of lines by rotational Raman scattering (the Ring effect).
+
+    With <.> the slit, I a spectrum and R(I) the same after one Raman scattering, the filling is
+    <R(I)> / <I>. The first term is that of sunlight, less 1. The second is what half of the typical
+    ozone path adds to it. BIRA's algorithm document, table 1, likewise fits two Ring spectra.
+
+    Returns
+    -------
+    Floats
+        Term by channel; the change of ln(radiance) if all light were Raman light.
+    """
     seen = convolution(_ring_sources())
     solar, both = seen[:, 1] / seen[:, 0]
     return np.array([solar - 1, both - solar])
@@ -49,10 +59,16 @@ def weak_terms(
     so2_temperature_k: float,
     so2_cross_section: atlas.So2CrossSection | None = None,
 ) -> Floats:
-    """Optical depths, with the I0 correction; term by channel.
+    """The optical depths that are in proportion to their amount.
 
-    They are those of 1 DU of SO2, of 1 DU of NO2, of a shift of 1 nm, and of an offset in
-    intensity as large as the mean light.
+    A cross section σ is seen as <I σ> / <I>, with <.> the slit and I the `typical_light`; that is
+    the I0 correction. A shift is -<dI/dλ> / <I>, and an offset in intensity mean(<I>) / <I>.
+
+    Returns
+    -------
+    Floats
+        Term by channel: 1 DU of SO2, 1 DU of NO2, a shift of 1 nm, and an offset as large as the
+        mean light.
     """
     seen = convolution(_light_and_losses(so2_temperature_k, so2_cross_section))
     return np.vstack([seen[1:], np.full(seen.shape[1], seen[0].mean())]) / seen[0]
@@ -65,7 +81,15 @@ def _after_ozone() -> Floats:
 
 
 def ozone_terms(convolution: Convolution) -> Floats:
-    """Ozone's optical depth per DU at two temperatures, I0-corrected; term by channel."""
+    """Ozone's optical depth per DU, -ln(<I0 exp(-S σ)> / <I0>) / S, with <.> the slit.
+
+    S is `TYPICAL_OZONE_SLANT_DU`: ozone is too thick for the I0 correction of a weak absorber.
+
+    Returns
+    -------
+    Floats
+        By channel, at 218 and at 243 K, as in table 1 of BIRA's algorithm document.
+    """
     transmission = convolution(_after_ozone()) / convolution(atlas.solar_irradiance())
     return -np.log(transmission) / TYPICAL_OZONE_SLANT_DU
 
@@ -77,7 +101,7 @@ def _sun_and_curvature() -> Floats:
 
 
 def widening_term(convolution: Convolution) -> Floats:
-    """In proportion to what a slightly wider slit does to the solar lines."""
+    """<I0''> / <I0> by channel, which is in proportion to what a slightly wider slit adds."""
     sun, curvature = convolution(_sun_and_curvature())
     return curvature / sun
 

@@ -67,9 +67,21 @@ def find_shift_nm(
 ) -> Floats:
     """For each spectrum, the further shift that best lines it up with the atlas.
 
-    This is a search on a grid of a tenth of the slit's width, which cannot be caught by the
-    wrong solar line as a local fit can, and then a parabola through the best three.
-    `log_spectra` is spectrum by channel, and finite.
+    |ln I - ln <I0>(λ + shift)|^2, without the smooth terms, is worked out on a grid of a tenth of
+    the slit's width, which cannot be caught by the wrong solar line as a local fit can. A parabola
+    then goes through the best three.
+
+    Parameters
+    ----------
+    log_spectra
+        ln(radiance), spectrum by channel, and finite.
+    sky
+        Whether the spectra are scattered light, which also holds ozone, SO2 and the Ring effect.
+
+    Returns
+    -------
+    Floats
+        In nm, within about `reach_nm`. It is the best there even if none is good.
     """
     step_nm = calibration.slit.fwhm_nm / 10
     shifts = np.arange(-np.ceil(reach_nm / step_nm), np.ceil(reach_nm / step_nm) + 1) * step_nm
@@ -99,7 +111,10 @@ def _bounded_step(parameters: Floats, slopes: Floats, residual: Floats, damping:
 def _refine(
     label_nm: Floats, log_spectrum: Floats, start: Floats, nominal: Slit, *, sky: bool
 ) -> tuple[Floats, Floats]:
-    """The parameters that fit best near `start`, and the residual."""
+    """Levenberg-Marquardt steps from `start` on ln I - ln <I0>, without the smooth terms.
+
+    Gives the parameters, in the order of `_START`, and the residual in each channel.
+    """
     basis = np.linalg.qr(_smooth_terms(label_nm, _calibration(start, nominal), sky=sky).T)[0]
     offset_nm = label_nm - nominal.centre_nm
 
@@ -135,6 +150,7 @@ def _calibration(parameters: Floats, nominal: Slit) -> Calibration:
 
 
 def _outliers(residual: Floats) -> Mask:
+    """Channels beyond `_OUTLIER_SIGMA` robust standard deviations, and beyond 1 %."""
     return np.abs(residual) > max(_OUTLIER_SIGMA * np.median(np.abs(residual)) * 1.5, 0.01)
 
 

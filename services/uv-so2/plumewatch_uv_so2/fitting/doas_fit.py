@@ -58,7 +58,11 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class SlantColumns:
-    """One value per spectrum, relative to the reference; NaN where the fit is impossible."""
+    """One value per spectrum, relative to the reference; NaN where the fit is impossible.
+
+    `raman_share` is the share of the light that is Raman scattered, and `residual_rms` is in
+    optical depth.
+    """
 
     so2_du: Floats
     so2_precision_du: Floats
@@ -124,7 +128,11 @@ class Window:
         return self.convolution.weighted_by(atlas.solar_irradiance()).from_grid(grid_nm)
 
     def without_fixed_pattern(self, spectra: Floats) -> "Window":
-        """With the median residual moved into the reference, which changes no column."""
+        """With the median residual of a sample of the radiances moved into the reference.
+
+        Only the part that no term can fit is moved, so no column changes. The precisions and the
+        search for spikes then see the noise alone. Fewer than 50 spectra leave the window as it is.
+        """
         if len(spectra) < _LEAST_FOR_PATTERN:
             return self
         sample = self.optical_depth(spectra, about(128, len(spectra)))
@@ -138,7 +146,16 @@ class Window:
 
 
 def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
-    """Channel by term, starting with `SO2`."""
+    """The terms of ln(I0 / I) = sum of S σ(λ) + Ring + shift + offset + polynomial.
+
+    They are those of table 1 of BIRA's algorithm document, with shift and stretch made linear.
+
+    Returns
+    -------
+    Floats
+        Channel by term, starting with `SO2`. The coefficients of the gases are in DU, and those of
+        shift and stretch in nm at the end of the window.
+    """
     position = absorbers.across_window(true_nm)
     so2, no2, slope, offset = absorbers.weak_terms(
         convolution, settings.so2_temperature_k, settings.so2_cross_section
@@ -182,7 +199,11 @@ class DoasFit:
         return np.ones(len(self.label_nm)) if self.relative_noise is None else self.relative_noise
 
     def window(self, shift_nm: float, stretch: float = 0.0) -> Window | None:
-        """The fit for spectra shifted from the reference; None if too few channels are left."""
+        """The fit for spectra whose scale is the reference's + shift + stretch x (λ - centre).
+
+        The reference and every term are worked out anew at those wavelengths. None means that fewer
+        than 70 % of the window's channels have both a reference and a noise.
+        """
         calibration, inside, noise = self.reference.calibration, self._inside(), self._noise()
         channels = np.flatnonzero(inside & (noise > 0))
         true_nm = calibration.true_nm(self.label_nm[channels])

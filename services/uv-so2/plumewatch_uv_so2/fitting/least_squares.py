@@ -171,7 +171,12 @@ class LinearModel:
     def _fit_each(
         self, spectra: Floats, least_channels: float, *, remove_spikes: bool
     ) -> tuple[Floats, Floats, Floats, Mask]:
-        """Coefficients, weighted residual, added variance of the first term, and channels used."""
+        """Refit spectra without their gaps, and then without their spikes, the worst first.
+
+        That is the iterative spike correction of Richter (2009), section 3.3. Gives the
+        coefficients, the weighted residual, the added variance of the first term, and the channels
+        used.
+        """
         used, basis = np.isfinite(spectra), self._factors[0]
         weighted = np.where(used, spectra, 0.0) * self.weights
         misfit, added = weighted - weighted @ basis @ basis.T, np.zeros(len(used))

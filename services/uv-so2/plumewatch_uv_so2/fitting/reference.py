@@ -37,10 +37,11 @@ class Reference:
         return np.abs(true_nm[:, None] - self.true_nm).min(axis=1) <= 0.75 * self.channel_step_nm
 
     def log_at(self, true_nm: Floats, atlas_seen: Floats) -> Floats:
-        """ln I0 at other wavelengths, given the convolved atlas there.
+        """ln I0 at other vacuum wavelengths: spline(ln(I0 / <atlas>)) + ln <atlas>.
 
-        Channels are too far apart to interpolate solar lines between them. So only the ratio to
-        the atlas is interpolated, and the lines themselves come from the atlas.
+        Channels are too far apart to interpolate solar lines between them. So only the ratio to the
+        atlas is interpolated, and the lines themselves come from `atlas_seen`, the atlas through
+        the slit at `true_nm`.
         """
         return self._log_ratio_to_atlas(true_nm) + np.log(atlas_seen)
 
@@ -77,7 +78,22 @@ def calibrated_reference(
     *,
     sky: bool,
 ) -> Reference | None:
-    """The reference for a window, or None if `spectrum` cannot be calibrated."""
+    """The reference for a window, calibrated on the solar atlas with a margin of 1 nm.
+
+    Parameters
+    ----------
+    label_nm, spectrum
+        By channel; the spectrum in any unit.
+    slit_fwhm_nm
+        The nominal width, from which the fit starts.
+    sky
+        Whether the spectrum is scattered light, and not the Sun's own.
+
+    Returns
+    -------
+    Reference or None
+        None if the spectrum cannot be calibrated.
+    """
     span_nm = window_nm[0] - MARGIN_NM, window_nm[1] + MARGIN_NM
     start_nm = max(span_nm[0], min(_SHORTEST_CALIBRATED_NM, span_nm[1] - _LEAST_CALIBRATED_NM))
     calibration = calibrate(label_nm, spectrum, slit_fwhm_nm, (start_nm, span_nm[1]), sky=sky)

@@ -58,6 +58,7 @@ class _Group:
 def _group(
     sky_class: SkyClass, window: Window, terms: Terms, channels: ChannelModel, first: RowFit
 ) -> _Group:
+    """With a clean sky its covariance fit; without one, all physical terms are free."""
     if (sky := sky_class.sky) is not None:
         model, clean = sky.model(terms, sky_class.noise), sky.mean + window.log_reference
         clean = np.nan_to_num(clean - finite_median(clean))
@@ -71,7 +72,11 @@ def _group(
 def _linear_fit(
     row: Row, window: Window, group: _Group, first: RowFit, *, despike: bool
 ) -> tuple[Floats, Floats, Floats, Integers]:
-    """Slant column, precision, chi-square and number of spikes."""
+    """S = k' C^-1 (y - mean) / k' C^-1 k for the pixels of a group; see `CleanSky.model`.
+
+    Gives the slant column and its precision in DU, the reduced chi-square, and the number of
+    spikes. The first three are NaN for a spectrum with too few channels.
+    """
     pixels = as_run(group.sky_class.pixels)
     depth = window.optical_depth(row.radiance, pixels)
     depth -= group.clean_depth.astype(depth.dtype)
@@ -86,6 +91,7 @@ def _linear_fit(
 
 
 def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: float) -> Spectra:
+    """The input of the direct fit: optical depth against the clean sky, with its own noise."""
     light = row.radiance[pixels]
     depth = window.optical_depth(light) - group.clean_depth
     stated = factor * row.relative_noise.at(pixels, window.channels)
@@ -96,7 +102,16 @@ def _spectra(row: Row, window: Window, group: _Group, pixels: Integers, factor: 
 
 
 def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | None:
-    """The row's columns and heights, or None if it has too few channels."""
+    """The row's columns and heights, or None if it has too few channels.
+
+    1. The `first` fit, which needs no background, picks the spectra without SO2.
+    2. Those give each class of solar zenith angle its clean sky, and every pixel its slant column
+       against that. A class without a clean sky keeps the first fit's.
+    3. Air mass factors of a thin layer turn slant columns into vertical ones.
+    4. Pixels above 2 DU and 5 sigma, or with a poor fit, get the direct fit and a height.
+
+    The method follows Theys et al. (2021, 2022), as ``docs/so2.md`` describes it.
+    """
     window_nm, despike = windows_nm(settings)[1], settings.remove_spikes
     if (window := first.other_window(window_nm=window_nm)) is None:
         return None

@@ -168,7 +168,11 @@ class Air:
         self._band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
 
     def profiles(self, each_km: Sequence[Floats], pixels: Any = np.s_[:]) -> list[Profile]:
-        """The profiles with these layers, at all pixels of the row or at some."""
+        """The profiles with these layers, at all pixels of the row or at some.
+
+        Each of `each_km` is pixel by layer. A profile's temperature, in K, is the mean over its
+        layers of the month's zonal climatology, which is bilinear in latitude and height.
+        """
         levels = np.arange(len(self._altitudes_km))
         band, heights_km = self._band[pixels], np.nan_to_num(np.hstack(each_km))
         first, run = runs_of(band, heights_km)

@@ -55,6 +55,7 @@ class Row:
 
 
 def _with_cloud(scene: Scene, band: UvBand, row: int, radiance: Floats) -> tuple[Scene, Floats]:
+    """The scene and its reflectivity, from π L / (μ0 E) at the best wavelength that the row has."""
     label_nm, width_nm = band.wavelength_nm[row], BRIGHTNESS_WINDOW_NM
     covered = [
         at for at in BRIGHTNESS_WAVELENGTHS_NM if (np.abs(label_nm - at) < width_nm / 2).any()

@@ -12,7 +12,7 @@ from plumewatch_uv_so2.model.saved_state import Arrays
 
 @dataclass(frozen=True)
 class VerticalColumns:
-    """Profile by pixel."""
+    """Columns and their air mass factors, each profile by pixel; NaN where there is none."""
 
     column_du: Floats
     precision_du: Floats

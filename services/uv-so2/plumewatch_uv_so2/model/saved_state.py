@@ -38,7 +38,7 @@ class Memory:
     age_days: float
 
     def weight(self, lifetime_days: float) -> float:
-        """What is left of a quantity that is forgotten exponentially."""
+        """exp(-age / lifetime): what is left of a quantity that is being forgotten."""
         return float(np.exp(-self.age_days / lifetime_days))
 
 
