@@ -84,11 +84,11 @@ def demonstrate(plumewatch: Path, root: Path, environment: dict[str, str]) -> No
             if not any(b"is ready" in line for line in system.stdout):
                 sys.exit("`plumewatch up` ended before it was ready")
             demo = [str(plumewatch), "demo", "--url", f"http://127.0.0.1:{port + 1}"]
-            said = subprocess.check_output(demo, cwd=root, env=environment, timeout=TIME_LIMIT_S)
+            output = subprocess.check_output(demo, cwd=root, env=environment, timeout=TIME_LIMIT_S)
         finally:
             system.terminate()
-    if b"ALERT  Etna" not in said:
-        sys.exit(f"the demonstration raised no alert:\n{said.decode()}")
+    if b"ALERT  Etna" not in output:
+        sys.exit(f"the demonstration raised no alert:\n{output.decode()}")
 
 
 def main() -> None:

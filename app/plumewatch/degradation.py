@@ -14,6 +14,7 @@ from plumewatch_shared.errors import InputError
 from plumewatch_shared.files import replacing
 from plumewatch_shared.formats.daily_reflectance import DailyMeans, update_stored_means
 from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK, netcdf_name
+from plumewatch_shared.model.products import PRODUCTS
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.opening import open_store
 
@@ -24,7 +25,7 @@ def collect_files(products: Sequence[Path], path: Path) -> tuple[DailyMeans, lis
     means = DailyMeans() if is_new else DailyMeans.from_bytes(path.read_bytes(), str(path))
     problems, changed = [], False
     for given in products:
-        files = sorted(given.rglob("aai.nc")) if given.is_dir() else [given]
+        files = sorted(given.rglob(PRODUCTS["aai"].file_name)) if given.is_dir() else [given]
         if not files:
             problems.append(f"{given}: there is no aai.nc in this folder")
         for file in files:

@@ -13,7 +13,7 @@ from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.regions import find_region
 from plumewatch_alert.archive.sum_store import read_products
 from plumewatch_alert.export import bremen, csv_files, dispersion, grids, o3msaf
-from plumewatch_alert.export.cloud import Cloud, observed_cloud
+from plumewatch_alert.export.cloud import ObservedCloud, observed_cloud
 from plumewatch_alert.export.overpass import overpass_pieces
 from plumewatch_alert.geo.grid import Grid
 from plumewatch_alert.index.queries import AlertFilter
@@ -70,7 +70,7 @@ def _asp(archive: Archive, arguments: Namespace) -> int:
 
 
 def _cloud(
-    files: Callable[[Cloud], dict[str, bytes]], archive: Archive, arguments: Namespace
+    files: Callable[[ObservedCloud], dict[str, bytes]], archive: Archive, arguments: Namespace
 ) -> int:
     for name, (least, most) in _CLOUD_LIMITS.items():
         if (value := getattr(arguments, name)) is not None and not least <= value <= most:

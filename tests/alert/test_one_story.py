@@ -18,12 +18,12 @@ from plumewatch_alert.export.csv_files import alerts_csv
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.notify.notifier import Notifier
 from plumewatch_alert.plotting.captions import captioned, layout_of
-from plumewatch_alert.processing import consider, examine, publish, report_granule, write_alerts
+from plumewatch_alert.processing import examine, publish, report_granule, write_alerts
 from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.alert.notify.stage import HookServer, MailServer
-from tests.support.overpasses import START, scene_at
+from tests.support.overpasses import START, consider, scene_at
 
 STROMBOLI = 211040
 

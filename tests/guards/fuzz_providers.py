@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import httpx
 
-from plumewatch_ingest.download.products import PRODUCTS
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS
 from plumewatch_ingest.download.providers.dataspace import DataSpace
 from plumewatch_ingest.download.providers.earthdata import Earthdata
 from plumewatch_ingest.download.providers.eumetsat import Eumetsat
@@ -42,7 +42,7 @@ def catalogue(name):
 
     def search(web):
         with closing(web):
-            return list(make(web, settings).search(PRODUCTS[product], last_day()))
+            return list(make(web, settings).search(REMOTE_PRODUCTS[product], last_day()))
 
     with StandIns() as providers:
         given = providers.settings().items()

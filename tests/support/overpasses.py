@@ -6,6 +6,7 @@ from functools import cache
 
 from plumewatch_alert.index.alert_index import AlertIndex
 from plumewatch_alert.model.findings import Findings
+from plumewatch_alert.processing import examine, publish
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.support.scenery import ETNA, findings_in, grid
@@ -61,6 +62,11 @@ def alert_index_with(folder, findings, on_event=None, index="index.sqlite", **al
     for one in findings:
         alert_index.record(one)
     return alert_index
+
+
+def consider(index, location, products):
+    """Examine and publish products that lie under `location`, as the service does."""
+    return publish(index, examine(location, products, index.settings))
 
 
 def events_of(folder, findings):

@@ -50,9 +50,9 @@ def _holds(ends: Range, truth: float) -> bool:
 
 
 def _range_cells(claims: Sequence[Claim]) -> list[str]:
-    told = [(claim, claim.alert) for claim in claims if claim.alert]
-    masses = [(ends, c.mass_kt) for c, alert in told if (ends := alert.so2_mass_range_kt)]
-    heights = [(ends, c.height_km) for c, alert in told if (ends := alert.height_range_km)]
+    alerted = [(claim, claim.alert) for claim in claims if claim.alert]
+    masses = [(ends, c.mass_kt) for c, alert in alerted if (ends := alert.so2_mass_range_kt)]
+    heights = [(ends, c.height_km) for c, alert in alerted if (ends := alert.height_range_km)]
     ratios = [high / low for (low, high), _ in masses if high and low]
     widths_km = [high - low for (low, high), _ in heights if high]
     return [
@@ -60,7 +60,7 @@ def _range_cells(claims: Sequence[Claim]) -> list[str]:
         f"{median(ratios):.2f}" if ratios else "",
         _share([_holds(*pair) for pair in heights]),
         f"{median(widths_km):.1f}" if widths_km else "",
-        _share([claim.ash == (alert.ash_status == "indicated") for claim, alert in told]),
+        _share([claim.ash == (alert.ash_status == "indicated") for claim, alert in alerted]),
     ]
 
 
@@ -71,19 +71,19 @@ def claims_report(claims: Sequence[Claim]) -> str:
 
 
 def _source_cells(claims: Sequence[Claim]) -> list[str]:
-    told = [(claim.volcano_number, claim.alert) for claim in claims if claim.alert]
+    alerted = [(claim.volcano_number, claim.alert) for claim in claims if claim.alert]
     right = [
         _share(
             [
                 alert.volcano_number == true
-                for true, alert in told
+                for true, alert in alerted
                 if alert.source_confidence == level
             ]
         )
         for level in ("high", "medium", "low")
     ]
-    listed = [any(c.volcano_number == true for c in alert.candidates) for true, alert in told]
-    return [*right, str(sum(alert.volcano is None for _, alert in told)), _share(listed)]
+    listed = [any(c.volcano_number == true for c in alert.candidates) for true, alert in alerted]
+    return [*right, str(sum(alert.volcano is None for _, alert in alerted)), _share(listed)]
 
 
 def sources_report(claims: Sequence[Claim]) -> str:

@@ -78,7 +78,7 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
     both, alone = observe(products), observe({"so2": products["so2"]})
     assert alone.so2 is not None
     hits: dict[str, list[bool]] = {}
-    told, false_ash = [], 0
+    alerted, false_ash = [], 0
     for name, observation in zip(DETECTORS, (both, alone), strict=False):
         hits[name] = []
         for plume in find_plumes(observation, settings.alert):
@@ -89,7 +89,7 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
                 hits[name].append(bool(share))
             false_ash += not plume.amount and not share
             if share and observation is both:
-                told.append(alert_of(both, plume))
+                alerted.append(alert_of(both, plume))
     south, west = (
         at[inside] // BOX_DEG * BOX_DEG for at in (pixels.latitude_deg, pixels.longitude_deg)
     )
@@ -107,7 +107,7 @@ def try_case(case: Case, settings: Settings, cache: Path | None = None) -> Resul
             for name, hit in hits.items()
         },
         false_ash=false_ash,
-        alert=next(iter(told), None),
+        alert=next(iter(alerted), None),
     )
 
 

@@ -83,14 +83,14 @@ def plumewatch(*arguments: object) -> Usage:
 
     before, start = os.times(), time.monotonic()
     with (
-        TemporaryFile("w+") as said,
-        subprocess.Popen(command, env=environment, stdout=said, stderr=said) as process,
+        TemporaryFile("w+") as output,
+        subprocess.Popen(command, env=environment, stdout=output, stderr=output) as process,
     ):
         Thread(target=sample, args=(process.pid,), daemon=True).start()
         status = process.wait()
         seconds, after = time.monotonic() - start, os.times()
         ended.set()
         if status:
-            said.seek(0)
-            raise RuntimeError(f"{' '.join(command)} failed:\n{said.read()}")
+            output.seek(0)
+            raise RuntimeError(f"{' '.join(command)} failed:\n{output.read()}")
     return Usage(seconds, sum(after[2:4]) - sum(before[2:4]), max(samples))

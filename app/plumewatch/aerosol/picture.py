@@ -53,7 +53,8 @@ def _draw_colour(
     place = {"latitude": (PIXEL, pixels.latitude_deg), "longitude": (PIXEL, pixels.longitude_deg)}
     swath = swath_of(xr.Dataset(place))
     listed = colours.reshape(-1, 3)[swath.index]
-    opaque = np.column_stack([np.nan_to_num(listed), np.isfinite(listed).all(axis=1)])
+    known = np.isfinite(listed).all(axis=1).astype(listed.dtype)
+    opaque = np.column_stack([np.nan_to_num(listed), known])
     draw_pixels(
         axes, swath, opaque, product_extent(product), catalogue_of(settings.alert).volcanoes
     )

@@ -23,6 +23,7 @@ from plumewatch.batch.winds import remember, wind_sources
 from plumewatch.batch.workers import BlockProducts, Workers
 from plumewatch.wording import cause_of
 from plumewatch_alert.geo.pixel_area import with_pixel_area
+from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest.splitting import Blocks
@@ -252,4 +253,4 @@ def run_files(
                 outcomes[job.path].problems.append(cause_of(error))
             shutil.rmtree(job.spool, ignore_errors=True)
     alerts = [alert for outcome in outcomes.values() for alert in outcome.alerts]
-    return list(outcomes.values()), write_alerts(alerts, out / "alerts.geojson")
+    return list(outcomes.values()), write_alerts(alerts, out / RUN_ALERTS)

@@ -23,5 +23,5 @@ def execute(arguments: Namespace) -> int:
         for key in archive.prune(dry_run=arguments.dry_run):
             count += 1
             print(key)
-    print(f"objects {'that would be ' * arguments.dry_run}removed: {count}")
+    print(f"objects {'that would be removed' if arguments.dry_run else 'removed'}: {count}")
     return 0

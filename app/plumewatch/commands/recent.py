@@ -23,7 +23,7 @@ def _execute(arguments: Namespace) -> int:
     from plumewatch.fetching.areas import area_around, named_volcano
     from plumewatch.fetching.order import Order, fetch
     from plumewatch_alert.text.wording import search_key
-    from plumewatch_ingest.download.products import PRODUCTS
+    from plumewatch_ingest.download.products import REMOTE_PRODUCTS
     from plumewatch_ingest.download.query import Query
     from plumewatch_shared.settings.loading import load_settings
 
@@ -31,7 +31,7 @@ def _execute(arguments: Namespace) -> int:
     volcano, now = named_volcano(" ".join(arguments.volcano), settings), datetime.now(UTC)
     out = arguments.out or Path(f"plumewatch-{search_key(volcano.name)}")
     order = Order(
-        product=PRODUCTS["tropomi-l2"],
+        product=REMOTE_PRODUCTS["tropomi-l2"],
         area=area_around(volcano, settings),
         period=Query(now - arguments.days, now),
         folder=out / "downloads",

@@ -12,7 +12,7 @@ from pathlib import Path
 from plumewatch.fetching.progress import DownloadProgress
 from plumewatch.wording import counted, printable
 from plumewatch_ingest.download.errors import FeedError
-from plumewatch_ingest.download.products import WINDS, Product
+from plumewatch_ingest.download.products import WINDS, RemoteProduct
 from plumewatch_ingest.download.query import Area, Query
 from plumewatch_ingest.download.remote import Overpasses, RemoteFile, identity_of
 from plumewatch_ingest.download.search import Providers, choose, wind_times
@@ -27,7 +27,7 @@ _CONNECTIONS = 4  # the Data Space's quota
 class Order:
     """What is wanted, and where to put it. With `agreed`, nobody is asked about the size."""
 
-    product: Product
+    product: RemoteProduct
     area: Area
     period: Query
     folder: Path
@@ -57,7 +57,7 @@ class Delivery:
         return int(bool(self.problems))
 
 
-def overpass_words(files: Sequence[RemoteFile], product: Product) -> str:
+def overpass_words(files: Sequence[RemoteFile], product: RemoteProduct) -> str:
     """Such as "2 overpasses". The pieces of one orbit count once."""
     count = len({identity_of(file.name).overpass for file in files if file.product == product})
     return f"{count} overpass{'' if count == 1 else 'es'}"

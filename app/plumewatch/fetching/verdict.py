@@ -10,11 +10,13 @@ import xarray as xr
 
 from plumewatch.wording import counted
 from plumewatch_alert.catalogue.names import Volcano
+from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import PLUMES_FILE
 from plumewatch_alert.text.wording import time_words
 from plumewatch_ingest.download.query import Area
 from plumewatch_shared.geometry import distance_km, unit_vectors
+from plumewatch_shared.model.products import PRODUCTS
 
 _NEAR_KM = 50.0
 _LEAST_OBSERVED_SHARE = 0.5
@@ -23,7 +25,7 @@ _LEAST_OBSERVED_SHARE = 0.5
 def _last_seen(volcano: Volcano, folders: Sequence[Path]) -> str | None:
     """When most of the pixels around the volcano last had an SO2 column."""
     vent, times = unit_vectors(volcano.latitude_deg, volcano.longitude_deg), []
-    for path in (folder / "so2.nc" for folder in folders if (folder / "so2.nc").is_file()):
+    for path in filter(Path.is_file, (folder / PRODUCTS["so2"].file_name for folder in folders)):
         with xr.open_dataset(path) as so2:
             ground = unit_vectors(so2["latitude"].values, so2["longitude"].values)
             near = distance_km(ground, vent) <= _NEAR_KM
@@ -49,7 +51,7 @@ def _concerning(volcano: Volcano, area: Area, collection: Path) -> list[Alert]:
 def verdict(volcano: Volcano, area: Area, out: Path, folders: Sequence[Path]) -> str:
     """One sentence or two. `folders` are those of the granules in `out`."""
     name = volcano.name
-    if alerts := _concerning(volcano, area, out / "alerts.geojson"):
+    if alerts := _concerning(volcano, area, out / RUN_ALERTS):
         own = sum(alert.volcano_number == volcano.number for alert in alerts)
         return f"{counted(len(alerts), 'alert')} around {name}, {own or 'none'} put down to it."
     plumes = [one for folder in folders for one in _concerning(volcano, area, folder / PLUMES_FILE)]

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from plumewatch.fetching.areas import watched_areas
-from plumewatch_ingest.download.products import PRODUCTS, WINDS
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS, WINDS
 from plumewatch_ingest.download.search import Providers
 from plumewatch_shared.settings.root import Settings
 
@@ -13,14 +13,14 @@ def check_watch(settings: Settings) -> None:
     if watched_areas(settings):
         with closing(Providers(settings.feeds)) as providers:
             for name in settings.feeds.products:
-                providers.require_account(PRODUCTS[name])
+                providers.require_account(REMOTE_PRODUCTS[name])
 
 
 def describe_watch(settings: Settings) -> str | None:
     """What is downloaded, and how often. None if nothing is."""
     if not (areas := watched_areas(settings)):
         return None
-    titles = [PRODUCTS[name].title for name in settings.feeds.products]
+    titles = [REMOTE_PRODUCTS[name].title for name in settings.feeds.products]
     if settings.feeds.winds:
         titles.append(WINDS.title)
     places = ", ".join(area.name for area in areas)

@@ -162,11 +162,6 @@ def publish(
     return alerts
 
 
-def consider(index: AlertIndex, location: str, products: Mapping[str, xr.Dataset]) -> list[Alert]:
-    """`examine` and `publish`, for products that lie under `location` in the index's store."""
-    return publish(index, examine(location, products, index.settings))
-
-
 def report_granule(
     products: Mapping[str, xr.Dataset],
     folder: Path,

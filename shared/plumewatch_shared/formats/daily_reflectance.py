@@ -55,7 +55,7 @@ class Series:
 
     def __str__(self) -> str:
         short, long = self.wavelengths_nm
-        name = f"{'simulated ' * self.simulated}{self.instrument} on {self.platform}"
+        name = f"{'simulated ' if self.simulated else ''}{self.instrument} on {self.platform}"
         return f"{name}, {self.detector} {short:g}/{long:g} nm"
 
 

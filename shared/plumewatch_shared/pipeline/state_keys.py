@@ -21,7 +21,8 @@ LOOK_BACK_DAYS = 10
 
 def _sensor(identity: Identity) -> str:
     """Names from a file never become a path as they are. Simulations stay apart."""
-    name = f"{identity.instrument}-{identity.platform}{'-simulated' * identity.simulated}".lower()
+    ending = "-simulated" if identity.simulated else ""
+    name = f"{identity.instrument}-{identity.platform}{ending}".lower()
     plain = re.sub(r"[^a-z0-9]+", "-", name).strip("-")[:40]
     return f"{plain}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 

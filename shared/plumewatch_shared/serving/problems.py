@@ -80,8 +80,10 @@ async def _answer(_: Request, error: Exception) -> JSONResponse:
         _log.warning("could not answer a request: %s", cause_of(error))
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         return problem(503, "the disk is full" if full else cause_of(error), RETRY_LATER)
-    told = isinstance(error, PlumewatchError)
-    return problem(500, cause_of(error) if told else "internal error; the service's log has more")
+    foreseen = isinstance(error, PlumewatchError)
+    return problem(
+        500, cause_of(error) if foreseen else "internal error; the service's log has more"
+    )
 
 
 def answer_with_problems(app: FastAPI) -> None:

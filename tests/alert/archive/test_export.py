@@ -9,9 +9,9 @@ import pytest
 
 from plumewatch_alert.export.bremen import swath_file
 from plumewatch_alert.export.csv_files import pixels_csv
-from plumewatch_alert.processing import consider
 from tests.alert.archive.holdings import put_products, so2_of
 from tests.support import scenery
+from tests.support.overpasses import consider
 
 WORLD = (-180, -90, 180, 90)
 A = "a" * 16

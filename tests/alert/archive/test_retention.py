@@ -7,7 +7,6 @@ from plumewatch_alert.archive.archive import Choice
 from plumewatch_alert.archive.periods import Period
 from plumewatch_alert.archive.retention import Retention
 from plumewatch_alert.index.alert_index import AlertIndex
-from plumewatch_alert.processing import consider
 from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.pipeline.feed_status import DOWNLOADED_FOLDER
 from plumewatch_shared.pipeline.job_store import JobStore, input_key
@@ -17,6 +16,7 @@ from plumewatch_shared.settings.archive import ArchiveSettings
 from plumewatch_shared.settings.root import Settings
 from tests.alert.archive.holdings import put_products, shelve, so2_of
 from tests.support import scenery
+from tests.support.overpasses import consider
 
 GRANULE, OTHER = "1" * 16, "2" * 16
 EVERYTHING = {

@@ -7,13 +7,14 @@ import pytest
 from plumewatch.cli import main
 from plumewatch_alert.index.alert_index import AlertFilter, AlertIndex
 from plumewatch_alert.model.geojson import geojson_bytes
-from plumewatch_alert.processing import consider, describe_alert, report_granule, write_alerts
+from plumewatch_alert.processing import describe_alert, report_granule, write_alerts
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from tests.support.overpasses import (
     START,
     alert_index_with,
     cloud,
+    consider,
     eruption,
     events_of,
     scene_at,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from plumewatch_alert.events.history import Source, published_alert
+from plumewatch_alert.events.history import EventSource, published_alert
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.text.descriptions import describe_alert
 
@@ -42,7 +42,7 @@ def test_an_alert_keeps_its_properties_and_its_verdict_on_ash(ash, reason, words
 
 def test_a_plume_that_continues_an_event_says_so_in_the_same_words():
     piece = read(alert=False, reason="SO2 is 9 sigma. No alert: the mass is below 1 kt.")
-    assert published_alert(piece, "event", Source(), None).reason == (
+    assert published_alert(piece, "event", EventSource(), None).reason == (
         "SO2 is 9 sigma. It counts as a piece of a plume in another granule, although the mass is "
         "below 1 kt."
     )

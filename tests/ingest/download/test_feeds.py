@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import pytest
 
-from plumewatch_ingest.download.products import PRODUCTS
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS
 from plumewatch_ingest.download.query import Area
 from plumewatch_ingest.download.search import Providers
-from plumewatch_ingest.service.feeds.feed import Feed, Handover
+from plumewatch_ingest.service.feeds.feed import Feed, IntakeCalls
 from plumewatch_ingest.service.feeds.listing import OverpassListing, WindListing
 from plumewatch_shared.settings.loading import load_settings
 from plumewatch_shared.store.folder import FolderStore
@@ -34,9 +34,11 @@ def start(providers, tmp_path, accepted):
         settings = load_settings(feeds=feeds, service={"data": tmp_path})
         sources = held.enter_context(closing(Providers(settings.feeds)))
         listing = (
-            OverpassListing(sources, PRODUCTS[product], [ETNA]) if product else WindListing(sources)
+            OverpassListing(sources, REMOTE_PRODUCTS[product], [ETNA])
+            if product
+            else WindListing(sources)
         )
-        store, handover = FolderStore(tmp_path / "store"), Handover(lambda: None, accept)
+        store, handover = FolderStore(tmp_path / "store"), IntakeCalls(lambda: None, accept)
         return Feed(listing, sources.web, store, handover, settings)
 
     with ExitStack() as held:

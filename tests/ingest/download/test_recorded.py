@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from plumewatch_ingest.download.products import PRODUCTS
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS
 from plumewatch_ingest.download.providers.dataspace import DataSpace
 from plumewatch_ingest.download.providers.earthdata import Earthdata
 from plumewatch_ingest.download.providers.eumetsat import Eumetsat
@@ -25,7 +25,9 @@ def replay(providers, test_data):
         for name in names:
             host.fail(answer(Reply(200, (test_data / "real/services" / name).read_bytes())))
         with closing(Web(0)) as web:
-            return list(provider(web, load_settings().feeds).search(PRODUCTS[product], last_day()))
+            return list(
+                provider(web, load_settings().feeds).search(REMOTE_PRODUCTS[product], last_day())
+            )
 
     return search
 

@@ -114,25 +114,31 @@ def _draw_box(axes: Axes, box: Bounds) -> None:
 
 
 def _write_frame(figure: Figure, grid: xr.Dataset) -> None:
-    said, top = grid.attrs, figure.get_figheight()
+    attributes, top = grid.attrs, figure.get_figheight()
 
     def write(x: float, down: float, text: str, size: float, **style: str) -> None:
         options = {"verticalalignment": "top", "parse_math": False, "fontsize": size, **style}
         figure.text(x / WIDTH, 1 - down / top, text, options)
 
-    write(LEFT, 0.14, f"{said['instrument'][:40]}, {said['period']} UTC", 15, weight="bold")
+    write(
+        LEFT,
+        0.14,
+        f"{attributes['instrument'][:40]}, {attributes['period']} UTC",
+        15,
+        weight="bold",
+    )
     height, width = (np.ptp(grid[f"{axis}_bounds"].values[0]) for axis in ("latitude", "longitude"))
-    details = said["region"]
+    details = attributes["region"]
     if height >= FINEST_GRID_DEG:  # a close-up is finer than its data
         details += f"; mean in {height:.3g}° × {width:.3g}° cells"
-    if COLUMNS_FROM in said:
-        details += f"; columns from {said[COLUMNS_FROM][:50]}"
-    if said["unreadable_granules"]:
-        details += f"; UNREADABLE GRANULES LEFT OUT: {said['unreadable_granules']}"
-    if "max_cloud_fraction" in said:
-        details += f"; cloud ≤ {said['max_cloud_fraction']:g}"
+    if COLUMNS_FROM in attributes:
+        details += f"; columns from {attributes[COLUMNS_FROM][:50]}"
+    if attributes["unreadable_granules"]:
+        details += f"; UNREADABLE GRANULES LEFT OUT: {attributes['unreadable_granules']}"
+    if "max_cloud_fraction" in attributes:
+        details += f"; cloud ≤ {attributes['max_cloud_fraction']:g}"
     write(LEFT, 0.48, details, 10)
-    if said["simulated"]:
+    if attributes["simulated"]:
         warning = "SIMULATED DATA, NOT A MEASUREMENT"
         write(WIDTH - 0.15, 0.14, warning, 13, weight="bold", color="#b2182b", ha="right")
     write(WIDTH - 0.15, 0.48, NOT_AN_ADVISORY, 9, ha="right")

@@ -12,15 +12,13 @@ from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model import first_release
 from plumewatch_alert.model.alerts import Alert, NamedVolcano, SourceCandidate
 from plumewatch_alert.model.estimates import CONFIDENCE_RANK, Confidence
-from plumewatch_alert.text.wording import spoken_name
+from plumewatch_alert.text import history as words
 
 RIVAL_PROBABILITY = 0.2
-_CONTINUES_SO2 = "It counts as a piece of a plume in another granule."
-_CONTINUES_ASH = "It has no SO2, and lies where this event's ash can have drifted."
 
 
 @dataclass(frozen=True)
-class Source:
+class EventSource:
     """An event's volcano, how sure that is, and those that are about as likely."""
 
     volcano: SourceCandidate | None = None
@@ -74,10 +72,10 @@ class SourceVotes(BaseModel):
         """Likeliest first; empty if no plume names a volcano."""
         return [tally.candidate for tally in self._ranked()]
 
-    def source(self) -> Source:
+    def source(self) -> EventSource:
         """The likeliest. One sure view settles it, unless another is as sure of a rival."""
         if not self.tallies:
-            return Source()
+            return EventSource()
         first, *others = self._ranked()
         confidence = first.confidence
         if confidence == "high" and any(other.confidence == "high" for other in others):
@@ -87,15 +85,7 @@ class SourceVotes(BaseModel):
             for other in others
             if confidence != "high" and other.probability >= RIVAL_PROBABILITY * self.voters
         ]
-        return Source(first.candidate, confidence, tuple(rivals))
-
-
-def _level_sentence(level: Level) -> str:
-    usual = (
-        f"The volcano's plume was seen on {level.days} of the last {RECENT_DAYS} days, usually "
-        f"with {level.usual_kt:.2g} kt; up to {level.limit_kt:.2g} kt is routine."
-    )
-    return usual if level.routine else f"{usual} This one exceeds that in mass, height or ash."
+        return EventSource(first.candidate, confidence, tuple(rivals))
 
 
 def name_source(alert: Alert, source: SourceCandidate) -> None:
@@ -119,7 +109,7 @@ def name_source(alert: Alert, source: SourceCandidate) -> None:
     alert.volcano, alert.volcano_number = source.volcano, number
 
 
-def published_alert(found: Alert, event: str, source: Source, level: Level | None) -> Alert:
+def published_alert(found: Alert, event: str, source: EventSource, level: Level | None) -> Alert:
     """A plume as it was `found` in its granule, with what its event adds.
 
     `level` is what its volcano has lately been giving off.
@@ -128,9 +118,9 @@ def published_alert(found: Alert, event: str, source: Source, level: Level | Non
     alert.event, alert.routine = event, bool(level and level.routine)
     alert.alert, alert.continuation = True, not found.alert
     if alert.continuation:
-        continues = _CONTINUES_SO2
+        continues = words.CONTINUES_SO2
         if found.kind == "aerosol":
-            alert.ash, alert.ash_status, continues = True, "indicated", _CONTINUES_ASH
+            alert.ash, alert.ash_status, continues = True, "indicated", words.CONTINUES_ASH
         alert.reason = first_release.continued_reason(found.reason) or f"{found.reason} {continues}"
     volcano, alert.rivals = source.volcano, list(source.rivals)
     if volcano and volcano.volcano_number == found.volcano_number:
@@ -139,11 +129,12 @@ def published_alert(found: Alert, event: str, source: Source, level: Level | Non
         name_source(alert, volcano)
         # The link to the other overpasses may itself be wrong.
         alert.source_confidence = "medium" if source.confidence == "high" else source.confidence
-        alert.reason += f" The event's other overpasses point to {spoken_name(volcano.volcano)}."
+        alert.reason += f" {words.other_source(volcano.volcano)}"
     elif found.volcano:
         alert.volcano = alert.volcano_number = None
         alert.source_confidence = found.source_confidence and "low"
-        alert.reason += " It continues a cloud of unknown source."
+        alert.reason += f" {words.CONTINUES_UNKNOWN}"
     if level:
-        alert.reason += f" {_level_sentence(level)}"
+        usual = words.usual_level(level.days, RECENT_DAYS, level.usual_kt, level.limit_kt)
+        alert.reason += f" {usual}" if level.routine else f" {usual} {words.ABOVE_LEVEL}"
     return alert

@@ -18,6 +18,7 @@ from plumewatch_alert.model.findings import QUICKLOOK_FILE
 from plumewatch_alert.model.geojson import Geometry
 from plumewatch_alert.model.winds import Drift, Forecast
 from plumewatch_alert.text.descriptions import words_of
+from plumewatch_alert.text.history import sum_of_pieces
 
 # A satellite crosses the sunlit side in 50 minutes, and is back 100 minutes after it came.
 ONE_OVERPASS_S = 25 * 60
@@ -78,7 +79,7 @@ def _total_range(pieces: Sequence[Estimates], shares: Sequence[float]) -> Range 
 def _added(pieces: Sequence[Estimates], shares: Sequence[float]) -> Estimates:
     """The estimates of pieces, heaviest first, as those of one cloud."""
     distinct = [piece for piece, share in zip(pieces, shares, strict=True) if share]
-    measured = (piece for piece in distinct if piece.height_source in ("retrieved", "lower_bound"))
+    measured = (piece for piece in distinct if piece.height_is_measured())
     total = next(measured, pieces[0]).estimates()
     ashiest = max(pieces, key=lambda piece: ASH_RANK[piece.ash_status])
     total.so2_mass_kt = _total([piece.so2_mass_kt for piece in pieces], shares)
@@ -134,7 +135,7 @@ def _overpass(pieces: Sequence[Piece], limit_kt: float | None) -> Overpass:
     ash_outlines = [alert.ash_outline for alert in alerts if alert.ash_outline]
     reason = heaviest.reason
     if len(distinct) > 1:
-        reason = f"The mass is the sum of {len(distinct)} pieces. Of the heaviest: {reason}"
+        reason = sum_of_pieces(len(distinct), reason)
     overpass = Overpass(
         **dict(_added(alerts, shares)),
         overrides=overrides,

@@ -6,14 +6,14 @@ from dataclasses import replace
 from plumewatch_alert.detection.constants import MOST_CANDIDATES
 from plumewatch_alert.events.actions import Actions
 from plumewatch_alert.events.figures import abridged, counted, figures_of
-from plumewatch_alert.events.history import Source, SourceVotes, published_alert
+from plumewatch_alert.events.history import EventSource, SourceVotes, published_alert
 from plumewatch_alert.events.overpasses import Piece
 from plumewatch_alert.model.alerts import Alert, SourceCandidate
 from plumewatch_alert.model.events import Attribution, EventRecord
 
 
 def published_pieces(
-    found: Iterable[Piece], event_id: str, source: Source, actions: Actions
+    found: Iterable[Piece], event_id: str, source: EventSource, actions: Actions
 ) -> list[Piece]:
     """Plumes as they were `found`, with what their event and its operators add."""
     pieces = []
@@ -34,7 +34,7 @@ def name_event(record: EventRecord, votes: SourceVotes, given: SourceCandidate |
         same = [one for one in record.candidates if one.volcano_number == given.volcano_number]
         others = [one for one in record.candidates if one not in same]
         record.candidates = [*(same or [given]), *others][:MOST_CANDIDATES]
-        source = Source(given, "high")
+        source = EventSource(given, "high")
     if volcano := source.volcano:
         record.volcano, record.volcano_number = volcano.volcano, volcano.volcano_number
         record.latitude, record.longitude = volcano.latitude, volcano.longitude

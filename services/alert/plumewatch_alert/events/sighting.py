@@ -72,7 +72,6 @@ def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
     """The sighting of a plume. An unknown mass counts as none."""
     evidence, gaps = plume.evidence, score_gaps(plume)
     circles = plume.winds.reach if plume.winds else []
-    measured = plume.height_source in ("retrieved", "lower_bound")
     return Sighting(
         id=plume.id,
         granule=plume.granule,
@@ -83,7 +82,7 @@ def sighting_of(plume: Alert, fallback_time_s: float) -> Sighting:
         mass_kt=plume.so2_mass_kt or 0.0,
         peak_du=plume.so2_peak_du or 0.0,
         area_km2=plume.area_km2,
-        measured_height_km=plume.height_km if measured else None,
+        measured_height_km=plume.height_km if plume.height_is_measured() else None,
         ash=bool(evidence and evidence.firm_ash),
         cut_off=bool(evidence and evidence.cut_off),
         volcano=plume.volcano_number,

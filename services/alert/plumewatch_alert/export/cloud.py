@@ -34,7 +34,7 @@ NEEDED_VARIABLES = (
 
 
 @dataclass(frozen=True)
-class Cloud:
+class ObservedCloud:
     """Arrays are row by column of `window`. `error_kt` is the noise alone."""
 
     window: Window
@@ -156,7 +156,7 @@ def observed_cloud(
     grid: Grid,
     thickness_km: float,
     height_km: float | None = None,
-) -> Cloud:
+) -> ObservedCloud:
     """The cloud of one overpass's alerts, each given with its granule's SO2 product.
 
     The mass is that of the alerts, laid out as the pixels' columns are. With `height_km` it is
@@ -188,4 +188,4 @@ def observed_cloud(
     }
     base_km, top_km = np.maximum(centre_km - thickness_km / 2, 0), centre_km + thickness_km / 2
     time = datetime.fromisoformat(str(facts["time"]))
-    return Cloud(window, time, mass_kt, error_kt, base_km, top_km, observed, facts)
+    return ObservedCloud(window, time, mass_kt, error_kt, base_km, top_km, observed, facts)

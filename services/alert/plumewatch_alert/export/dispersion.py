@@ -9,7 +9,7 @@ import xarray as xr
 
 from plumewatch_alert.archive.gridded import netcdf_bytes
 from plumewatch_alert.archive.periods import midnight
-from plumewatch_alert.export.cloud import Cloud
+from plumewatch_alert.export.cloud import ObservedCloud
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.formats.products import NOT_AN_ADVISORY
@@ -48,7 +48,7 @@ def _text(*lines: str) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode("ascii")
 
 
-def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
+def _cloud_dataset(cloud: ObservedCloud) -> xr.Dataset:
     def cells(values: Floats, long_name: str, units: str) -> tuple[Any, ...]:
         known = np.where(cloud.observed, values, np.nan).astype(np.float32)
         attributes = {"long_name": long_name, "units": units, "grid_mapping": "crs"}
@@ -86,7 +86,7 @@ def _cloud_dataset(cloud: Cloud) -> xr.Dataset:
     return xr.Dataset(variables, attrs=attributes)
 
 
-def _common_files(cloud: Cloud) -> dict[str, bytes]:
+def _common_files(cloud: ObservedCloud) -> dict[str, bytes]:
     facts = {"format_version": CLOUD_FORMAT_VERSION, **cloud.facts}
     return {
         "cloud.nc": netcdf_bytes(_cloud_dataset(cloud), FILL_VALUE),
@@ -94,7 +94,7 @@ def _common_files(cloud: Cloud) -> dict[str, bytes]:
     }
 
 
-def fall3d_files(cloud: Cloud) -> dict[str, bytes]:
+def fall3d_files(cloud: ObservedCloud) -> dict[str, bytes]:
     """The file to insert, its dictionary, and the block of the ``.inp`` file that names them."""
     return _common_files(cloud) | {
         "cloud.tbl": _text(*(f"{number} {kind} {name}" for number, kind, name in _DICTIONARY)),
@@ -107,7 +107,7 @@ def fall3d_files(cloud: Cloud) -> dict[str, bytes]:
     }
 
 
-def hysplit_files(cloud: Cloud) -> dict[str, bytes]:
+def hysplit_files(cloud: ObservedCloud) -> dict[str, bytes]:
     """``EMITIMES`` in kg an hour, with the namelist and the start of ``CONTROL`` that it needs.
 
     Each cell is a vertical line source with the cell's area: a record at the base that has the

@@ -47,10 +47,14 @@ def _put(file: h5py.File, path: str, variable: xr.DataArray) -> None:
     )
     described = file.create_dataset(path, data=stored, compression="gzip").attrs
     described["FillValue"] = [np.int32(-1) if whole else FILL_VALUE]
-    said = variable.attrs
-    _describe(described, Title=said.get("long_name", variable.name), Unit=said.get("units", "-"))
-    if "flag_masks" in said:
-        _describe(described, FlagMeanings=said["flag_meanings"])
+    attributes = variable.attrs
+    _describe(
+        described,
+        Title=attributes.get("long_name", variable.name),
+        Unit=attributes.get("units", "-"),
+    )
+    if "flag_masks" in attributes:
+        _describe(described, FlagMeanings=attributes["flag_meanings"])
 
 
 def _describe(attributes: Any, **texts: object) -> None:

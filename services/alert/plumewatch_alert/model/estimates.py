@@ -53,6 +53,10 @@ class Estimates(BaseModel):
             return flight_level(self.height_km)
         return self.flight_level
 
+    def height_is_measured(self) -> bool:
+        """Whether the spectra gave the height, or at least a lower bound on it."""
+        return self.height_source in ("retrieved", "lower_bound")
+
     def estimates(self) -> "Estimates":
         """These fields alone."""
         return Estimates(**{name: getattr(self, name) for name in Estimates.model_fields})
@@ -69,5 +73,5 @@ class Assessment(Estimates):
 
     def height_is_known(self) -> bool:
         """Whether the height is measured or the operator's, and so more than a default."""
-        measured = self.height_source in ("retrieved", "lower_bound")
-        return self.height_km is not None and (measured or "height" in self.overrides)
+        known = self.height_is_measured() or "height" in self.overrides
+        return known and self.height_km is not None

@@ -117,7 +117,7 @@ def _mass(sent: Situation, now: Situation) -> Change | None:
 
 
 def _height(sent: Situation, now: Situation) -> Change | None:
-    if now.height_km is None or now.height_source not in ("retrieved", "lower_bound"):
+    if now.height_km is None or not now.height_is_measured():
         return None
     rise_km = round(now.height_km - (sent.height_km or 0.0), 3)
     old, new = height_words(sent), height_words(now)

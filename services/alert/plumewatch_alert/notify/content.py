@@ -129,7 +129,7 @@ def overpass_cells(seen: OverpassFigures) -> list[str]:
     return [
         wording.time_words(seen.time),
         plain(seen.instrument, 40),
-        "no SO2 seen" if wording.lacks_so2(seen) else wording.mass_words(seen),
+        wording.amount_words(seen),
         wording.height_words(seen),
         wording.ash_words(seen),
     ]

@@ -40,7 +40,7 @@ def _entry(document: bytes) -> _Entry:
     return _Entry(identifier, sent.replace("-00:00", "Z"), headline, text, web)
 
 
-class Feed:
+class CapFeed:
     """A document is written once and never changed or removed."""
 
     def __init__(self, store: Store, portal_url: str) -> None:

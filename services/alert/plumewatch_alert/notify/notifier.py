@@ -16,7 +16,7 @@ from plumewatch_alert.notify import content, metrics
 from plumewatch_alert.notify.centres import centre_areas
 from plumewatch_alert.notify.delivery import Send
 from plumewatch_alert.notify.dispatcher import Dispatcher
-from plumewatch_alert.notify.feed import Feed, cap_path
+from plumewatch_alert.notify.feed import CapFeed, cap_path
 from plumewatch_alert.notify.message import (
     Channel,
     HeldUpdate,
@@ -92,7 +92,7 @@ class Notifier:
         self._store, self._settings, self._clock = store, settings.notify, clock
         self._portal_url, self._read_picture = portal_url(settings), read_picture
         self._centres = centre_areas(settings.notify.centre_areas)
-        self.feed = Feed(store, self._portal_url)
+        self.feed = CapFeed(store, self._portal_url)
         self._receivers = subscribers(settings, self._centres, self._read_map)
         self._add_public("cap", self.feed.publish)
         if publish:

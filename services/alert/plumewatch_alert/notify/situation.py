@@ -38,7 +38,7 @@ class OverpassFigures(Reported, Seen):
     """The figures of one overpass."""
 
 
-class Decision(BaseModel):
+class OperatorDecision(BaseModel):
     """An operator's action that changes what receivers should believe."""
 
     id: str
@@ -57,7 +57,7 @@ class Situation(Figures, Attribution, PlumeDetails):
     simulated: bool
     withdrawn: bool
     dismissed: bool = False
-    decisions: list[Decision] = Field(default=[])  # oldest first
+    decisions: list[OperatorDecision] = Field(default=[])  # oldest first
     centres: list[str]
     centres_ahead: list[str] = Field(default=[])  # that the cloud is forecast to enter
     sightings: list[OverpassFigures]
@@ -97,11 +97,11 @@ def _latest_above(
     return _figures(best) if best and measure(best) > floor else None
 
 
-def _decisions(record: EventRecord) -> Iterator[Decision]:
+def _decisions(record: EventRecord) -> Iterator[OperatorDecision]:
     remarks = {one.id for one in record.actions if one.action in ("acknowledge", "note")}
     for action in record.actions:
         if action.id not in remarks and action.undoes not in remarks:
-            yield Decision.model_validate(action, from_attributes=True)
+            yield OperatorDecision.model_validate(action, from_attributes=True)
 
 
 def situation_of(

@@ -21,7 +21,7 @@ from plumewatch_alert.model.winds import FORECAST_CAVEAT
 from plumewatch_alert.plotting import basemap
 from plumewatch_alert.plotting.captions import SOURCE_COLOUR, Layout, RowLayout, with_layout
 from plumewatch_alert.plotting.projections import ASPECT, LocalView
-from plumewatch_alert.plotting.sheet import MOST_ALERTS, Layer, Row, Sheet
+from plumewatch_alert.plotting.sheet import MOST_ALERTS, Sheet, SheetLayer, SheetRow
 from plumewatch_alert.text.descriptions import labelled
 from plumewatch_alert.text.movement import forecast_words
 from plumewatch_alert.text.wording import joined, plain
@@ -47,7 +47,7 @@ def stepped_colours(scale: str, steps: Sequence[float]) -> tuple[ListedColormap,
 
 
 def _paint(
-    axes: Axes, layer: Layer, steps: Sequence[float], scale: str, label: str, mark_colour: str
+    axes: Axes, layer: SheetLayer, steps: Sequence[float], scale: str, label: str, mark_colour: str
 ) -> None:
     extent = (*axes.get_xlim(), *axes.get_ylim())
     image = axes.imshow(
@@ -70,7 +70,7 @@ def _paint(
         )
 
 
-def _add_map(figure: Figure, left: float, bottom: float, row: Row, findings: Findings) -> Axes:
+def _add_map(figure: Figure, left: float, bottom: float, row: SheetRow, findings: Findings) -> Axes:
     height, half = figure.get_figheight(), row.view.half_height
     axes = figure.add_axes(
         (left / WIDTH, bottom / height, ASPECT * MAP_HEIGHT / WIDTH, MAP_HEIGHT / height),
@@ -86,7 +86,7 @@ def _add_map(figure: Figure, left: float, bottom: float, row: Row, findings: Fin
     return axes
 
 
-def _draw_forecasts(axes: Axes, row: Row) -> None:
+def _draw_forecasts(axes: Axes, row: SheetRow) -> None:
     lines = []
     for forecast, (colour, dashes) in zip(row.forecasts, FORECAST_LINES, strict=False):
         style = {"color": colour, "linestyle": dashes, "linewidth": 2.2}
@@ -106,7 +106,7 @@ def _draw_forecasts(axes: Axes, row: Row) -> None:
     )
 
 
-def _draw_row(figure: Figure, bottom: float, row: Row, sheet: Sheet) -> None:
+def _draw_row(figure: Figure, bottom: float, row: SheetRow, sheet: Sheet) -> None:
     left = _add_map(figure, MAP_LEFT[0], bottom, row, sheet.findings)
     if row.so2:
         _paint(left, row.so2, SO2_STEPS_DU, "YlGnBu", "SO₂ column (DU)", NO_COLUMN_COLOUR)
@@ -170,7 +170,7 @@ def _dots(inches: float) -> int:
     return round(inches * DOTS_PER_INCH)
 
 
-def _row_layout(row: Row, top: float) -> RowLayout:
+def _row_layout(row: SheetRow, top: float) -> RowLayout:
     size = _dots(ASPECT * MAP_HEIGHT), _dots(MAP_HEIGHT)
     lefts = MAP_LEFT[:1] if row.forecasts else MAP_LEFT
     return RowLayout(

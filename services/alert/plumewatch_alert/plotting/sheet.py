@@ -26,7 +26,7 @@ CLEAN_SIGMA = 3.0
 
 
 @dataclass(frozen=True)
-class Layer:
+class SheetLayer:
     """Values over a map, south first, NaN where nothing was observed. `marked` covers them."""
 
     values: Floats
@@ -34,13 +34,13 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Row:
+class SheetRow:
     """Two maps of one `alert`, or of the whole swath; or, with `forecasts`, where it is going."""
 
     view: View
     alert: str | None
-    so2: Layer | None
-    aerosol: Layer | None = None
+    so2: SheetLayer | None
+    aerosol: SheetLayer | None = None
     forecasts: Sequence[Forecast] = field(default=())
 
 
@@ -49,7 +49,7 @@ class Sheet:
     """`note` is the caption of a granule without alerts."""
 
     findings: Findings
-    rows: list[Row]
+    rows: list[SheetRow]
     index_label: str
     note: str
 
@@ -62,25 +62,25 @@ def _raster(swath: Swath, view: View) -> Integers:
     return swath.pixel_at(view.ground_km(*np.meshgrid(x, y)))
 
 
-def _sampled(pixels: Layer, raster: Integers) -> Layer:
+def _sampled(pixels: SheetLayer, raster: Integers) -> SheetLayer:
     values = np.where(raster < 0, np.nan, pixels.values[raster] if pixels.values.size else 0)
-    return Layer(values.astype(np.float32), np.append(pixels.marked, False)[raster])
+    return SheetLayer(values.astype(np.float32), np.append(pixels.marked, False)[raster])
 
 
-def _so2_pixels(so2: So2Field, plumes: Sequence[Plume]) -> Layer:
+def _so2_pixels(so2: So2Field, plumes: Sequence[Plume]) -> SheetLayer:
     """Columns, with what is within the noise as clean. Signal without a column is marked."""
     column_du = np.where(so2.sigma < CLEAN_SIGMA, 0.0, so2.swath.take(so2.product["so2_column"]))
     for plume in plumes:
         if plume.amount:
             column_du[plume.pixels] = plume.amount.column_du
     shown_du = np.where(np.isfinite(so2.sigma), np.nan_to_num(column_du), np.nan)
-    return Layer(shown_du, np.isnan(column_du) & (so2.sigma >= CLEAN_SIGMA))
+    return SheetLayer(shown_du, np.isnan(column_du) & (so2.sigma >= CLEAN_SIGMA))
 
 
-def _aerosol_pixels(aerosol: AerosolField) -> Layer:
+def _aerosol_pixels(aerosol: AerosolField) -> SheetLayer:
     """The index above the granule's median. Sun glint is marked."""
     background = np.nan_to_num(finite_median(aerosol.index[~aerosol.glint]))
-    return Layer(aerosol.index - background, aerosol.glint & np.isfinite(aerosol.index))
+    return SheetLayer(aerosol.index - background, aerosol.glint & np.isfinite(aerosol.index))
 
 
 def _view_of(alert: Alert, outlines: Sequence[Geometry], margin: float) -> View:
@@ -116,7 +116,7 @@ def sheet_of(observation: Observation, plumes: Sequence[Plume], findings: Findin
     so2_pixels = _so2_pixels(so2, plumes) if so2 else None
     aerosol_pixels = _aerosol_pixels(aerosol) if aerosol else None
 
-    def row(view: View, alert_id: str | None, forecasts: Sequence[Forecast] = ()) -> Row:
+    def row(view: View, alert_id: str | None, forecasts: Sequence[Forecast] = ()) -> SheetRow:
         so2_layer = aerosol_layer = None
         if so2 and so2_pixels:
             raster = _raster(so2.swath, view)
@@ -125,7 +125,7 @@ def sheet_of(observation: Observation, plumes: Sequence[Plume], findings: Findin
             if not (so2 and so2.swath is aerosol.swath):
                 raster = _raster(aerosol.swath, view)
             aerosol_layer = _sampled(aerosol_pixels, raster)
-        return Row(view, alert_id, so2_layer, aerosol_layer, forecasts)
+        return SheetRow(view, alert_id, so2_layer, aerosol_layer, forecasts)
 
     rows = []
     for alert in [plume for plume in findings.plumes if plume.alert][:MOST_ALERTS]:

@@ -50,7 +50,7 @@ def field_of(product: xr.Dataset, layer: Layer) -> Floats:
 
 
 @dataclass(frozen=True)
-class Product:
+class StoredProduct:
     """One product of one `version` of a granule. What cannot be read raises `InputError`."""
 
     store: Store

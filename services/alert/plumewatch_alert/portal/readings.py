@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from plumewatch_alert.portal.cache import Arrays
 from plumewatch_alert.portal.footprints import BOUNDS
 from plumewatch_alert.portal.layers import Layer
-from plumewatch_alert.portal.products import Product
+from plumewatch_alert.portal.products import StoredProduct
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.products import PIXEL
 from plumewatch_shared.model.quality import Quality
@@ -82,14 +82,14 @@ def _add_values(reading: Reading, kind: str, pixel: xr.Dataset) -> None:
             heights_km = pixel["plume_height"].to_numpy()
             names = [(f"{layer}-{km:g}km", f"{label} {km:g} km") for km in heights_km]
         reading.values += [
-            Value(layer=key, label=said, units=units, value=_number(v), precision=_number(p))
-            for (key, said), v, p in zip(names, values, precisions, strict=True)
+            Value(layer=key, label=words, units=units, value=_number(v), precision=_number(p))
+            for (key, words), v, p in zip(names, values, precisions, strict=True)
         ]
     bits = int(pixel["quality_flags"])
     reading.flags[_FLAGGED[kind]] = [str(flag.name).lower() for flag in Quality if bits & flag]
 
 
-def of_pixel(product: Product, index: int) -> Reading:
+def of_pixel(product: StoredProduct, index: int) -> Reading:
     """With the other products of the granule, where they have the same pixel."""
     with product.opened() as dataset:
         scanline, ground_pixel = divmod(index, dataset.sizes["ground_pixel"])

@@ -25,7 +25,7 @@ from plumewatch_alert.portal.layers import (
     thickest,
 )
 from plumewatch_alert.portal.map_content import MapContent, Selection, choose
-from plumewatch_alert.portal.products import Product
+from plumewatch_alert.portal.products import StoredProduct
 from plumewatch_alert.portal.raster import TILE
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.errors import InputError
@@ -73,17 +73,17 @@ class TileRenderer:
         """What a selection holds now."""
         return self._scene_at(self._archive.alert_index.changes(), selection)
 
-    def _product(self, scene: MapContent, number: int, kind: str) -> Product:
+    def _product(self, scene: MapContent, number: int, kind: str) -> StoredProduct:
         granule, version = scene.granules[number], scene.versions[number]
-        return Product(self._archive.store, self._cache, granule, version, kind)
+        return StoredProduct(self._archive.store, self._cache, granule, version, kind)
 
-    def _products(self, scene: MapContent, kind: str) -> dict[int, Product]:
+    def _products(self, scene: MapContent, kind: str) -> dict[int, StoredProduct]:
         numbers = (n for n, granule in enumerate(scene.granules) if kind in granule.products)
         return {number: self._product(scene, number, kind) for number in numbers}
 
     def _products_in(
         self, scene: MapContent, kind: str, x: float, y: float, half: float
-    ) -> list[Product]:
+    ) -> list[StoredProduct]:
         """Those that may reach into a square of the map."""
         south, north = raster.latitude_of(np.array([y + half, y - half])).tolist()
         margin = _MARGIN_DEG / np.cos(np.radians(min(max(-south, north), 85)))
@@ -97,7 +97,7 @@ class TileRenderer:
         ]
 
     @contextmanager
-    def _unless_unreadable(self, product: Product) -> Iterator[None]:
+    def _unless_unreadable(self, product: StoredProduct) -> Iterator[None]:
         """One bad or pruned file leaves a gap in the map, and the rest is drawn."""
         try:
             yield

@@ -29,7 +29,7 @@ def words_of(seen: Overpass | Figures, named: Alert | Attribution, view: PlumeDe
     return Words(
         source=wording.source_words(named),
         source_doubt=wording.source_doubt_words(named),
-        mass="no SO2 seen" if wording.lacks_so2(seen) else wording.mass_words(seen),
+        mass=wording.amount_words(seen),
         mass_range=wording.mass_range_words(seen),
         height=wording.height_words(seen),
         height_range=wording.height_range_words(seen),

@@ -176,7 +176,7 @@ def height_range_words(seen: Estimates) -> str:
     """The range of the height."""
     if not seen.height_range_km:
         return ""
-    known = seen.height_source in ("retrieved", "lower_bound")
+    known = seen.height_is_measured()
     return f"{'likely' if known else 'could be'} {range_words(seen.height_range_km, 'km')}"
 
 
@@ -189,6 +189,11 @@ def lacks_so2(seen: Estimates) -> bool:
     """Whether the cloud was seen by its aerosol alone."""
     measured = seen.measured if isinstance(seen, Assessment) and seen.measured else seen
     return measured.so2_mass_kt is None and measured.height_km is None
+
+
+def amount_words(seen: Estimates) -> str:
+    """The mass, or that the cloud has no SO2."""
+    return "no SO2 seen" if lacks_so2(seen) else mass_words(seen)
 
 
 def estimate_words(seen: Assessment) -> str:

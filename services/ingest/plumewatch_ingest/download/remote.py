@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from plumewatch_ingest.download.products import Product
+from plumewatch_ingest.download.products import RemoteProduct
 from plumewatch_ingest.download.web import Account
 
 Span = tuple[int, int | None]  # the first byte, and the one after the last; None is to the end
@@ -35,7 +35,7 @@ class RemoteFile:
     """`size_bytes` is 0 if unknown. The file is the `spans` of a location, one after another."""
 
     name: str
-    product: Product
+    product: RemoteProduct
     start: datetime
     end: datetime
     locations: tuple[Location, ...]
@@ -55,24 +55,24 @@ class RemoteFile:
         return self.start <= other.end and other.start <= self.end
 
 
-class Identity(NamedTuple):
+class OverpassIdentity(NamedTuple):
     """What all versions of a file share. Near-real-time files are pieces of their orbit."""
 
     overpass: str
     piece: str = ""
 
-    def repeats(self, other: "Identity") -> bool:
+    def repeats(self, other: "OverpassIdentity") -> bool:
         """Whether the two have the same measurements."""
         whole = not (self.piece and other.piece)
         return self.overpass == other.overpass and (whole or self.piece == other.piece)
 
 
-def identity_of(name: str) -> Identity:
+def identity_of(name: str) -> OverpassIdentity:
     """From a file's name, by the agencies' conventions."""
     if parts := SENTINEL_NAME.fullmatch(name):
         piece = parts["start"] if parts["mode"] == "NRTI" else ""
-        return Identity(f"{parts['type']}_{parts['orbit']}", piece)
-    return Identity(_OTHER_VERSIONS.sub("_", name).rsplit(".", 1)[0])
+        return OverpassIdentity(f"{parts['type']}_{parts['orbit']}", piece)
+    return OverpassIdentity(_OTHER_VERSIONS.sub("_", name).rsplit(".", 1)[0])
 
 
 def _rank(file: RemoteFile) -> tuple[bool, str]:
@@ -86,7 +86,7 @@ class Overpasses:
     """The measurements in some files, whatever their versions."""
 
     def __init__(self, names: Iterable[str] = ()) -> None:
-        self._known: dict[str, list[Identity]] = {}
+        self._known: dict[str, list[OverpassIdentity]] = {}
         for name in names:
             self.add(name)
 

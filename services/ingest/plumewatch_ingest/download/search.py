@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from plumewatch_ingest.download.errors import FeedError, UnavailableError
-from plumewatch_ingest.download.products import Product
+from plumewatch_ingest.download.products import RemoteProduct
 from plumewatch_ingest.download.providers.base import Checkable, Provider
 from plumewatch_ingest.download.providers.dataspace import DataSpace
 from plumewatch_ingest.download.providers.earthdata import Earthdata
@@ -53,14 +53,14 @@ class Providers:
         """End what is under way."""
         self.web.close()
 
-    def _offering(self, product: Product) -> list[Provider]:
+    def _offering(self, product: RemoteProduct) -> list[Provider]:
         """An open provider if there is one; else those with an account; else the first."""
         offering = [one for one in self._of_satellites if product.name in one.products]
         without_account = [one for one in offering if one.account is None]
         with_account = [one for one in offering if one.account and one.account.is_set]
         return without_account or with_account or offering[:1]
 
-    def require_account(self, product: Product) -> None:
+    def require_account(self, product: RemoteProduct) -> None:
         """Raise `SettingsError`, with the steps to take, if the product cannot be downloaded."""
         accounts = [one.account for one in self._of_satellites if product.name in one.products]
         lacking = [account for account in accounts if account and not account.is_set]
@@ -68,7 +68,7 @@ class Providers:
             steps = ". Or at ".join(f"{account.title}: {account.steps}" for account in lacking)
             raise SettingsError(f"{product.title} takes a free account. At {steps}")
 
-    def search(self, product: Product, areas: Sequence[Area], period: Query) -> Found:
+    def search(self, product: RemoteProduct, areas: Sequence[Area], period: Query) -> Found:
         """Every version of the product and its companions. One provider's fault stops no other."""
         found = Found()
         boxes = dict.fromkeys(box for area in areas for box in area.boxes())
@@ -130,7 +130,7 @@ def companions_of(overpass: RemoteFile, offered: Iterable[RemoteFile]) -> list[R
     return chosen
 
 
-def choose(product: Product, offered: Iterable[RemoteFile]) -> list[RemoteFile]:
+def choose(product: RemoteProduct, offered: Iterable[RemoteFile]) -> list[RemoteFile]:
     """One version of each overpass, newest first, each after its companions."""
     files = list(offered)
     overpasses = one_version_each(file for file in files if file.product == product)

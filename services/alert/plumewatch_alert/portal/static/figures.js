@@ -86,10 +86,10 @@ export function summary(figures) {
 
 /** @param {[string, string | null][]} rows Those without words are left out. */
 export function facts(rows) {
-  const said = rows.filter(([, text]) => text);
+  const filled = rows.filter(([, text]) => text);
   const row = (/** @type {[string, string | null]} */ [label, text]) =>
     h("div", null, h("dt", null, label), h("dd", null, capital(text)));
-  return said.length > 0 && h("dl.facts", null, said.map(row));
+  return filled.length > 0 && h("dl.facts", null, filled.map(row));
 }
 
 /** @param {Figures} figures What a reader of the figures must also know. */

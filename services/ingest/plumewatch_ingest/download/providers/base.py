@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from typing import Protocol
 
-from plumewatch_ingest.download.products import Product
+from plumewatch_ingest.download.products import RemoteProduct
 from plumewatch_ingest.download.query import Query
 from plumewatch_ingest.download.remote import RemoteFile
 from plumewatch_ingest.download.web import Account
@@ -26,5 +26,5 @@ class Provider(Checkable, Protocol):
 
     products: Collection[str]
 
-    def search(self, product: Product, query: Query) -> Iterator[RemoteFile]:
+    def search(self, product: RemoteProduct, query: Query) -> Iterator[RemoteFile]:
         """Every version of every file that fits, from all pages. A fault raises `FeedError`."""

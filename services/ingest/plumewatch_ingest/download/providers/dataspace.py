@@ -11,7 +11,7 @@ from urllib.parse import quote, urlencode
 import httpx
 
 from plumewatch_ingest.download.errors import FeedError
-from plumewatch_ingest.download.products import PRODUCTS, Product
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS, RemoteProduct
 from plumewatch_ingest.download.providers.base import MOST_PAGES
 from plumewatch_ingest.download.query import Query, in_utc, iso, last_day
 from plumewatch_ingest.download.remote import Location, RemoteFile
@@ -31,7 +31,7 @@ _STEPS = (
 )
 
 
-def _filter(product: Product, query: Query) -> str:
+def _filter(product: RemoteProduct, query: Query) -> str:
     clauses = [
         "Collection/Name eq 'SENTINEL-5P'",
         "Attributes/OData.CSC.StringAttribute/any(att:att/Name eq 'productType' and "
@@ -85,7 +85,7 @@ class DataSpace:
         encoded = urlencode(options, quote_via=quote, safe="$")
         return f"{self._settings.catalogue_url}/odata/v1/Products?{encoded}"
 
-    def _file(self, product: Product, entry: Any) -> RemoteFile:
+    def _file(self, product: RemoteProduct, entry: Any) -> RemoteFile:
         sums = {one.get("Algorithm"): one.get("Value") for one in entry.get("Checksum") or ()}
         size, name = int(entry.get("ContentLength") or 0), str(entry["Name"])
         path = f"/odata/v1/Products({quote(entry['Id'], safe='')})/$value"
@@ -101,7 +101,9 @@ class DataSpace:
             md5=str(sums["MD5"]) if sums.get("MD5") else None,
         )
 
-    def _page(self, product: Product, content: bytes, _: object) -> tuple[list[RemoteFile], str]:
+    def _page(
+        self, product: RemoteProduct, content: bytes, _: object
+    ) -> tuple[list[RemoteFile], str]:
         page = json.loads(content)
         files = [self._file(product, entry) for entry in page["value"]]
         if not (link := page.get("@odata.nextLink")):
@@ -112,7 +114,7 @@ class DataSpace:
         query = httpx.URL(link).query.decode()
         return files, f"{self._settings.catalogue_url}/odata/v1/Products?{query}"
 
-    def search(self, product: Product, query: Query) -> Iterator[RemoteFile]:
+    def search(self, product: RemoteProduct, query: Query) -> Iterator[RemoteFile]:
         """See `base.Provider`."""
         order = "PublicationDate" if query.published_after else "ContentDate/Start"
         url = self._search_url(_filter(product, query), order, 1000)
@@ -125,6 +127,6 @@ class DataSpace:
 
     def check(self) -> None:
         """Ask for one of the last day's files."""
-        product = PRODUCTS["tropomi-l2"]
+        product = REMOTE_PRODUCTS["tropomi-l2"]
         url = self._search_url(_filter(product, last_day()), "ContentDate/Start", 1)
         self._web.read(url, partial(self._page, product))

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import httpx
 
 from plumewatch_ingest.download.errors import FeedError
-from plumewatch_ingest.download.products import PRODUCTS, Product
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS, RemoteProduct
 from plumewatch_ingest.download.providers.base import MOST_PAGES
 from plumewatch_ingest.download.query import Query, in_utc, iso, last_day
 from plumewatch_ingest.download.remote import Location, RemoteFile
@@ -63,7 +63,7 @@ class Earthdata:
         encoded = urlencode({key: value for key, value in options.items() if value})
         return f"{self._settings.earthdata_search_url}/search/granules.umm_json?{encoded}"
 
-    def _file(self, product: Product, item: Any) -> RemoteFile | None:
+    def _file(self, product: RemoteProduct, item: Any) -> RemoteFile | None:
         granule = item["umm"]
         urls = [one["URL"] for one in granule.get("RelatedUrls", ()) if one["Type"] == "GET DATA"]
         if not urls:
@@ -86,13 +86,13 @@ class Earthdata:
         )
 
     def _page(
-        self, product: Product, content: bytes, headers: httpx.Headers
+        self, product: RemoteProduct, content: bytes, headers: httpx.Headers
     ) -> tuple[list[RemoteFile | None], int, str | None]:
         page = json.loads(content)
         files = [self._file(product, item) for item in page["items"]]
         return files, int(page["hits"]), headers.get(_NEXT_PAGE)
 
-    def _search(self, product: Product, url: str) -> Iterator[RemoteFile]:
+    def _search(self, product: RemoteProduct, url: str) -> Iterator[RemoteFile]:
         count = 0
         after: str | None = None
         for _ in range(MOST_PAGES):
@@ -104,7 +104,7 @@ class Earthdata:
                 return
         raise FeedError("the catalogue's pages have no end")
 
-    def search(self, product: Product, query: Query) -> Iterator[RemoteFile]:
+    def search(self, product: RemoteProduct, query: Query) -> Iterator[RemoteFile]:
         """See `base.Provider`."""
         for collection in self._settings.earthdata_collections[product.name]:
             yield from self._search(product, self._search_url(collection, query, _PAGE_SIZE))
@@ -112,4 +112,4 @@ class Earthdata:
     def check(self) -> None:
         """Ask for one of the last day's files. The search refuses a token that is no good."""
         url = self._search_url("OMSO2", last_day(), 1)
-        self._web.read(url, partial(self._page, PRODUCTS["omi-l2"]), account=self.account)
+        self._web.read(url, partial(self._page, REMOTE_PRODUCTS["omi-l2"]), account=self.account)

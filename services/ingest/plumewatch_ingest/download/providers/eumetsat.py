@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote, urlencode
 
 from plumewatch_ingest.download.errors import FeedError
-from plumewatch_ingest.download.products import PRODUCTS, Product
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS, RemoteProduct
 from plumewatch_ingest.download.providers.base import MOST_PAGES
 from plumewatch_ingest.download.query import Query, in_utc, iso, last_day
 from plumewatch_ingest.download.remote import Location, RemoteFile
@@ -41,7 +41,7 @@ class Eumetsat:
             self.title, [self._url], _STEPS, log_in if all(key) else None
         )
 
-    def _file(self, product: Product, collection: str, feature: Any) -> RemoteFile:
+    def _file(self, product: RemoteProduct, collection: str, feature: Any) -> RemoteFile:
         facts = feature["properties"]
         start, end = map(in_utc, facts["date"].split("/"))
         md5 = facts.get("extraInformation", {}).get("md5")
@@ -58,7 +58,7 @@ class Eumetsat:
         )
 
     def _page(
-        self, product: Product, collection: str, query: Query, first: int, count: int
+        self, product: RemoteProduct, collection: str, query: Query, first: int, count: int
     ) -> tuple[list[RemoteFile], int | None]:
         options = {
             "format": "json",
@@ -80,7 +80,9 @@ class Eumetsat:
         encoded = urlencode({key: value for key, value in options.items() if value is not None})
         return self._web.read(f"{self._url}/data/search-products/1.0.0/os?{encoded}", parse)
 
-    def _search(self, product: Product, collection: str, query: Query) -> Iterator[RemoteFile]:
+    def _search(
+        self, product: RemoteProduct, collection: str, query: Query
+    ) -> Iterator[RemoteFile]:
         count = 0
         for _ in range(MOST_PAGES):
             files, total = self._page(product, collection, query, count, _PAGE_SIZE)
@@ -90,7 +92,7 @@ class Eumetsat:
                 return
         raise FeedError("the catalogue's pages have no end")
 
-    def search(self, product: Product, query: Query) -> Iterator[RemoteFile]:
+    def search(self, product: RemoteProduct, query: Query) -> Iterator[RemoteFile]:
         """See `base.Provider`."""
         for collection in self._collections[product.name]:
             yield from self._search(product, collection, query)
@@ -98,4 +100,4 @@ class Eumetsat:
     def check(self) -> None:
         """Ask for one of the last day's files."""
         for collection in self._collections["iasi-l1"][:1]:
-            self._page(PRODUCTS["iasi-l1"], collection, last_day(), 0, 1)
+            self._page(REMOTE_PRODUCTS["iasi-l1"], collection, last_day(), 0, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from plumewatch_ingest.download.products import Product
+from plumewatch_ingest.download.products import RemoteProduct
 from plumewatch_ingest.download.providers.base import Provider
 from plumewatch_ingest.download.query import Query
 from plumewatch_ingest.download.remote import SENTINEL_NAME, Location, RemoteFile
@@ -21,7 +21,7 @@ class TropomiBucket:
     def __init__(self, web: Web, settings: FeedsSettings, catalogue: Provider) -> None:
         self._web, self._url, self._catalogue = web, settings.tropomi_bucket_url, catalogue
 
-    def search(self, product: Product, query: Query) -> Iterator[RemoteFile]:
+    def search(self, product: RemoteProduct, query: Query) -> Iterator[RemoteFile]:
         """See `base.Provider`."""
         for file in self._catalogue.search(product, query):
             if parts := SENTINEL_NAME.fullmatch(file.name):

@@ -39,7 +39,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Handover:
+class IntakeCalls:
     """The way into ingest. `check_room` raises `NoRoomError`, and `accept` gives the id."""
 
     check_room: Callable[[], None]
@@ -63,10 +63,10 @@ class Feed:
     """`poll` blocks, and `report` may be called from another thread meanwhile."""
 
     def __init__(
-        self, listing: Listing, web: Web, store: Store, handover: Handover, settings: Settings
+        self, listing: Listing, web: Web, store: Store, intake: IntakeCalls, settings: Settings
     ) -> None:
         self.name = listing.product.name
-        self._listing, self._web, self._store, self._handover = listing, web, store, handover
+        self._listing, self._web, self._store, self._intake = listing, web, store, intake
         self._settings, self._key = settings.feeds, f"feeds/bookmarks/{self.name}.json"
         self._folder = settings.service.data / "downloads" / self.name
         began = now() - timedelta(hours=self._settings.backfill_hours)
@@ -92,10 +92,10 @@ class Feed:
 
     def _take(self, file: RemoteFile, downloader: Downloader) -> None:
         """The download goes last, so after a crash it is accepted again, as a duplicate."""
-        self._handover.check_room()
+        self._intake.check_room()
         check_room(self._folder, _COPIES * file.size_bytes, self._settings.least_free_gb)
         path = downloader.download(file)
-        granule = self._handover.accept(_received(path), file)
+        granule = self._intake.accept(_received(path), file)
         self._store.put(DOWNLOADED_FOLDER + granule, self.name.encode())
         newest = self._bookmark.newest
         if file.product == self._listing.product:

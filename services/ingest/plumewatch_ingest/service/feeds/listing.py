@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pydantic import AwareDatetime
 
-from plumewatch_ingest.download.products import WINDS, Product
+from plumewatch_ingest.download.products import WINDS, RemoteProduct
 from plumewatch_ingest.download.providers.gfs import valid_times
 from plumewatch_ingest.download.query import Area, Query
 from plumewatch_ingest.download.remote import Overpasses, RemoteFile, one_version_each
@@ -47,7 +47,7 @@ class Bookmark(Record):
 class Listing(Protocol):
     """One product. Without a new file for longer than `patience`, its feed counts as silent."""
 
-    product: Product
+    product: RemoteProduct
     patience: timedelta
 
     def search(self, bookmark: Bookmark, now: datetime) -> Found:
@@ -63,7 +63,7 @@ class Listing(Protocol):
 class OverpassListing:
     """See `Listing`. It goes by publication time, so a file that comes late is not missed."""
 
-    def __init__(self, providers: Providers, product: Product, areas: Sequence[Area]) -> None:
+    def __init__(self, providers: Providers, product: RemoteProduct, areas: Sequence[Area]) -> None:
         self._providers, self.product, self._areas = providers, product, areas
         everywhere = any(area.boxes() == [None] for area in areas)
         self.patience = timedelta(hours=12 if everywhere else 48)

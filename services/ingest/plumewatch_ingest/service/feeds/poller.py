@@ -10,11 +10,11 @@ from functools import partial
 from typing import Any, TypeVar
 
 from plumewatch_ingest.download.errors import NoRoomError
-from plumewatch_ingest.download.products import PRODUCTS, WINDS
+from plumewatch_ingest.download.products import REMOTE_PRODUCTS, WINDS
 from plumewatch_ingest.download.query import Area
 from plumewatch_ingest.download.remote import RemoteFile
 from plumewatch_ingest.download.search import Providers
-from plumewatch_ingest.service.feeds.feed import Feed, Handover
+from plumewatch_ingest.service.feeds.feed import Feed, IntakeCalls
 from plumewatch_ingest.service.feeds.listing import Listing, OverpassListing, WindListing
 from plumewatch_ingest.service.feeds.measures import measure
 from plumewatch_ingest.service.intake import BacklogFullError, Intake
@@ -41,14 +41,12 @@ class _Poller:
         self._providers = providers = Providers(settings.feeds)
         listings: list[Listing] = []
         for name in dict.fromkeys(settings.feeds.products):
-            providers.require_account(PRODUCTS[name])
-            listings.append(OverpassListing(providers, PRODUCTS[name], areas))
+            providers.require_account(REMOTE_PRODUCTS[name])
+            listings.append(OverpassListing(providers, REMOTE_PRODUCTS[name], areas))
         if settings.feeds.winds:
             listings.append(WindListing(providers))
-        handover = Handover(self._check_room, self._accept)
-        self.feeds = [
-            Feed(one, providers.web, runtime.store, handover, settings) for one in listings
-        ]
+        calls = IntakeCalls(self._check_room, self._accept)
+        self.feeds = [Feed(one, providers.web, runtime.store, calls, settings) for one in listings]
         self._seniority = Seniority(runtime.bus.client, "plumewatch.feeds.older")
         self._polls = threading.Event()
 
@@ -78,7 +76,7 @@ class _Poller:
     def _accept(self, received: Received, file: RemoteFile) -> str:
         """A companion is given a moment to be read, so that its overpass finds it."""
         granule = self._call(self._intake.accept(received))
-        if file.product != WINDS and file.product.name not in PRODUCTS:
+        if file.product != WINDS and file.product.name not in REMOTE_PRODUCTS:
             self._call(self._until_read(granule))
         return granule
 
