@@ -23,12 +23,12 @@ from plumewatch_alert.geo.swath import length, positions_km
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import detect
 from plumewatch_alert.transport.outlines import Plane
-from plumewatch_alert.transport.paths import east_and_north, on_ground
+from plumewatch_alert.transport.paths import on_ground
 from plumewatch_ingest.reading import read_products, request_for
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.formats.winds.reading import read_winds
-from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.geometry import east_and_north, latitude_longitude_deg
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from plumewatch_shared.physics.tables import load_table

@@ -26,6 +26,15 @@ def latitude_longitude_deg(vectors: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
+def east_and_north(vectors: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors along the ground at Earth-centred vectors, each of shape (..., 3)."""
+    latitude, longitude = np.radians(latitude_longitude_deg(vectors))
+    sine, cosine = np.sin(longitude), np.cos(longitude)
+    east = np.stack([-sine, cosine, np.zeros_like(sine)], axis=-1)
+    north = np.stack([-np.sin(latitude) * cosine, -np.sin(latitude) * sine, np.cos(latitude)], -1)
+    return east, north
+
+
 def distance_km(first: Floats, second: Floats) -> Floats:
     """Great-circle distance between unit vectors."""
     half_chord = np.linalg.norm(first - second, axis=-1) / 2

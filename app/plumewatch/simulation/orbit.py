@@ -6,7 +6,12 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Times
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-from plumewatch_shared.geometry import distance_km, latitude_longitude_deg, unit_vectors
+from plumewatch_shared.geometry import (
+    distance_km,
+    east_and_north,
+    latitude_longitude_deg,
+    unit_vectors,
+)
 from plumewatch_shared.model.granule import Pixels
 
 ORBIT_ALTITUDE_KM = 820.0
@@ -26,13 +31,6 @@ class Overpass:
     ground_pixels: int = 24
     line_spacing_km: float = 40.0
     swath_km: float = 1920.0
-
-
-def east_and_north(position: Floats) -> tuple[Floats, Floats]:
-    """Unit vectors along the ground."""
-    east = np.cross([0.0, 0.0, 1.0], position)
-    east /= np.maximum(np.linalg.norm(east, axis=-1, keepdims=True), 1e-12)
-    return east, np.cross(position, east)
 
 
 def _zenith_and_azimuth_deg(position: Floats, direction: Floats) -> tuple[Floats, Floats]:

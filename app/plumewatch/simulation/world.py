@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plumewatch.simulation.orbit import east_and_north
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import DARK_SURFACE_ALBEDO, EARTH_RADIUS_KM, SO2_KT_PER_DU_KM2
-from plumewatch_shared.geometry import unit_vectors
+from plumewatch_shared.geometry import east_and_north, unit_vectors
 from plumewatch_shared.model.granule import Pixels
 from plumewatch_shared.physics import climatology
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa

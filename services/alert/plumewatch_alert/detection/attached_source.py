@@ -13,7 +13,7 @@ from plumewatch_alert.transport import flux
 from plumewatch_alert.transport.cloud import (
     Cloud,
 )
-from plumewatch_alert.transport.paths import east_and_north
+from plumewatch_shared.geometry import east_and_north
 from plumewatch_shared.physics.winds import WindField
 
 PEAK_AT_VENT_KM = 25.0

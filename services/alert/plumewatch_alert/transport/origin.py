@@ -18,11 +18,11 @@ from plumewatch_alert.transport.paths import (
     HOUR_S,
     KM_PER_HOUR_PER_M_S,
     carry,
-    east_and_north,
     held_error_km,
     on_ground,
 )
 from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.geometry import east_and_north
 from plumewatch_shared.physics.winds import WindField
 
 OLDEST_HOURS, ALWAYS_TRACED_HOURS = 30, 18

@@ -8,10 +8,10 @@ from shapely.affinity import translate
 
 from plumewatch_alert.geo.shapes import WORLD, polygons
 from plumewatch_alert.geo.swath import length
-from plumewatch_alert.transport.paths import east_and_north, on_ground
+from plumewatch_alert.transport.paths import on_ground
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.geometry import east_and_north, latitude_longitude_deg
 
 MOST_CORNERS = 24  # before long sides are divided and the antimeridian cuts it
 PRECISION_DEG = 0.01

@@ -5,7 +5,7 @@ import numpy as np
 from plumewatch_alert.geo.swath import length
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import EARTH_RADIUS_KM
-from plumewatch_shared.geometry import latitude_longitude_deg
+from plumewatch_shared.geometry import east_and_north, latitude_longitude_deg
 from plumewatch_shared.physics.wind_grid import LONGEST_HOLD_S
 from plumewatch_shared.physics.winds import USUAL_GAP_S, WindField
 
@@ -13,15 +13,6 @@ HOUR_S = 3600.0
 KM_PER_HOUR_PER_M_S = 3.6
 FASTEST_KM_PER_HOUR = 400.0  # the core of a strong jet stream
 HELD_ERROR_M_S_PER_HOUR = 0.3
-
-
-def east_and_north(position_km: Floats) -> tuple[Floats, Floats]:
-    """Unit vectors along the ground at Earth-centred positions, each of shape (..., 3)."""
-    latitude, longitude = np.radians(latitude_longitude_deg(position_km))
-    sine, cosine = np.sin(longitude), np.cos(longitude)
-    east = np.stack([-sine, cosine, np.zeros_like(sine)], axis=-1)
-    north = np.stack([-np.sin(latitude) * cosine, -np.sin(latitude) * sine, np.cos(latitude)], -1)
-    return east, north
 
 
 def on_ground(position_km: Floats) -> Floats:
