@@ -49,7 +49,8 @@ def report(names: Sequence[str], runs: Runs) -> str:
     for name in filter(names.__contains__, FIGURES):
         for one in FIGURES[name](runs):
             tell(f"{one.name}: {one.measured}")
-            rows.append((one.name, one.measured, one.baseline, one.target, "yes" * one.met or "no"))
+            met = "yes" if one.met else "no"
+            rows.append((one.name, one.measured, one.baseline, one.target, met))
     parts = [_hardware()]
     if rows:
         parts.append(markdown(("Figure", "Measured", "Baseline", "Target", "Met"), rows))

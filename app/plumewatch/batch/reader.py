@@ -25,7 +25,7 @@ _share_done: Any = None  # in the child: a number in memory that the parent shar
 
 
 def report_progress(share: float) -> None:
-    """From a function that a `Reader` calls."""
+    """Tell the parent what share is done, from within a function that a `Reader` calls."""
     _share_done.value = share
 
 

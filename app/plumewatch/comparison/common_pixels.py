@@ -46,7 +46,7 @@ class Side:
         return float(np.clip(height_km, self.heights_km[0], self.heights_km[-1]))
 
     def column_du(self, height_km: float) -> Floats:
-        """At each pixel of `swath`."""
+        """The SO2 column for a layer at this height, at each pixel of `swath`."""
         columns_du = self.swath.take(self.product["so2_vertical_column"])
         return column_at(self.heights_km, columns_du, height_km)
 

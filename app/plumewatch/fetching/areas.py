@@ -29,7 +29,7 @@ def volcano_area(name: str, settings: Settings) -> Area:
 
 
 def box_area(text: str) -> Area:
-    """From ``W,S,E,N`` in degrees."""
+    """The area of ``--bbox``, which is ``W,S,E,N`` in degrees."""
     try:
         west, south, east, north = map(float, text.split(","))
     except ValueError:

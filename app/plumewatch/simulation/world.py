@@ -27,7 +27,7 @@ class Plume:
     aerosol_depth: float = 0.0
 
     def density(self, position: Floats) -> Floats:
-        """From 0 to 1 at each unit vector."""
+        """The plume's relative thickness, from 0 to 1, at each unit vector."""
         source = unit_vectors(self.latitude_deg, self.longitude_deg)
         east, north = east_and_north(source)
         heading = np.radians(self.heading_deg)
@@ -56,7 +56,7 @@ class Truth:
 
     @property
     def so2_mass_kt(self) -> float:
-        """Of all the SO2 in view."""
+        """The mass of all the SO2 in view."""
         return float((self.so2_column_du * self.pixel_area_km2).sum() * SO2_KT_PER_DU_KM2)
 
 

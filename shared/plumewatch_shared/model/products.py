@@ -36,7 +36,7 @@ class ProductKind:
 
     @property
     def file_name(self) -> str:
-        """In a granule's folder."""
+        """The name of the product's file in a granule's folder."""
         return f"{self.name}.nc"
 
 

@@ -61,7 +61,7 @@ class Axes:
 
     @property
     def extent(self) -> str:
-        """In words."""
+        """The grid's range of latitude and longitude, in words."""
         south, north = self.latitude_deg[[0, -1]]
         west, east = wrap_longitude_deg(self.longitude_deg[[0, -1]])
         across = "all longitudes" if self.is_global else f"longitudes {west:g} to {east:g}"

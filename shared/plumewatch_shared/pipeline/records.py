@@ -124,7 +124,7 @@ class Manifest(Record):
 
     @property
     def id(self) -> str:
-        """From its content."""
+        """The start of the SHA-256 of its content."""
         content = json.dumps(self.model_dump(mode="json"), sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:12]
 

@@ -69,7 +69,12 @@ def mean_error_du(column_du: Floats, area_km2: Floats) -> float | None:
 def series_row(
     day: date, sensor: GranuleRecord, total: Mapping[str, Floats], window: Window, unreadable: int
 ) -> SeriesRow:
-    """Ground that several orbits saw counts once, with the mean of what they saw."""
+    """One day's figures for a region. Ground that several orbits saw counts once, with their mean.
+
+    With A the observed area of each cell in km2 and c its mean column in DU, the mean is
+    sum(A c) / sum(A), and the mass is `SO2_KT_PER_DU_KM2` sum(A c). `total` holds each quantity's
+    two sums, 2 by row by column. A mean or a mass is None where nothing was observed.
+    """
 
     def observed(name: str) -> tuple[Floats, Floats]:
         sums = total.get(name, np.zeros((2, *window.shape)))

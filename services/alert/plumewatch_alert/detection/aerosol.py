@@ -78,7 +78,12 @@ class AerosolBackground:
         return GLINT_SKIRT_RESIDUE * np.maximum(1 - distance_km / GLINT_SKIRT_KM, 0)
 
     def clouds(self) -> list[AerosolCloud]:
-        """The areas where the index stands above the granule's own background, largest first."""
+        """The areas where the index stands above the granule's own background, largest first.
+
+        A pixel is raised if index - glint skirt >= level + threshold, in the index's own unit; one
+        without an index, or in glint, never is. A cloud is at least `FEWEST_RAISED_PIXELS` that
+        touch.
+        """
         field, least = self.field, self.level + self.threshold
         pixels = np.flatnonzero(field.usable & (field.index >= least))
         pixels = pixels[field.index[pixels] - self.glint_skirt(pixels) >= least]

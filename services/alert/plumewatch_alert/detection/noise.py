@@ -21,7 +21,17 @@ def low_sun_weight(solar_zenith_deg: Floats) -> Floats:
 
 
 def without_low_sun_bias(ratio: Floats, solar_zenith_deg: Floats, latitude_deg: Floats) -> Floats:
-    """Signal-to-noise ratios less what all pixels at the same low Sun and hemisphere share."""
+    """Signal-to-noise ratios less what all pixels at the same low Sun and hemisphere share.
+
+    r' = r - clip(median(r), 0, `LARGEST_LOW_SUN_BIAS`), with the median over each band of solar
+    zenith angle beyond `LOW_SUN_DEG`, where ozone interferes with the fit. The rule is Plumewatch's
+    own. A band with fewer than `FEWEST_SAMPLES` pixels is left as it is.
+
+    Parameters
+    ----------
+    ratio, solar_zenith_deg, latitude_deg
+        Scanline by ground pixel. `ratio` is in sigma; NaN is unobserved, and stays NaN.
+    """
     low = (solar_zenith_deg > LOW_SUN_DEG[0]) & np.isfinite(ratio)
     band = np.floor(solar_zenith_deg[low] / LOW_SUN_BAND_DEG) * np.where(
         latitude_deg[low] < 0, -1, 1

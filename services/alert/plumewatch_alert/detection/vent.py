@@ -25,7 +25,12 @@ LEAST_SEEN = 0.3  # of the plume's length
 
 
 def height_likelihood(seen: Alert | None) -> Floats:
-    """What the spectra say of each of `HEIGHTS_KM`, from 0 to 1. A mere default says nothing."""
+    """What the spectra say of each of `HEIGHTS_KM`, from 0 to 1. A mere default says nothing.
+
+    L(h) = exp(-(h - h0)^2 / 2 s^2), where h0 is the alert's height in km. s is its 90 % range as
+    one sigma, and at least `LEAST_HEIGHT_ERROR_KM`. Above a lower bound L is 1. It is never 0 or
+    NaN, so that it can be multiplied with other evidence. The form is Plumewatch's own.
+    """
     fitted = seen is not None and seen.evidence and seen.evidence.height_precision_km
     if seen is None or seen.height_km is None or (seen.height_source == "assumed" and not fitted):
         return np.ones(len(HEIGHTS_KM))
@@ -53,7 +58,7 @@ class Emission:
 
     @property
     def speed_m_s(self) -> float:
-        """Of the wind."""
+        """The speed of the wind at the plume's height; NaN without winds."""
         return float(length(self.wind_m_s))
 
 
@@ -117,7 +122,13 @@ class Vent:
         return self._degassing_km if near else likeliest_km
 
     def measure(self, winds: WindField | None, time_s: float) -> Emission | None:
-        """None if the ground around the vent is not observed."""
+        """The plume's height, wind and emission rate; None if the vent's ground is not observed.
+
+        p(h) is the prior of the heights times how well the wind at each agrees with the plume's
+        heading. The mass and the wind are both taken at one height from p(h), and the spread of the
+        others enters the range of the rate, which `flux.emission_rate` gives. There is no rate in a
+        calm, for a plume across the wind, or with less than `LEAST_SEEN` of the disk observed.
+        """
         probability = self._height_prior()
         if not self.pixels.size or not (disk := self._disk(self._height_km(probability))):
             return None

@@ -42,7 +42,7 @@ def ash_level(seen: Estimates | None) -> int:
 
 
 def in_order(overpasses: Iterable[Overpass]) -> list[Overpass]:
-    """By time, the same way every time."""
+    """The overpasses sorted by time, and those of one time by instrument."""
     return sorted(overpasses, key=lambda seen: (seen.time, seen.instrument))
 
 

@@ -61,7 +61,12 @@ def _line_up_clusters(index: Integers, centre_km: Floats, across_km: Floats, siz
 
 
 def footprints(product: xr.Dataset, wanted: Mask) -> Iterator[Footprints]:
-    """The `wanted` pixels (scanline by ground pixel), a few scanlines at a time."""
+    """The `wanted` pixels (scanline by ground pixel) as rectangles, a few scanlines at a time.
+
+    Each is centred on its pixel. One side is the step to the nearer scanline, and the other is
+    at right angles to it, with the length that gives the pixel's area. Pixels without a position
+    are left out.
+    """
     names = ("latitude", "longitude", "latitude_bounds", "longitude_bounds")
     places = xr.Dataset({name: product[name].variable for name in names if name in product})
     instrument = instrument_of(product)

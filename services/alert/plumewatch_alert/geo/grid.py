@@ -74,7 +74,7 @@ class Window:
 
     @property
     def area_km2(self) -> Floats:
-        """Of each cell."""
+        """The area of each cell, row by column."""
         return np.broadcast_to(self.grid.area_km2(self.rows)[:, None], self.shape)
 
     @property
@@ -194,7 +194,15 @@ def _shares(old_edges: Floats, new_edges: Floats) -> csr_array:
 
 
 def cell_overlaps(old: Grid, cell: Integers, new: Grid) -> tuple[Integers, Integers, Floats]:
-    """The same as `overlaps`, for cells of one grid on another."""
+    """The same as `overlaps`, for cells of one grid on another.
+
+    The share of a cell's area is its share in the sine of latitude times that in longitude, which
+    is exact on a sphere.
+
+    Returns
+    -------
+    For each overlap: its place in `cell`, the cell of `new`, and the share of the old cell.
+    """
     row, column = np.divmod(cell, old.columns)
     down = _shares(*(grid.edge_sine(np.arange(grid.rows + 1)) for grid in (old, new)))
     along = _shares(*(np.linspace(0, 1, grid.columns + 1) for grid in (old, new)))

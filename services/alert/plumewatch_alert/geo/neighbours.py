@@ -65,7 +65,12 @@ def connected(count: int, first: Integers, second: Integers) -> Integers:
 
 
 def label_touching(swath: Swath, pixels: Integers) -> Integers:
-    """A group number for each of `pixels`, the same for those that touch."""
+    """A group number for each of `pixels`, the same for those that touch.
+
+    A pixel touches those of its `LINKED_NEIGHBOURS` nearest whose centres lie within
+    `LINK_DIAGONALS` times its own diagonal. Distances are chords in km, so poles and the
+    antimeridian are not special.
+    """
     if not pixels.size:
         return np.empty(0, int)
     position_km, reach_km = swath.position_km[pixels], LINK_DIAGONALS * swath.diagonal_km[pixels]

@@ -66,7 +66,11 @@ def _past_the_ends(swath: Swath, pixels: Integers, position_km: Floats) -> Mask:
 
 
 def outline_of(swath: Swath, pixels: Integers) -> Any:
-    """A valid shapely Polygon or MultiPolygon around the ground that the pixels stand for."""
+    """A valid shapely Polygon or MultiPolygon around the ground that the pixels stand for.
+
+    It is the union of the cells of a fine grid whose nearest pixel is among `pixels`, in degrees of
+    longitude and latitude, and cut at the antimeridian. There must be at least one pixel.
+    """
     sample = thinned(pixels, MOST_PIXELS)
     latitude, longitude = latitude_longitude_deg(swath.position_km[sample].astype(float))
     margin_km = 0.6 * float(swath.diagonal_km[pixels].max()) * len(pixels) / len(sample)

@@ -54,7 +54,7 @@ class Swath:
 
     @cached_property
     def longest_diagonal_km(self) -> float:
-        """Of any pixel."""
+        """The diagonal of the largest pixel; 0 if there are none."""
         return float(self.diagonal_km.max(initial=0))
 
     def take(self, variable: xr.DataArray, pixels: Integers | None = None) -> NDArray[Any]:

@@ -54,10 +54,9 @@ def emissions_png(emissions: Emissions) -> bytes:
     days = emissions.days
     rates = [(day.flux_t_per_day, day.flux_low_t_per_day, day.flux_high_t_per_day) for day in days]
     has_rates = any(high is not None for *_, high in rates)
+    ratios = [3, 3, 1] if has_rates else [3, 1]
     figure = Figure(figsize=(9, 7 if has_rates else 5), layout="constrained")
-    *panels, bottom = figure.subplots(
-        2 + has_rates, sharex=True, height_ratios=[3] * (1 + has_rates) + [1]
-    )
+    *panels, bottom = figure.subplots(len(ratios), sharex=True, height_ratios=ratios)
     if has_rates:
         _draw(panels[0], days, rates, "Emission rate (t/day)")
     masses = [(day.mass_t, day.mass_low_t, day.mass_high_t) for day in days]

@@ -61,7 +61,7 @@ class StoredProduct:
 
     @property
     def key(self) -> str:
-        """In the store."""
+        """The key of the product's file in the store."""
         return f"{self.granule.location}/{self.kind}.nc"
 
     def _file(self, spare: Path) -> Path:

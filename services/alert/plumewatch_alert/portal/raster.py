@@ -21,7 +21,7 @@ def mercator(latitude_deg: Any, longitude_deg: Any) -> tuple[Floats, Floats]:
 
 
 def latitude_of(y: Floats) -> Floats:
-    """In degrees."""
+    """The latitude in degrees of a Web Mercator `y`, from 0 at the top to 1 at the bottom."""
     return np.degrees(np.arctan(np.sinh(2 * np.pi * (0.5 - y))))
 
 

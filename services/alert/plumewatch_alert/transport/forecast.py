@@ -41,7 +41,7 @@ class Carried:
 
     @property
     def last_hour(self) -> int:
-        """As far as the winds reach."""
+        """The last hour to which the winds could carry the cloud."""
         return len(self.position_km) - 1
 
     def outline(self, hour: int) -> Any:

@@ -52,7 +52,12 @@ def _in_degrees(plane: Plane, part: Any) -> Any:
 
 
 def outline_around(position_km: Floats, radius_km: Floats) -> Any:
-    """A valid shapely shape without holes, cut at the antimeridian, around the circles."""
+    """A valid shapely shape without holes, cut at the antimeridian, around the circles.
+
+    `position_km` is Earth-centred, shape (n, 3), and `radius_km` has shape (n,), without NaN.
+    The circles are united on a plane about their middle, and smoothed until at most `MOST_CORNERS`
+    corners are left. The result is in degrees of longitude and latitude.
+    """
     plane = Plane(on_ground(position_km.mean(axis=0)))
     flat_km, largest_first = plane.flat_km(position_km), np.argsort(-radius_km, kind="stable")
     cells = np.round(flat_km[largest_first] / (radius_km.max() / 6))

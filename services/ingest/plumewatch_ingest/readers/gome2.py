@@ -141,7 +141,7 @@ def _open(path: Path) -> tuple[eps.Product, dict[str, _Band], dict[str, Solar]]:
 
 
 def describe(path: Path) -> Description:
-    """From the geolocation of every scan."""
+    """What the file is and covers, from the geolocation of every scan."""
     product, bands, suns = _open(path)
     main = bands[MAIN_BAND]
     notes = [*product.gap_notes()]

@@ -217,7 +217,7 @@ def _open(path: Path) -> envisat.Product:
 
 
 def describe(path: Path) -> Description:
-    """From the geolocation of every state."""
+    """What the file is and covers, from the geolocation of every state."""
     product = _open(path)
     orbit = _orbit(product)
     return Description(

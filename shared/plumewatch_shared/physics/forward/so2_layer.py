@@ -94,7 +94,7 @@ class AirMassSpectrum:
     polynomial: Floats
 
     def select(self, pixels: Integers) -> "AirMassSpectrum":
-        """For some of the pixels."""
+        """The air mass factors of these pixels alone."""
         return AirMassSpectrum(self.polynomial.take(pixels, axis=1))
 
     def thin(self) -> Floats:

@@ -20,7 +20,7 @@ class _Reflector:
         self.light = total[self._run]
 
     def air_mass_factors(self, heights_km: Floats) -> Floats:
-        """For heights that are pixel by layer."""
+        """Air mass factors of thin layers, in the shape of `heights_km`: pixel by layer."""
         first, alike = runs_of(self._run, heights_km)
         run, where = self._run[first], (heights_km[first], self._altitude_km[first, None])
         position = axes.LAYER_POSITION.weights(axes.layer_position(*where))

@@ -68,7 +68,7 @@ class So2CrossSection:
     def tabulated(
         cls, vacuum_nm: Floats, cm2: Floats, temperature_k: float | None
     ) -> "So2CrossSection":
-        """From values on any rising wavelengths."""
+        """A cross section in cm2 on any rising wavelengths; NaN beyond their range."""
         on_grid = np.interp(wavelength_nm(), vacuum_nm, cm2, left=np.nan, right=np.nan)
         return cls(on_grid * MOLECULES_PER_CM2_PER_DU, temperature_k)
 

@@ -35,7 +35,7 @@ class FlatGroup:
         self.root, self.path = root, path
 
     def getncattr(self, name: str) -> Any:
-        """Its attributes have become the file's, behind its name."""
+        """An attribute of the variable, as it is stored."""
         stored = {_flat(key): key for key in self.root.ncattrs()}
         return self.root.getncattr(stored[_flat(f"{self.path}/{name}")])
 
@@ -76,7 +76,7 @@ class Rearranged:
         self.ndim, self.size = len(self.shape), int(np.prod(self.shape))
 
     def getncattr(self, name: str) -> Any:
-        """As stored."""
+        """An attribute of the variable, as it is stored."""
         return self._variable.getncattr(name)
 
     def _without_repeats(self, values: NDArray[Any], axes: tuple[int, ...]) -> NDArray[Any]:

@@ -109,7 +109,7 @@ class _Scans:
         return Estimate(column / per_du, None if error is None else error / per_du)
 
     def platform_and_orbit(self) -> tuple[str, int | None]:
-        """As far as the file says."""
+        """The satellite and the orbit number; empty and None if the file does not say."""
         orbit = netcdf.whole_number(_attribute(self.about, "StartOrbitNumber"))
         return PLATFORMS.get(_attribute(self.about, "SatelliteID"), ""), orbit
 
