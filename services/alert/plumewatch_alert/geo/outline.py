@@ -48,7 +48,7 @@ def _merged_cells(inside: Mask) -> Any:
     change = np.diff(inside.astype(np.int8), prepend=0, append=0, axis=1)
     (row, start), (_, stop) = np.nonzero(change > 0), np.nonzero(change < 0)
     cells = shapely.union_all(shapely.box(start, row, stop, row + 1))
-    return cells.buffer(0.6, quad_segs=1).simplify(0.55)
+    return cells.buffer(0.8, quad_segs=1).simplify(0.75)
 
 
 def _past_the_ends(swath: Swath, pixels: Integers, position_km: Floats) -> Mask:

@@ -26,6 +26,11 @@ GRATICULE_STEPS_DEG = np.array([1, 2, 5, 10, 20, 30, 60])
 
 def _draw_line(axes: Axes, view: View, points_deg: Floats, **style: Any) -> None:
     """Draw (longitude, latitude) rows, in which NaN lifts the pen."""
+    if isinstance(view, LocalView):  # of what lies far north or south, only lift the pen
+        far = (
+            np.abs(points_deg[:, 1] - view.centre_deg[0]) > 3 * view.half_height / KM_PER_DEGREE + 2
+        )
+        points_deg = np.where(far[:, None], np.nan, points_deg)[~(far & np.roll(far, 1))]
     points = view.project(positions_km(points_deg[:, 1], points_deg[:, 0]))
     axes.plot(points[:, 0], points[:, 1], scalex=False, scaley=False, **style)
 
