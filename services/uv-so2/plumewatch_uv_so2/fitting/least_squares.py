@@ -107,7 +107,7 @@ class LinearModel:
     def _factors(self) -> tuple[Floats, Floats]:
         priors = np.diag(1 / self.usual_sizes)[np.isfinite(self.usual_sizes)]
         weighted = np.vstack([self.design * self.weights[:, None], priors])
-        norms = np.sqrt(np.vecdot(weighted, weighted, axis=0))
+        norms = np.sqrt(np.vecdot(weighted.T, weighted.T))
         norms[norms == 0] = 1.0
         basis, to_terms = _orthonormal(weighted / norms)
         return basis[: len(self.design)], to_terms / norms

@@ -1,6 +1,9 @@
 """The noise of a row's spectra, worked out only for the pixels and channels that are asked for."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.granule import noise_from_decibels
@@ -24,7 +27,8 @@ class RelativeNoise:
     """
 
     def __init__(self, radiance: Floats, stated: Floats | Integers | None) -> None:
-        self._radiance, self._stated = radiance, stated
+        self._radiance = radiance
+        self._stated: NDArray[Any] | None = stated
         light, noise = self._light_and_noise(about(64, len(radiance)), np.s_[::4])
         scale = float(finite_median((noise / np.sqrt(light)).ravel()))
         self.is_known = bool(np.isfinite(scale))
@@ -34,7 +38,7 @@ class RelativeNoise:
         light = _positive(part_of(self._radiance, pixels, channels))
         if self._stated is None:
             return light, np.full_like(light, np.nan)
-        stated = part_of(self._stated, pixels, channels)
+        stated: NDArray[Any] = part_of(self._stated, pixels, channels)
         noise = noise_from_decibels(light, stated) if stated.dtype.kind == "i" else stated
         return light, _positive(noise)
 
