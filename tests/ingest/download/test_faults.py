@@ -101,6 +101,14 @@ def test_a_request_to_wait_is_respected(providers, fetch, form):
     assert catalogue.requests[1].time - catalogue.requests[0].time > 0.95
 
 
+def test_a_time_to_wait_for_that_is_past_gives_the_usual_pause(providers, fetch, configure):
+    configure(feeds__retry_pause_s=0.3)
+    file, catalogue = offer(providers.copernicus), providers.copernicus.catalogue
+    catalogue.fail(faults.status(429, email.utils.formatdate(time.time() - 60, usegmt=True)))
+    assert fetch().files == as_files(file)
+    assert catalogue.requests[1].time - catalogue.requests[0].time > 0.28
+
+
 def test_a_very_long_wait_ends_the_command_and_is_still_respected(providers, fetch):
     offer(providers.copernicus)
     providers.copernicus.bucket.fail(faults.status(429, "7200"))

@@ -123,7 +123,8 @@ def _failure(response: httpx.Response, account: Account | None) -> FeedError:
     status = response.status_code
     cause = f"{host_of(response.url)} answered {status} {httpx.codes.get_reason_phrase(status)}"
     if status in (408, 429) or status >= 500:
-        return PassingError(cause, _asked_wait_s(response))
+        wait_s = _asked_wait_s(response)  # by this machine's clock, it may be past
+        return PassingError(cause, wait_s if wait_s and wait_s > 0 else None)
     if account and status in (401, 403):
         return UnavailableError(f"{cause}; {account.steps}")
     return MissingError(cause) if status in (404, 410) else FeedError(cause)
