@@ -71,7 +71,7 @@ def test_a_drifting_cloud_takes_its_source_from_the_events_history(tmp_path):
 
 
 def test_a_thinned_cloud_that_happens_to_lie_over_a_volcano_is_no_new_eruption(tmp_path):
-    drifted = cloud(24, (41.4, 14.6), kt=12.0, width_km=115)  # 65 km from the vent
+    drifted = cloud(24, (41.3, 14.6), kt=12.0, width_km=115)  # 55 km from the vent
     assert sources(events_of(tmp_path / "alone", [drifted])) == [("Vesuvius", 1)]
     assert sources(events_of(tmp_path, [drifted, eruption(0, bearing_deg=350)])) == [("Etna", 2)]
 

@@ -158,6 +158,8 @@ def _abridged_spell(overpasses: Sequence[Overpass]) -> list[Overpass]:
         return latest
     greatest = [max(older[::-1], key=measure) for measure in (mass_of, ash_level)]
     first, *others = (seen for seen in older if any(seen is one for one in (older[0], *greatest)))
+    if len(older) == 1 + len(others):
+        return [*older, *latest]
     marked = [seen.model_copy(update={"after_omission": True}) for seen in (*others, latest[0])]
     return [first, *marked, *latest[1:]]
 

@@ -76,7 +76,8 @@ def _after(alert: Alert, earlier: Sequence[Counted]) -> Counted:
         inside = shapely.intersects_xy(taken, *np.transpose(alert.so2_mass_points))
         mass_share = 1 - float(inside.mean())
     one_producer = all(one.alert.columns_from == alert.columns_from for one in others)
-    if mass_share < (LEAST_NEW_SHARE_OF_ONE_PRODUCER if one_producer else LEAST_NEW_SHARE):
+    exact = one_producer and alert.so2_mass_points  # by area alone, a faint rim counts too much
+    if mass_share < (LEAST_NEW_SHARE_OF_ONE_PRODUCER if exact else LEAST_NEW_SHARE):
         return Counted(alert, outline, 0.0, 0.0, others[0].alert.id)
     return Counted(alert, outline, mass_share, area_share)
 
