@@ -23,4 +23,5 @@ RETRIEVAL = Retrieval(
     "The aerosol index from ultraviolet spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
+    ("plumewatch_aai.retrieval",),
 )

@@ -23,4 +23,5 @@ RETRIEVAL = Retrieval(
     "SO2 and ash from thermal infrared spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
+    ("plumewatch_iasi.retrieval",),
 )

@@ -25,12 +25,14 @@ class Retrieval:
 
     `retrieve(block, settings, earlier)` gives the product and the background to save. It is a
     module's function that imports the science when called, which a service does only in a child.
+    `modules` are those that it then imports.
     """
 
     product: Product
     description: str
     retrieve: Callable[["Granule", Settings, Sequence[bytes]], tuple["xr.Dataset", bytes | None]]
     example: Path  # a JSON request that works
+    modules: tuple[str, ...]
     uses_background: bool = False
 
     @property

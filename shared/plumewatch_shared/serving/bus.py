@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from uuid import uuid4
 
@@ -19,6 +19,7 @@ from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.bus_address import BusAddress
 
 WORK_STREAM = "PLUMEWATCH_WORK"
+_EXPECTED = "plumewatch.expected"  # no stream keeps these: they only save time
 _ALREADY_QUEUED = "maximum messages per subject exceeded"
 # The client compares only the body with the server's limit. The server counts the headers too,
 # and closes the connection for good.
@@ -56,6 +57,7 @@ class Bus:
         self.client = Client()
         self.ready = False
         self.on_ready: list[Callable[[], object]] = []  # after any gap, in which data may be lost
+        self.on_expected: Callable[[], Awaitable[None]] | None = None  # see `announce_work`
         self._service, self._address, self._redelivery_s = service, address, redelivery_s
         self._streams = self.client.jetstream(timeout=5)
         self._wanted = [_WORK]
@@ -88,6 +90,10 @@ class Bus:
 
     async def _regained(self) -> None:
         self._changed.set()
+
+    async def _expected(self, _: Msg) -> None:
+        if self.on_expected:
+            await self.on_expected()
 
     async def _connect(self) -> None:
         address = self._address
@@ -148,6 +154,8 @@ class Bus:
     async def keep_up(self) -> None:
         """Connect, and see to it that the queue exists, until cancelled or shut out for good."""
         await self._connect()
+        with suppress(nats.errors.Error):
+            await self.client.subscribe(f"{_EXPECTED}.{self._service}", cb=self._expected)
         while not self.client.is_closed:
             self._changed.clear()
             try:
@@ -178,6 +186,12 @@ class Bus:
             self.ready = False  # so that `on_ready` makes up for it, however short the gap
             self._changed.set()
             raise
+
+    async def announce_work(self, service: str) -> None:
+        """Tell every instance of a service that tasks may soon come. This may get lost."""
+        if self.client.is_connected:
+            with suppress(nats.errors.Error):
+                await self.client.publish(f"{_EXPECTED}.{service}")
 
     async def subscribe(self) -> JetStreamContext.PullSubscription:
         """A place at this service's queue. It outlives the server and its data."""

@@ -12,7 +12,12 @@ from typing import Any
 from plumewatch_shared.errors import InputError, PlumewatchError, SettingsError
 from plumewatch_shared.serving.faults import cause_of, is_foreseen
 from plumewatch_shared.serving.logs import GRANULE, log_as_json
-from plumewatch_shared.serving.processes import die_with_parent, limit_memory, release_memory
+from plumewatch_shared.serving.processes import (
+    die_with_parent,
+    import_ahead,
+    limit_memory,
+    release_memory,
+)
 
 LENGTH = struct.Struct("!Q")
 
@@ -41,7 +46,7 @@ def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any
 
 
 def main(service: str, memory_mb: int) -> None:
-    """Serve until standard input ends."""
+    """Serve until standard input ends. A list of modules is imported, and gets no answer."""
     die_with_parent()
     for left_to_the_service in (signal.SIGINT, signal.SIGTERM):
         signal.signal(left_to_the_service, signal.SIG_IGN)
@@ -50,7 +55,11 @@ def main(service: str, memory_mb: int) -> None:
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not end up among the answers
     while header := requests.read(LENGTH.size):
-        granule, function, arguments = pickle.loads(requests.read(*LENGTH.unpack(header)))
+        request = pickle.loads(requests.read(*LENGTH.unpack(header)))
+        if isinstance(request, list):
+            import_ahead(request)
+            continue
+        granule, function, arguments = request
         GRANULE.set(granule)
         answers.write(framed(_call(function, arguments)))
         answers.flush()

@@ -7,7 +7,7 @@ import signal
 import sys
 import time
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,6 +46,7 @@ class Children:
         self._command = [*program, service, str(settings.child_memory_mb)]
         self._environment = os.environ | ONE_THREAD | {"TMPDIR": str(spool)}
         self._idle: list[tuple[float, Process]] = []
+        self._calls, self._starting = 0, asyncio.Lock()
 
     async def _take(self) -> Process:
         while self._idle:
@@ -57,10 +58,24 @@ class Children:
             *self._command, stdin=PIPE, stdout=PIPE, env=self._environment
         )
 
+    async def get_ready(self, count: int, modules: Iterable[str]) -> None:
+        """Have `count` children, less those at work, import what their next calls will need."""
+        request = child.framed(list(modules))
+        async with self._starting:
+            ready: list[Process] = []
+            with suppress(OSError):  # a call will meet the same fault, and report it
+                while len(ready) + self._calls < count:
+                    ready.append(process := await self._take())
+                    assert process.stdin is not None
+                    process.stdin.write(request)
+            self._idle += [(time.monotonic(), process) for process in reversed(ready)]
+
     async def call(self, time_limit_s: float, function: Callable[..., _T], *arguments: Any) -> _T:
         """`function(*arguments)` in a child. A crash or a hang raises `ChildProcessError`."""
         request = child.framed((GRANULE.get(), function, arguments))
-        process = await self._take()
+        async with self._starting:
+            process = await self._take()
+        self._calls += 1
         try:
             result, error = await asyncio.wait_for(_exchange(process, request), time_limit_s)
         except asyncio.CancelledError:
@@ -74,6 +89,8 @@ class Children:
             if status == -signal.SIGPROF:  # it used up its CPU time, and would do so again
                 raise InputError(f"the process that worked on it {fate}") from None
             raise ChildProcessError(f"the process that worked on it {fate}") from None
+        finally:
+            self._calls -= 1
         self._idle.append((time.monotonic(), process))
         if error is not None:
             raise error

@@ -2,14 +2,16 @@
 
 import ctypes
 import fcntl
+import gc
 import os
 import resource
 import shutil
 import signal
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 # Blocks are the unit of parallel work; BLAS threads on top of them only compete.
@@ -29,6 +31,27 @@ def release_memory() -> None:
     """Give freed memory back to the system; glibc keeps it otherwise."""
     if trim := getattr(_LIBC, "malloc_trim", None):
         trim(0)
+
+
+@contextmanager
+def loading_for_good() -> Iterator[None]:
+    """For imports: the garbage collector looks at what they make neither now nor later."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        if collecting:
+            gc.enable()
+
+
+def import_ahead(modules: Iterable[str]) -> None:
+    """Import what will soon be needed. A fault is reported where the module is used."""
+    for name in modules:
+        if name not in sys.modules:
+            with suppress(Exception), loading_for_good():
+                import_module(name)
 
 
 def usable_cores() -> int:

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from fastapi import FastAPI
 
@@ -53,7 +54,12 @@ def retrieval_service(
     retrieval: Retrieval, read_blocks: ReadBlocks, runtime: Runtime
 ) -> Iterator[FastAPI]:
     """The whole of a retrieval service."""
-    add_workers(runtime, BlockHandler(runtime, retrieval), runtime.settings.workers or 1)
+    workers, modules = (
+        runtime.settings.workers or 1,
+        (store_block_result.__module__, *retrieval.modules),
+    )
+    add_workers(runtime, BlockHandler(runtime, retrieval), workers)
+    runtime.bus.on_expected = partial(runtime.children.get_ready, workers, modules)
     app = service_app(runtime, retrieval.description)
     app.include_router(on_demand.router(runtime, retrieval, read_blocks))
     open_on_docs(app)

@@ -131,10 +131,12 @@ class Assembler:
     ) -> None:
         with metrics.STAGE_SECONDS.labels("assemble").time():
             self._job_store.store.put(f"{manifest.location}/manifest.json", manifest.encode())
+            product = None
             for name, paths in blocks.items():
                 if not (early and name in early.products):
                     key = f"{manifest.location}/{PRODUCTS[name].file_name}"
-                    self._store(with_pixel_area(open_joined(paths)), key)
+                    product = with_pixel_area(open_joined(paths), product)
+                    self._store(product, key)
 
     def _publish(
         self, attempt: Attempt, manifest: Manifest, names: Sequence[Product], early: Outcome | None

@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
-from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,11 +20,8 @@ from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.opening import open_store
 
 DRAWING_LIMIT_S = 120.0
+_MODULES = __name__, "plumewatch_alert.plotting.quicklook"
 _T = TypeVar("_T")
-
-
-def _import_matplotlib() -> None:
-    import_module("plumewatch_alert.plotting.quicklook")
 
 
 def _examine_blocks(
@@ -67,8 +63,7 @@ class Examiner:
 
     def get_ready(self) -> None:
         """Have a child started while a granule's other blocks are still being retrieved."""
-        if not self._turn.locked():
-            self._start(DRAWING_LIMIT_S, _import_matplotlib)
+        asyncio.run_coroutine_threadsafe(self._children.get_ready(1, _MODULES), self._loop)
 
     def examine(
         self, location: str, blocks: Mapping[Product, Sequence[Path]], winds: Sequence[WindSource]

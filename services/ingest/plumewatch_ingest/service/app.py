@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from fastapi import FastAPI, Request, Response
 
 from plumewatch_ingest.download.query import Area
 from plumewatch_ingest.service import retrieval_health, routes
-from plumewatch_ingest.service.blocks import NeededRanges
+from plumewatch_ingest.service.blocks import NeededRanges, read_input
 from plumewatch_ingest.service.feeds.poller import poll_feeds
 from plumewatch_ingest.service.intake import Intake
 from plumewatch_ingest.service.splitter import Splitter
@@ -51,6 +52,8 @@ def ingest_service(
     watch(runtime, intake)
     poll_feeds(runtime, intake, watched(runtime.settings))
     add_workers(runtime, Splitter(runtime, needed), runtime.settings.workers or 1)
+    modules = read_input.__module__, "plumewatch_ingest.reading", "h5py"
+    runtime.bus.on_expected = partial(runtime.children.get_ready, 1, modules)
     app = service_app(
         runtime, "Send level-1 and level-2 files here, and follow what becomes of them."
     )

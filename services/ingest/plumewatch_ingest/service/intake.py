@@ -11,7 +11,7 @@ from plumewatch_ingest.packing import is_packed
 from plumewatch_ingest.service.blocks import unpacked_id
 from plumewatch_ingest.service.recent import forget_arrivals, note_arrival, trim_arrivals
 from plumewatch_shared.errors import PlumewatchError
-from plumewatch_shared.model.products import PRODUCTS
+from plumewatch_shared.model.products import PRODUCTS, retrieved_from
 from plumewatch_shared.pipeline.job_store import input_key
 from plumewatch_shared.pipeline.records import (
     Attempt,
@@ -30,6 +30,7 @@ UNFINISHED = Gauge("plumewatch_unfinished_granules", "Granules that are queued o
 FAILED = Gauge("plumewatch_failed_granules", "Granules whose latest attempt failed.")
 _CHECK_INTERVAL_S = 3600.0
 _ABANDONED_AFTER_S = 60.0
+_SLOW_TO_TAKE_IN_BYTES = 50e6  # a smaller file is split before another child could start
 _log = logging.getLogger(__name__)
 
 
@@ -77,6 +78,16 @@ class Intake:
         if len(await asyncio.to_thread(self._job_store.unfinished_ids)) >= most:
             raise BacklogFullError(f"{most} granules are waiting already; try again later")
 
+    async def expect(self, size_bytes: float) -> None:
+        """While a large file is received and read, the services can start their children.
+
+        What it holds is not known yet, and ultraviolet spectra take longest.
+        """
+        if size_bytes >= _SLOW_TO_TAKE_IN_BYTES:
+            retrievals = (PRODUCTS[name].service for name in retrieved_from(infrared=False))
+            for service in ("ingest", *retrievals):
+                await self._runtime.bus.announce_work(service)
+
     async def _identified(self, file: Received) -> Received:
         if not is_packed(file.path):
             return file
@@ -92,6 +103,7 @@ class Intake:
 
     async def accept(self, file: Received, *, reprocess: bool = False) -> str:
         """Take a file, and give its id. Known content is processed again only if asked for."""
+        await self.expect(file.path.stat().st_size)
         file = await self._identified(file)
         GRANULE.set(file.id)
         store, key = self._runtime.store, input_key(file.id)

@@ -75,6 +75,7 @@ class _Granules:
         with self._waiting if wait else nullcontext():
             with self._uploads:
                 await self._intake.check_room()
+                await self._intake.expect(float(request.headers.get("content-length", 0)))
                 async with self._runtime.scratch() as scratch:
                     file = await receive_file(request, scratch, self._limits.max_upload_mb)
                     granule = await self._intake.accept(file, reprocess=reprocess)
