@@ -48,6 +48,20 @@ async def received(bus, subscription):
     return Task.model_validate_json(message.data)
 
 
+def test_a_service_hears_of_work_that_is_announced_to_it(tmp_path):
+    async def announce():
+        async with connected(tmp_path, tmp_path / "log") as (bus, _):
+            heard = asyncio.Queue()
+            bus.on_expected = lambda: heard.put(None)
+            for service in ("iasi", "aai"):
+                await bus.announce_work(service)
+            await until(heard.qsize)
+            await bus.client.flush()
+            return heard.qsize()
+
+    assert asyncio.run(announce()) == 1
+
+
 @pytest.mark.parametrize("forgetting", [False, True])
 def test_a_consumer_hears_again_after_the_server_restarts(tmp_path, forgetting):
     async def restart():

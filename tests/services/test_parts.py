@@ -21,7 +21,7 @@ from plumewatch_shared.serving.processes import spool_folder
 from plumewatch_shared.settings.loading import checked_settings, load_settings
 from plumewatch_shared.settings.service import ServiceSettings
 from tests.support.simulated import ETNA, scene
-from tools.harness.system import is_running
+from tools.harness.system import descendants, is_running
 
 
 def test_a_crash_a_hang_or_a_huge_array_costs_one_child(tmp_path):
@@ -50,6 +50,22 @@ def test_a_crash_a_hang_or_a_huge_array_costs_one_child(tmp_path):
     children = asyncio.run(calls())
     assert len(children) == 3
     assert not any(map(is_running, children))
+
+
+def test_children_that_were_got_ready_take_the_next_calls(tmp_path):
+    async def calls():
+        children = Children("test", ServiceSettings(), tmp_path)
+        before = set(descendants(os.getpid()))
+        await children.get_ready(2, ["no_such_module", "colorsys"])
+        ready = set(descendants(os.getpid())) - before
+        has_it = "'colorsys' in sys.modules and os.getpid()"
+        working = asyncio.gather(*(children.call(120, eval, has_it) for _ in range(2)))
+        await asyncio.sleep(0)
+        await children.get_ready(2, [])
+        assert set(await working) == ready == set(descendants(os.getpid())) - before
+        await children.retire()
+
+    asyncio.run(calls())
 
 
 def test_a_block_result_comes_back_identical(tmp_path):

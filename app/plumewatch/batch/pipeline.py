@@ -4,10 +4,9 @@ import math
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from importlib import import_module
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -21,22 +20,25 @@ from plumewatch.batch.scratch import move_into_place, working_folder
 from plumewatch.batch.survey import Survey, survey
 from plumewatch.batch.winds import remember, wind_sources
 from plumewatch.batch.workers import BlockProducts, Workers
+from plumewatch.retrievals import RETRIEVALS
 from plumewatch.wording import cause_of
 from plumewatch_alert.geo.pixel_area import with_pixel_area
 from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.processing import report_granule, write_alerts
+from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.splitting import Blocks
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import write_product
 from plumewatch_shared.model.coverage import Coverage
 from plumewatch_shared.model.instruments import find_instrument
-from plumewatch_shared.model.products import COLUMNS_FROM, PRODUCT_FILES
+from plumewatch_shared.model.products import COLUMNS_FROM, PRODUCT_FILES, retrieved_from
 from plumewatch_shared.model.screening import coverage_of
 from plumewatch_shared.model.wind_slices import WindSource
 from plumewatch_shared.pipeline.block_step import errors_and_remarks
 from plumewatch_shared.pipeline.records import Failure
 from plumewatch_shared.pipeline.state_keys import plan_state
+from plumewatch_shared.serving.processes import import_ahead
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 
@@ -46,10 +48,6 @@ _OUTDATED = (finished.RECORD_NAME, *PRODUCT_FILES)
 _RECORDED = ("products", "alerts", "remarks", "coverage")
 _MOST_THREADS = 4
 _SLOW_TO_READ_PIXELS = 100_000
-_SLOW_TO_IMPORT = (
-    *("plumewatch_uv_so2.retrieval", "plumewatch_aai.retrieval", "scipy.interpolate", "h5py"),
-    "plumewatch_alert.plotting.quicklook",
-)
 # The share of a granule's time that has gone when it is read, and when it is retrieved.
 _READ, _RETRIEVED = 0.12, 0.88
 
@@ -92,11 +90,19 @@ def _spare_pair_remarks(products: Mapping[str, xr.Dataset]) -> list[str]:
     return [] if (short, long) == usual else [f"the aerosol index uses {short:g} and {long:g} nm"]
 
 
-def _import_meanwhile() -> None:
-    """Load what is needed later while a file is read. Workers that are forked inherit it."""
-    for name in _SLOW_TO_IMPORT:
-        with suppress(Exception):  # it is reported where the module is used
-            import_module(name)
+def _import_meanwhile(file: Description) -> None:
+    """Load what is needed later while a large file is read. Workers that are forked inherit it."""
+    if math.prod(file.shape or (0,)) > _SLOW_TO_READ_PIXELS:
+        for name in () if file.role == Role.COLUMNS else retrieved_from(infrared=False):
+            import_ahead(RETRIEVALS[name].modules)
+        import_ahead(["h5py", "plumewatch_alert.plotting.quicklook"])
+
+
+def _write_products(products: Mapping[str, xr.Dataset], folder: Path, threads: int) -> None:
+    written = None
+    for name, product in products.items():
+        written = with_pixel_area(product, written)
+        write_product(written, folder / f"{name}.nc", threads)
 
 
 class _Run:
@@ -150,19 +156,15 @@ class _Run:
         # The search for plumes has one thread, so the products are written beside it.
         with TemporaryDirectory(dir=self._scratch) as parent, ThreadPoolExecutor(1) as writer:
             staged = Path(parent, folder.name)
-            writing = [
-                writer.submit(write_product, product, staged / f"{name}.nc", self._threads)
-                for name, product in products.items()
-            ]
+            writing = writer.submit(_write_products, products, staged, self._threads)
             alerts, problems = [], []
             if self._threads == 1:
-                wait(writing)
+                wait([writing])
             try:
                 alerts = report_granule(products, staged, self._settings, self._winds)
             except Exception as error:
                 problems.append(cause_of(error))
-            for written in writing:
-                written.result()
+            writing.result()
             outcome.alerts = alerts
             outcome.problems += problems
             sizes = {path.name: path.stat().st_size for path in staged.iterdir()}
@@ -175,8 +177,8 @@ class _Run:
     ) -> None:
         """Fill in the outcome of one granule, from an earlier run if that finished it."""
         self._start_reading(job)
-        if self._workers.count > 1 and math.prod(job.file.shape or (0,)) > _SLOW_TO_READ_PIXELS:
-            _import_meanwhile()
+        if self._workers.count > 1:
+            _import_meanwhile(job.file)
         read: Prepared = self._reader.result(lambda share: done(_READ * share))
         twin = self._first_with_id.setdefault(read.granule_id, job.path)
         if following is None:
@@ -203,9 +205,6 @@ class _Run:
             products = _assemble(blocks, outcome)
         if last:
             self._workers.close()  # the search for plumes can use their memory
-        previous = None
-        for name, product in products.items():
-            products[name] = previous = with_pixel_area(product, previous)
         outcome.coverage = coverage_of(products)
         if not self._settings.aai.wavelengths_nm:
             outcome.remarks += _spare_pair_remarks(products)

@@ -15,7 +15,7 @@ from plumewatch_ingest.pairing import Companions
 from plumewatch_ingest.readers.core.base import Request, text_name
 from plumewatch_ingest.reading import read_products, read_slabs, request_for
 from plumewatch_ingest.splitting import Blocks, write_blocks
-from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.formats.result_file import write_result
 from plumewatch_shared.model.granule import Granule
 from plumewatch_shared.settings.root import Settings
 
@@ -59,7 +59,7 @@ def _read(job: Job, request: Request, settings: Settings, prepared: Prepared) ->
     if job.file.role == Role.COLUMNS:
         for name, product in read_products(request).items():
             prepared.results[name] = job.spool / name
-            prepared.results[name].write_bytes(encode_result(product))
+            write_result(product, prepared.results[name])
         return
     scanlines = job.file.shape[0] if job.file.shape else 0
     rows = min(settings.rows_per_block, max(_MOST_PIXELS_PER_BLOCK // max(scanlines, 1), 1))
@@ -78,10 +78,10 @@ def prepare(job: Job, settings: Settings, known_ids: Collection[str]) -> Prepare
         patience.for_reading(job.path, settings.irradiance, *others),
         packing.unpacked(job.path, formats.is_known, largest_gb, job.spool) as members,
     ):
-        with ThreadPoolExecutor(
-            1
-        ) as other:  # each takes a second: hashing, and loading the science
-            ranges_nm = other.submit(needed_ranges_nm, settings)
+        # Hashing takes a second, and so does loading the science, which level 2 does not need.
+        with ThreadPoolExecutor(1) as other:
+            has_spectra = job.file.role != Role.COLUMNS
+            ranges_nm = other.submit(needed_ranges_nm, settings) if has_spectra else None
             request = request_for(
                 job.path if members[1:] else members[0],
                 irradiance=settings.irradiance,
@@ -93,7 +93,7 @@ def prepare(job: Job, settings: Settings, known_ids: Collection[str]) -> Prepare
             return prepared
         request = replace(
             request,
-            uv_ranges_nm=ranges_nm.result(),
+            uv_ranges_nm=ranges_nm.result() if ranges_nm else None,
             file_name=text_name(job.path),
             scratch=job.spool,
             remark=prepared.remarks.append,

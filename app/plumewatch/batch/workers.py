@@ -17,7 +17,7 @@ from plumewatch.retrievals import RETRIEVALS
 from plumewatch.wording import cause_of
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.block_file import read_block
-from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.formats.result_file import write_result
 from plumewatch_shared.model.products import Product, retrieved_from
 from plumewatch_shared.pipeline.block_step import retrieve_block
 from plumewatch_shared.pipeline.records import BlockPlan, Failure
@@ -40,7 +40,7 @@ def replace_by_results(path: Path, plan: BlockPlan, settings: Settings) -> Block
             with threadpool_limits(1):
                 product = retrieve_block(RETRIEVALS[name], block, settings, plan, store)
             products[name] = result = path.with_suffix(f".{name}")
-            result.write_bytes(encode_result(product))
+            write_result(product, result)
         except Exception as error:
             unsuitable = isinstance(error, InputError)
             products[name] = Failure(cause=cause_of(error), unsuitable=unsuitable)

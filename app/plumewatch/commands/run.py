@@ -35,6 +35,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     """Run the command."""
+    from plumewatch_shared.serving.processes import import_ahead
+
+    import_ahead(["plumewatch.terminal"])
     from plumewatch import inputs
     from plumewatch.terminal import run_and_report
     from plumewatch_shared.settings.loading import load_settings

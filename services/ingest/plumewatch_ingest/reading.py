@@ -19,6 +19,7 @@ from plumewatch_shared.model.granule import Granule, join_scanlines
 from plumewatch_shared.settings.ingest import IngestSettings
 
 _DEFAULTS = IngestSettings()
+_HASHED_BYTES = 2**24  # at a time: after each piece, a thread may wait 5 ms for the interpreter
 
 
 @contextmanager
@@ -46,7 +47,10 @@ def content_id(path: Path, settings: IngestSettings = _DEFAULTS) -> str:
                     digest.update(piece)
                 return digest.hexdigest()[:16]
         with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+            digest, buffer = hashlib.sha256(), memoryview(bytearray(_HASHED_BYTES))
+            while count := stream.readinto(buffer):
+                digest.update(buffer[:count])
+            return digest.hexdigest()[:16]
 
 
 def request_for(

@@ -25,6 +25,6 @@ RETRIEVAL = Retrieval(
     "SO2 columns and layer heights from ultraviolet spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
-    ("plumewatch_uv_so2.retrieval", "scipy.interpolate"),
+    ("plumewatch_uv_so2.retrieval", "scipy.integrate", "scipy.interpolate"),
     uses_background=True,
 )

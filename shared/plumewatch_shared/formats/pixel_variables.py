@@ -4,9 +4,11 @@ The netCDF library defines them, and libdeflate compresses their chunks, several
 in threads. The result is ordinary netCDF-4. A chunk that is all NaN is not stored.
 """
 
+import struct
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,9 @@ from plumewatch_shared.formats.netcdf_lock import NETCDF_LOCK
 
 _SCANLINES_PER_CHUNK = 256
 _LEVEL = 1  # noise does not compress any better at higher ones
+_SAMPLE_BYTES = 2048
+_ZLIB_HEADER = b"\x78\x01"
+_STORED_HEADER, _MOST_STORED_BYTES = struct.Struct("<xHH"), 0xFFFF  # RFC 1951, section 3.2.4
 
 
 def _chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
@@ -43,6 +48,24 @@ def _define(root: Any, name: str, variable: xr.Variable) -> None:
     ).setncatts(variable.attrs)
 
 
+def _is_noise(plane: NDArray[np.uint8]) -> bool:
+    """Whether deflate gains nothing on samples from the start, the middle and the end."""
+    starts = 0, len(plane) // 2, max(len(plane) - _SAMPLE_BYTES, 0)
+    samples = (plane[start : start + _SAMPLE_BYTES] for start in starts)
+    return all(len(deflate.deflate_compress(one, _LEVEL)) >= len(one) for one in samples)
+
+
+def _zlib_stream(planes: NDArray[np.uint8]) -> bytes:
+    """The low bytes of measured values are noise, and go into stored blocks, which cost no time."""
+    noisy = len(list(takewhile(_is_noise, planes[:-1])))
+    noise, parts = planes[:noisy].reshape(-1), [_ZLIB_HEADER]
+    for start in range(0, len(noise), _MOST_STORED_BYTES):
+        block = noise[start : start + _MOST_STORED_BYTES].tobytes()
+        parts += _STORED_HEADER.pack(len(block), len(block) ^ 0xFFFF), block
+    parts += deflate.deflate_compress(planes[noisy:], _LEVEL), deflate.adler32(planes).to_bytes(4)
+    return b"".join(parts)
+
+
 def _compressed(values: NDArray[Any], lines: int, has_fill: bool) -> bytes | None:
     """As HDF5's shuffle and deflate filters store a chunk. The last one is filled up."""
     if has_fill and np.isnan(values).all():
@@ -50,7 +73,7 @@ def _compressed(values: NDArray[Any], lines: int, has_fill: bool) -> bytes | Non
     planes = np.zeros((values.itemsize, lines * values[0].size), np.uint8)
     content = np.ascontiguousarray(values).view(np.uint8)
     planes[:, : values.size] = content.reshape(-1, values.itemsize).T
-    return bytes(deflate.zlib_compress(planes, _LEVEL))
+    return _zlib_stream(planes)
 
 
 def _chunks(variable: xr.Variable, pool: ThreadPoolExecutor) -> Iterator[tuple[Any, bytes]]:

@@ -42,8 +42,7 @@ def _untyped(attributes: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def encode_result(product: xr.Dataset) -> bytes:
-    """The content of a result file. See `joined_results.open_joined`."""
+def _write(product: xr.Dataset, stream: BinaryIO) -> None:
     header = {
         "format_version": RESULT_FORMAT_VERSION,
         "attributes": _typed(product.attrs),
@@ -54,13 +53,23 @@ def encode_result(product: xr.Dataset) -> bytes:
         ],
     }
     arrays = [variable.values for variable in product.variables.values()]
-    content = io.BytesIO()
     np.savez(
-        content,
+        stream,
         *(np.asarray(a, str if a.dtype == object else None, "C") for a in arrays),
         header=np.frombuffer(json.dumps(header).encode(), np.uint8),
     )
+
+
+def encode_result(product: xr.Dataset) -> bytes:
+    """The content of a result file. See `joined_results.open_joined`."""
+    _write(product, content := io.BytesIO())
     return content.getvalue()
+
+
+def write_result(product: xr.Dataset, path: Path) -> None:
+    """The same straight into a file, without a copy in memory."""
+    with path.open("wb") as stream:
+        _write(product, stream)
 
 
 @dataclass(frozen=True)

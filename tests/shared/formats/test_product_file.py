@@ -6,7 +6,7 @@ import xarray as xr
 from plumewatch_shared.errors import PlumewatchError
 from plumewatch_shared.formats.joined_results import open_joined
 from plumewatch_shared.formats.products import PIXEL, join_blocks, write_product
-from plumewatch_shared.formats.result_file import encode_result
+from plumewatch_shared.formats.result_file import write_result
 
 
 def block(rows, scanlines=601):
@@ -28,7 +28,7 @@ def block(rows, scanlines=601):
 
 def stored(blocks, folder):
     for number, one in enumerate(blocks):
-        (folder / str(number)).write_bytes(encode_result(one))
+        write_result(one, folder / str(number))
     return [folder / str(number) for number in range(len(blocks))]
 
 
@@ -56,6 +56,15 @@ def test_the_netcdf_library_reads_back_what_was_written_and_nan_takes_no_room(tm
     xr.testing.assert_identical(again, join_blocks(blocks))
     with h5py.File(tmp_path / "product.nc") as file:
         assert file["sparse"].id.get_num_chunks() == 1
+
+
+def test_noise_that_fills_several_stored_blocks_is_read_back_and_the_rest_is_packed(tmp_path):
+    values = np.random.default_rng(0).normal(100, 1, (250, 450)).astype(np.float32)
+    write_product(xr.Dataset({"noisy": (PIXEL, values)}), tmp_path / "product.nc")
+    again = xr.load_dataset(tmp_path / "product.nc", engine="netcdf4")
+    assert np.array_equal(again["noisy"], values)
+    with h5py.File(tmp_path / "product.nc") as file:
+        assert file["noisy"].id.get_storage_size() < 0.7 * values.nbytes
 
 
 @pytest.mark.parametrize(

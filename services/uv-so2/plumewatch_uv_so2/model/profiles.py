@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import scipy  # which loads its slow integrate module only when that is used
 from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
@@ -48,8 +48,8 @@ def equal_layers(density: Floats, surface_km: Floats, count: int) -> Floats:
     Floats
         Pixel by layer, in km. NaN where more than 99 % of the SO2 is inside the ground.
     """
-    below = cumulative_trapezoid(density, _FINE_KM, initial=0)
-    moment = cumulative_trapezoid(density * _FINE_KM, _FINE_KM, initial=0)
+    below = scipy.integrate.cumulative_trapezoid(density, _FINE_KM, initial=0)
+    moment = scipy.integrate.cumulative_trapezoid(density * _FINE_KM, _FINE_KM, initial=0)
     buried = np.interp(surface_km, _FINE_KM, below)
     edges = np.linspace(np.minimum(buried, 0.99 * below[-1]), below[-1], count + 1, axis=1)
     centres_km = np.diff(np.interp(edges, below, moment)) / np.diff(edges)
@@ -128,7 +128,9 @@ class Wanted:
             *np.take(self.own.height_km, [0, -1])
         )
         density = np.interp(points_km, self.own.height_km, self.own.density)
-        below = np.interp(_FINE_KM, points_km, cumulative_trapezoid(density, points_km, initial=0))
+        below = np.interp(
+            _FINE_KM, points_km, scipy.integrate.cumulative_trapezoid(density, points_km, initial=0)
+        )
         return equal_layers(np.gradient(below), surface_km, _OWN_LAYERS)
 
     def layers_km(self, scene: Scene) -> tuple[Floats, ...]:
