@@ -3,6 +3,7 @@
 import argparse
 import platform
 import re
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -47,10 +48,12 @@ def report(names: Sequence[str], runs: Runs) -> str:
     """The tables for these of `NAMES`."""
     rows = []
     for name in filter(names.__contains__, FIGURES):
+        start = time.monotonic()
         for one in FIGURES[name](runs):
             tell(f"{one.name}: {one.measured}")
             met = "yes" if one.met else "no"
             rows.append((one.name, one.measured, one.baseline, one.target, met))
+        tell(f"{name} took {time.monotonic() - start:.0f} s to measure")
     parts = [_hardware()]
     if rows:
         parts.append(markdown(("Figure", "Measured", "Baseline", "Target", "Met"), rows))

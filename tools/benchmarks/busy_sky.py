@@ -18,6 +18,7 @@ from plumewatch_shared.formats.products import (
 )
 from plumewatch_shared.model.granule import Identity
 from plumewatch_shared.settings.root import Settings
+from tools.benchmarks.first_release import FEW_PLUMES_S, MANY_PLUMES_AT_LEAST_S
 from tools.benchmarks.inputs import TINY
 from tools.benchmarks.measuring import Figure
 from tools.benchmarks.runs import Runs
@@ -96,13 +97,17 @@ def busy_sky(runs: Runs) -> Iterator[Figure]:
     )
     met = few >= LEAST_APART * counts[0] and few_s < TARGET_S
     yield Figure(
-        f"Detection and drawing of {few} plumes", f"{few_s:.1f} s", "", f"under {TARGET_S:g} s", met
+        f"Detection and drawing of {few} plumes",
+        f"{few_s:.1f} s",
+        f"first release: {FEW_PLUMES_S} s",
+        f"under {TARGET_S:g} s",
+        met,
     )
     met = many >= LEAST_APART * counts[1] and many_s <= TARGET_RATIO * few_s
     yield Figure(
         f"The same with {many:,} plumes",
         f"{many_s:.1f} s, {many_s / few_s:.1f} times",
-        f"{few_s:.1f} s",
+        f"the row above; first release: over {MANY_PLUMES_AT_LEAST_S} s",
         f"at most {TARGET_RATIO:g} times",
         met,
     )

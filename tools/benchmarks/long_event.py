@@ -16,6 +16,7 @@ from plumewatch_alert.processing import detect
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 from plumewatch_uv_so2.retrieval import retrieve
+from tools.benchmarks.first_release import LONG_EVENT_MS, SHORT_EVENT_MS
 from tools.benchmarks.inputs import TINY
 from tools.benchmarks.measuring import Figure
 from tools.benchmarks.runs import Runs
@@ -67,7 +68,8 @@ def long_event(runs: Runs) -> Iterator[Figure]:
     yield Figure(
         f"Adding an overpass to an event of {10 * short}, in CPU time",
         f"{long_s * 1000:.0f} ms, {long_s / short_s:.1f} times",
-        f"to an event of {short}: {short_s * 1000:.0f} ms",
+        f"to an event of {short}: {short_s * 1000:.0f} ms; "
+        f"first release: {LONG_EVENT_MS} and {SHORT_EVENT_MS} ms",
         "at most 2 times",
         long_s <= 2 * short_s,
     )

@@ -70,6 +70,16 @@ def resident_mb(pid: int) -> float:
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+def cpu_seconds(pid: int) -> float:
+    """What a running process and its descendants have used, those that have ended included."""
+    ticks = 0
+    for member in (pid, *descendants(pid)):
+        with suppress(OSError):
+            fields = Path(f"/proc/{member}/stat").read_text().rpartition(")")[2].split()
+            ticks += sum(map(int, fields[11:15]))
+    return ticks / os.sysconf("SC_CLK_TCK")
+
+
 def plumewatch(*arguments: object) -> Usage:
     """Run a command with default settings, and with BLAS left to Plumewatch to restrain."""
     command = [*PLUMEWATCH, *map(str, arguments)]

@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from plumewatch_ingest.readers.iasi_bufr import PIXELS_PER_LINE
-from tools.benchmarks import doas_fit, iasi_orbit
+from tools.benchmarks import doas_fit, first_release, iasi_orbit
 from tools.benchmarks.inputs import Inputs
 from tools.benchmarks.measuring import Figure, Usage, plumewatch, size_bytes, tell, warm
 from tools.benchmarks.tropomi_orbit import HIT_SHARE
@@ -80,8 +80,9 @@ class Runs:
     def doas(self) -> Iterator[Figure]:
         """The fit on plain arrays."""
         count = self.inputs.size.fitted_spectra
+        scipy_count = max(count // 1000, 20)
         with threadpool_limits(1):
-            found = doas_fit.measure(count, max(count // 1000, 20))
+            found = doas_fit.measure(count, scipy_count)
         agree = found.disagreement_sigma < doas_fit.LARGEST_DISAGREEMENT_SIGMA
         yield Figure(
             "DOAS fit with shift and stretch, 70 channels, one core",
@@ -91,26 +92,36 @@ class Runs:
             "300,000; 100 times",
             found.spectra_per_s >= 300_000 and found.times_scipy >= 100 and agree,
         )
+        before = first_release.fitted_spectra_per_s(count, scipy_count, self.scratch / "release")
+        yield Figure(
+            "The same fit, over the first release's in this run",
+            f"{found.spectra_per_s / before:.2f} times" if before else "not measured",
+            f"{before:,.0f} spectra a second" if before else "it needs git and the history",
+            "1.6 times",
+            before is not None and found.spectra_per_s >= 1.6 * before,
+        )
 
-    def _over_bare_read(self, what: str, folder: Path, most_times: float) -> Figure:
+    def _over_bare_read(self, what: str, folder: Path, before: float, most_times: float) -> Figure:
         bare_s, usage = _bare_read_s(folder), self.usage(folder)
         return Figure(
             f"`plumewatch run` on {what}",
             f"{usage.seconds:.1f} s ({usage.cpu_seconds:.0f} s of CPU); "
             f"{usage.seconds / bare_s:.1f} times",
-            f"netCDF4 reads its radiances in {bare_s:.1f} s",
+            f"netCDF4 reads its radiances in {bare_s:.1f} s; first release: {before:g} times",
             f"{most_times:g} times",
             usage.seconds <= most_times * bare_s,
         )
 
     def orbit(self) -> Iterator[Figure]:
         """From the files to products, picture and alerts."""
-        yield self._over_bare_read("a TROPOMI orbit", self.inputs.whole(), 3)
+        yield self._over_bare_read(
+            "a TROPOMI orbit", self.inputs.whole(), first_release.ORBIT_TIMES, 3
+        )
 
     def sunlit(self) -> Iterator[Figure]:
         """The same where no pixel is skipped as night, and some have to be fitted again."""
         what = f"a sunlit half orbit, with hits in {HIT_SHARE:.0%} of its spectra"
-        yield self._over_bare_read(what, self.inputs.sunlit(), 4.5)
+        yield self._over_bare_read(what, self.inputs.sunlit(), first_release.SUNLIT_TIMES, 4.5)
 
     def heights(self) -> Iterator[Figure]:
         """What a huge plume adds."""
@@ -131,7 +142,7 @@ class Runs:
         yield Figure(
             "Peak memory for the orbit, all processes",
             f"{whole_mb:,.0f} MB; {whole_mb / half_mb:.2f} times",
-            f"half an orbit: {half_mb:,.0f} MB",
+            f"half an orbit: {half_mb:,.0f} MB; first release: {first_release.ORBIT_MB} MB",
             "1.2 GB; 1.3 times",
             whole_mb <= 1200 and whole_mb <= 1.3 * half_mb,
         )

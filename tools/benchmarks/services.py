@@ -7,7 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tools.benchmarks.measuring import Figure, resident_mb, warm
+from tools.benchmarks.first_release import GRANULE_S, TWO_WORKERS_TIMES
+from tools.benchmarks.measuring import Figure, cpu_seconds, resident_mb, warm
 from tools.benchmarks.runs import Runs
 from tools.harness.servers import MailServer
 from tools.harness.system import SERVICES, System, descendants, frozen
@@ -30,19 +31,30 @@ def _first_granule_s(system: Any, mail: Any, folder: Path) -> float:
     return seconds
 
 
-def _backlog_per_s(system: Any, backlog: list[Path]) -> float:
-    """Spectra a second. uv-so2 is held until the others have done their part of the backlog."""
+@dataclass(frozen=True)
+class _Backlog:
+    """How fast it went, and how many cores two services kept busy meanwhile."""
+
+    spectra_per_s: float
+    so2_cores: float
+    alert_cores: float
+
+
+def _work_off(system: Any, backlog: list[Path]) -> _Backlog:
+    """uv-so2 is held until the others have done their part of the backlog."""
     each = _pixels(system, "uv-so2")
     total = each * (len(backlog) + 1)
     with frozen(system.pid("uv-so2")):
         granules = [system.upload(folder / RADIANCE_NAME).json()["id"] for folder in backlog]
         system.until(lambda: _pixels(system, "aai") >= total, "the aerosol index")
+    before_s = {pid: cpu_seconds(pid) for pid in map(system.pid, ("uv-so2", "alert"))}
     start = time.monotonic()
     system.until(lambda: _pixels(system, "uv-so2") >= total, "SO2")
     seconds = time.monotonic() - start
+    cores = [(cpu_seconds(pid) - used_s) / seconds for pid, used_s in before_s.items()]
     if errors := [error for one in granules if (error := system.finished(one)["error"])]:
         raise RuntimeError(f"the backlog failed: {errors}")
-    return (total - each) / seconds
+    return _Backlog((total - each) / seconds, *cores)
 
 
 def _idle_mb(system: Any) -> float:
@@ -55,7 +67,7 @@ def _idle_mb(system: Any) -> float:
 class _Shift:
     fresh_mb: float
     first_granule_s: float
-    backlog_per_s: float
+    backlog: _Backlog
     idle_mb: float
 
 
@@ -69,7 +81,7 @@ def _shift(runs: Runs, workers: int) -> _Shift:
         return _Shift(
             _idle_mb(system),
             _first_granule_s(system, mail, first),
-            _backlog_per_s(system, backlog),
+            _work_off(system, backlog),
             _idle_mb(system) if workers > 1 else float("nan"),
         )
 
@@ -80,9 +92,10 @@ def granule(runs: Runs) -> Iterator[Figure]:
     yield Figure(
         "A 5-minute granule, from upload to email",
         f"{two.first_granule_s:.1f} s",
-        f"`plumewatch run` on it: {runs.usage(runs.inputs.granule()).seconds:.1f} s",
-        "15 s",
-        two.first_granule_s <= 15,
+        f"`plumewatch run` on it: {runs.usage(runs.inputs.granule()).seconds:.1f} s; "
+        f"first release: {GRANULE_S} s",
+        "7 s",
+        two.first_granule_s <= 7,
     )
     yield Figure(
         "Memory of `plumewatch up`, idle after work",
@@ -95,11 +108,14 @@ def granule(runs: Runs) -> Iterator[Figure]:
 
 def workers(runs: Runs) -> Iterator[Figure]:
     """Two uv-so2 workers against one."""
-    one, two = (_shift(runs, count).backlog_per_s for count in (1, 2))
+    one, two = (_shift(runs, count).backlog for count in (1, 2))
+    times = two.spectra_per_s / one.spectra_per_s
     yield Figure(
         f"Two uv-so2 workers on a backlog of {runs.inputs.size.backlog} such granules",
-        f"{two:,.0f} spectra a second; {two / one:.2f} times",
-        f"one worker: {one:,.0f}",
-        "1.6 times",
-        two >= 1.6 * one,
+        f"{two.spectra_per_s:,.0f} spectra a second; {times:.2f} times. "
+        f"uv-so2 had {two.so2_cores:.2f} cores, and alert {two.alert_cores:.2f}",
+        f"one worker: {one.spectra_per_s:,.0f}, with {one.so2_cores:.2f} and "
+        f"{one.alert_cores:.2f} cores; first release: {TWO_WORKERS_TIMES} times",
+        "1.7 times",
+        times >= 1.7,
     )
