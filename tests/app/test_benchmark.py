@@ -24,7 +24,7 @@ def test_every_figure_is_measured(tmp_path, monkeypatch, capsys):
     names = [name for name in benchmarks.NAMES if name != "help"]
     benchmarks.main([*names, "--tiny", "--inputs", str(tmp_path)])
     lines = capsys.readouterr().out.splitlines()
-    assert sum(line.endswith(("| yes |", "| no |")) for line in lines) == 11
+    assert sum(line.endswith(("| yes |", "| no |")) for line in lines) == 17
     assert sum(line.startswith("|---") for line in lines) == 3
     assert not list(tmp_path.glob("*/scratch-*"))
 

@@ -23,7 +23,8 @@ from plumewatch_shared.store.s3 import S3Store
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 PATIENCE_S = 180  # only ever used up by a failure
 _T = TypeVar("_T")
-http = httpx.Client(trust_env=False, timeout=PATIENCE_S)
+# A server closes a connection after 5 s of rest, and may do so just as it is used again.
+http = httpx.Client(trust_env=False, timeout=PATIENCE_S, limits=httpx.Limits(keepalive_expiry=2))
 
 
 def eventually(

@@ -58,7 +58,8 @@ def _is_noise(plane: NDArray[np.uint8]) -> bool:
 def _zlib_stream(planes: NDArray[np.uint8]) -> bytes:
     """The low bytes of measured values are noise, and go into stored blocks, which cost no time."""
     noisy = len(list(takewhile(_is_noise, planes[:-1])))
-    noise, parts = planes[:noisy].reshape(-1), [_ZLIB_HEADER]
+    noise = planes[:noisy].reshape(-1)
+    parts: list[bytes | bytearray] = [_ZLIB_HEADER]
     for start in range(0, len(noise), _MOST_STORED_BYTES):
         block = noise[start : start + _MOST_STORED_BYTES].tobytes()
         parts += _STORED_HEADER.pack(len(block), len(block) ^ 0xFFFF), block
