@@ -9,7 +9,7 @@ from uuid import uuid4
 import pytest
 
 from plumewatch_shared.store.base import MissingObjectError
-from plumewatch_shared.store.folder import FolderStore
+from plumewatch_shared.store.folder import FolderStore, move_to_store
 from plumewatch_shared.store.s3 import S3Store
 from tools.harness.servers import SeaweedFs, free_ports
 
@@ -60,6 +60,12 @@ def test_a_file_of_several_parts_comes_back_the_same(store, top, tmp_path):
     store.put_file(f"{top}/large", tmp_path / "in")
     store.get_file(f"{top}/large", tmp_path / "out")
     assert (tmp_path / "out").read_bytes() == content
+
+
+def test_a_file_that_is_moved_to_the_store_is_there_alone(store, top, tmp_path):
+    (path := tmp_path / "spare").write_bytes(b"spectra")
+    move_to_store(store, f"{top}/block", path)
+    assert (store.get(f"{top}/block"), path.exists()) == (b"spectra", False)
 
 
 def test_a_listing_is_in_order_beyond_one_page_and_keeps_to_its_folder(store, top):

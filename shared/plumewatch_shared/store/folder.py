@@ -62,6 +62,17 @@ class FolderStore:
         """Write an object from a file."""
         self._write(key, lambda partial: shutil.copyfile(path, partial))
 
+    def link_file(self, key: str, path: Path) -> None:
+        """Write an object from a file that will not change, without a copy if the disk allows."""
+
+        def link(partial: Path) -> None:
+            try:
+                partial.hardlink_to(path)
+            except OSError:
+                shutil.copyfile(path, partial)
+
+        self._write(key, link)
+
     def get(self, key: str) -> bytes:
         """Read an object."""
         try:
@@ -115,6 +126,12 @@ class FolderStore:
                         self._remove_empty_folders(path.relative_to(self.root))
                         removed += 1
         return removed
+
+
+def move_to_store(store: Store, key: str, path: Path) -> None:
+    """Turn a file into an object."""
+    (store.link_file if isinstance(store, FolderStore) else store.put_file)(key, path)
+    path.unlink()
 
 
 def readable_file(store: Store, key: str, spare: Path) -> Path:

@@ -32,7 +32,7 @@ from plumewatch_shared.pipeline.records import (
 from plumewatch_shared.serving import metrics
 from plumewatch_shared.serving.logs import NOTICE
 from plumewatch_shared.serving.processes import release_memory
-from plumewatch_shared.store.folder import readable_file
+from plumewatch_shared.store.folder import move_to_store, readable_file
 
 _log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ class Assembler:
     def _store(self, product: xr.Dataset, key: str) -> None:
         with TemporaryDirectory() as folder:
             write_product(product, Path(folder, "product.nc"))
-            self._job_store.store.put_file(key, Path(folder, "product.nc"))
+            move_to_store(self._job_store.store, key, Path(folder, "product.nc"))
 
     def _store_products(
         self, manifest: Manifest, blocks: Mapping[Product, list[Path]], early: Outcome | None

@@ -4,9 +4,10 @@ This is the services' one use of the readers.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -33,7 +34,7 @@ from plumewatch_shared.pipeline.records import (
 from plumewatch_shared.serving.spooled import Received
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.base import MissingObjectError
-from plumewatch_shared.store.folder import readable_file
+from plumewatch_shared.store.folder import move_to_store, readable_file
 from plumewatch_shared.store.opening import open_store
 from plumewatch_shared.version import __version__
 
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 # The ultraviolet wavelengths to keep. Only the retrievals know them, so the app hands this in.
 NeededRanges = Callable[[Settings], Sequence[tuple[float, float]]]
+_STORED_AT_ONCE = 4  # blocks; each mostly waits for the disk or the network
 
 
 @dataclass(frozen=True)
@@ -173,9 +175,9 @@ class _Reading:
         from plumewatch_shared.pipeline.state_keys import plan_state
 
         blocks = _split(needed, request, settings, self._scratch)
-        for number, block in enumerate(blocks.paths):
-            self._store.put_file(block_key(self._ticket, number), block)
-            block.unlink()
+        keys = [block_key(self._ticket, number) for number in range(len(blocks.paths))]
+        with ThreadPoolExecutor(_STORED_AT_ONCE) as pool:
+            list(pool.map(partial(move_to_store, self._store), keys, blocks.paths))
         start = blocks.start.astype("datetime64[us]").item()
         return _Stored(
             blocks.identity.instrument,
