@@ -11,6 +11,7 @@ AVERAGED_CELLS = 9
 LINKED_NEIGHBOURS = 14
 LINK_DIAGONALS = 1.1
 QUERY_SIZE = 50_000  # points per search, which bounds the memory
+QUERY_THREADS = 2  # for the search around every pixel, the longest step of detection
 
 
 def pooled(position_km: Floats, cell_km: float) -> tuple[Integers, Floats]:
@@ -52,7 +53,9 @@ def local_mean(swath: Swath, values: Floats, cell_km: float) -> tuple[Floats, Fl
     total, number = np.empty((2, len(centre_km)))
     for start in range(0, len(centre_km), QUERY_SIZE):
         part = slice(start, start + QUERY_SIZE)
-        nearest = tree.query(centre_km[part], AVERAGED_CELLS, distance_upper_bound=reach_km)[1]
+        nearest = tree.query(
+            centre_km[part], AVERAGED_CELLS, distance_upper_bound=reach_km, workers=QUERY_THREADS
+        )[1]
         total[part], number[part] = sums[nearest].sum(axis=1), pixels[nearest].sum(axis=1)
     mean[finite], count[finite] = (total / number)[cell], number[cell]
     return mean, count
