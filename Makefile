@@ -66,8 +66,8 @@ check-image:  ## the Dockerfile's steps in a clean folder, without a container e
 wheel: $(VENV)/.test  ## dist/plumewatch-*.whl
 	$(BIN)/hatchling build -t wheel
 
-tables: $(VENV)/.tables  ## rebuild the packaged tables; see docs/tables.md
-	@test -n "$(SO2_LINES)" -a -n "$(SO2_SOURCES)" || { echo "Set SO2_LINES and SO2_SOURCES: see docs/tables.md"; exit 2; }
+tables: $(VENV)/.tables  ## rebuild the packaged tables; see docs/science/tables.md
+	@test -n "$(SO2_LINES)" -a -n "$(SO2_SOURCES)" || { echo "Set SO2_LINES and SO2_SOURCES: see docs/science/tables.md"; exit 2; }
 	for table in spectra climatology surface volcanoes coastlines; do $(BIN)/python -m tools.build_$$table || exit; done
 	$(BIN)/python -m tools.build_industrial_sources "$(SO2_SOURCES)"
 	$(BIN)/python -m tools.build_iasi_coefficients "$(SO2_LINES)"

@@ -1,4 +1,4 @@
-# Start with `make up`, which first writes random secrets to .env. See docs/operating.md.
+# Start with `make up`, which first writes random secrets to .env. See docs/operations/operating.md.
 
 x-environment: &environment
   PLUMEWATCH_API_TOKEN: ${PLUMEWATCH_API_TOKEN:?run make up, which writes .env}

@@ -1,6 +1,6 @@
 """Build the clear-sky and SO2 reflectance tables. Takes about 20 minutes on two cores.
 
-``docs/forward-model.md`` explains the design;
+``docs/science/forward-model.md`` explains the design;
 ``plumewatch_shared.physics.forward.axes`` has the nodes.
 """
 

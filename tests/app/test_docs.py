@@ -3,10 +3,12 @@
 import re
 import shlex
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import get_args
 
 import pytest
+from matplotlib import pyplot
 from pydantic import BaseModel
 
 from plumewatch.cli import build_parser
@@ -15,9 +17,8 @@ from plumewatch_shared.settings.loading import checked_settings
 from plumewatch_shared.settings.root import Settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = {
-    page: page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
-}
+DOCS = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = {page: page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *DOCS)}
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.M | re.S)
 
 
@@ -69,7 +70,52 @@ def test_every_link_leads_somewhere():
 
 def test_the_readme_lists_every_page():
     readme = PAGES[ROOT / "README.md"]
-    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+    assert [page for page in DOCS if f"({page.relative_to(ROOT)})" not in readme] == []
+
+
+def test_the_code_points_only_to_pages_that_exist():
+    folders = "app", "deploy", "services", "shared", "tests", "tools"
+    files = [file for folder in folders for file in ROOT.glob(f"{folder}/**/*")]
+    files = [file for file in files if file.suffix in (".py", ".js", ".toml", ".yml", ".sh")]
+    files += [ROOT / name for name in ("Makefile", "NOTICE", "docker-compose.yml")]
+    pointers = {
+        pointer
+        for file in files
+        for pointer in re.findall(r"docs/[\w/-]+\.md", file.read_text(encoding="utf-8"))
+    }
+    assert pointers
+    assert [pointer for pointer in pointers if ROOT / pointer not in PAGES] == []
+
+
+def test_every_page_begins_with_what_it_is_for():
+    opening = re.compile(r"# .+\n\nThis (page|guide) ")
+    assert [page.name for page in DOCS if not opening.match(PAGES[page])] == []
+
+
+@pytest.mark.parametrize("reader", ["forecaster", "observatory", "scientist", "operator"])
+def test_a_guide_is_short(reader):
+    assert len(PAGES[ROOT / f"docs/guides/{reader}.md"].split()) <= 700
+
+
+def test_each_section_of_the_papers_names_modules_that_exist():
+    rows = re.findall(r"^\| (\d.*?) \|(.*?)\|", PAGES[ROOT / "docs/science/papers.md"], re.M)
+    assert rows
+    for section, cell in rows:
+        modules = re.findall(r"`([\w.]+)`", cell)
+        assert modules, section
+        assert [module for module in modules if find_spec(module) is None] == []
+
+
+def test_every_route_is_documented():
+    def unnamed(path):
+        return re.sub(r"{\w+}", "{}", path)
+
+    shown = {unnamed(path) for _, path in found(r"`(?:GET |POST )?(/[\w/{}.-]+)", prose)}
+    promised = (ROOT / "tests/compatibility/surface.txt").read_text(encoding="utf-8")
+    routes = re.findall(r"^route \S+ \w+ (\S+): exists", promised, re.M)
+    assert routes
+    # The alert service passes ingest's routes on under a prefix, and the manual lists them once.
+    assert {unnamed(route).replace("/v1/ingest/", "/v1/") for route in routes} - shown == set()
 
 
 def test_every_setting_is_explained():
@@ -109,12 +155,16 @@ def test_the_tools_tests_and_make_targets_named_exist():
     assert {target for _, target in named} - set(targets) == set()
 
 
-def test_the_python_example_finds_the_plume_of_the_demonstration(tmp_path, monkeypatch):
+def test_the_python_examples_find_the_plume_of_the_demonstration(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_demo_granules(Path("plumewatch-demo/input"))
-    (example,) = blocks(PAGES[ROOT / "docs/python.md"], "python")
     names = {}
-    exec(example, names)
-    # The demonstration's plume is at 11 km, and some tens of DU thick.
+    for page in ("guides/scientist.md", "reference/python.md"):
+        for example in blocks(PAGES[ROOT / "docs" / page], "python"):
+            exec(example, names)
+    pyplot.close("all")
+    # The demonstration's plume is at 11 km and some tens of DU thick, in a wind from the west.
     assert float(names["so2"].so2_layer_height.median()) == pytest.approx(11, abs=2)
     assert float(names["fit"].so2_slant_column.max()) > 10
+    assert (names["paths"].longitude.isel(step=-1) > 15).all()
+    assert Path("plume.png").exists()

@@ -187,7 +187,7 @@ def test_an_old_file_across_midnight_with_fill_for_positions_raises_its_alert(sy
 
 
 def test_a_backup_taken_while_granules_move_on_is_restored_whole(system, tmp_path, mail):
-    """As in docs/operating.md: first ``granules/``, and then the rest but for work in hand."""
+    """As in docs/operations/operating.md: ``granules/``, then the rest but for work in hand."""
     store, backup = FolderStore(system.data / "store"), FolderStore(tmp_path / "new/data/store")
 
     def copy(keys):

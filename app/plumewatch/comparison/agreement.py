@@ -38,7 +38,7 @@ class ComparedPlume(BaseModel):
 
 
 class Agreement(BaseModel):
-    """Differences are B less A, and ratios B over A. ``docs/level2.md`` explains each field."""
+    """Differences are B less A, and ratios B over A. See ``docs/reference/level2.md``."""
 
     format_version: Literal[1] = 1
     a: ComparedProduct

@@ -9,7 +9,7 @@ from plumewatch_shared.model.granule import Advisory, Pixels
 
 
 class Quality(IntFlag):
-    """Why a value is missing, or why it is in doubt. ``docs/products.md`` explains each."""
+    """Why a value is missing, or why it is in doubt. See ``docs/reference/products.md``."""
 
     # Nothing is retrieved.
     UNUSABLE_INPUT = 1 << 0

@@ -1,4 +1,4 @@
-"""The ``[aai]`` section of the settings. ``docs/aerosol-index.md`` explains each key."""
+"""The ``[aai]`` section of the settings. ``docs/science/aerosol-index.md`` explains each key."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self

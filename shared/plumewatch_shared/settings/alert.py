@@ -8,7 +8,7 @@ from plumewatch_shared.settings.base import Section
 
 
 class AlertSettings(Section):
-    """When a plume raises an alert. ``docs/alerts.md`` and ``docs/events.md`` explain each key."""
+    """When a plume raises an alert. See ``docs/reference/alerts.md``, and ``events.md`` there."""
 
     plume_sigma: float = Field(7.0, ge=5.0, le=10.0)
     minimum_mass_kt: float = Field(0.05, ge=0)

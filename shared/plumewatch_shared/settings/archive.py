@@ -29,7 +29,7 @@ _Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9-]{0,39}$")]
 
 
 class ArchiveSettings(Section):
-    """Gridded maps, and how long things are kept. ``docs/archive.md`` explains each key."""
+    """Gridded maps, and how long things are kept. See ``docs/reference/archive.md``."""
 
     grid_deg: Annotated[tuple[float, float], NoDecode] = (0.5, 0.5)
     regions: dict[_Name, Annotated[Bounds, AfterValidator(checked_bounds)]] = Field({})

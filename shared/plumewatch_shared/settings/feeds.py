@@ -34,7 +34,7 @@ _EUMETSAT_COLLECTIONS: dict[str, tuple[str, ...]] = {
 
 
 class FeedsSettings(Section):
-    """Where data is downloaded from, and what is watched. See ``docs/getting-data.md``."""
+    """Where data comes from, and what is watched. See ``docs/reference/getting-data.md``."""
 
     watch: Annotated[tuple[str, ...], NoDecode] = ()
     products: Annotated[tuple[Watchable, ...], NoDecode, Field(min_length=1)] = ("tropomi-l2",)

@@ -8,7 +8,7 @@ from plumewatch_shared.settings.base import Section
 
 
 class IngestSettings(Section):
-    """How level-1 files are read and paired. ``docs/input.md`` explains each key."""
+    """How level-1 files are read and paired. ``docs/reference/input.md`` explains each key."""
 
     irradiance_fresh_hours: float = Field(36.0, gt=0)
     irradiance_wait_s: float = Field(120.0, ge=0)

@@ -101,7 +101,7 @@ class Subscription(Section):
 
 
 class NotifySettings(Subscription):
-    """Who is told of an event, and how. ``docs/notifications.md`` explains each key.
+    """Who is told of an event, and how. ``docs/reference/notifications.md`` explains each key.
 
     The section is itself the subscription named ``default``, which is all that most sites need.
     """

@@ -22,7 +22,7 @@ _Height = Annotated[float, Field(ge=LAYER_THICKNESS_KM / 2, le=HIGHEST_LAYER_KM)
 
 
 class Settings(Section):
-    """Everything that can be set. ``docs/settings.md`` explains each key."""
+    """Everything that can be set. ``docs/reference/settings.md`` explains each key."""
 
     method: str = "covariance"  # checked against the methods that the uv-so2 service has
     heights: Annotated[Annotated[tuple[_Height, ...], Field(min_length=1)] | None, NoDecode] = None

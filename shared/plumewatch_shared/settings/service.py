@@ -18,7 +18,7 @@ _Count = Annotated[int, Field(ge=1)]
 
 
 class ServiceSettings(Section):
-    """How the services listen, and where the bus and the store are. See ``docs/operating.md``."""
+    """The services, the bus and the store. See ``docs/operations/operating.md``."""
 
     data: Path = Path("plumewatch-data")
     host: str = "127.0.0.1"

@@ -7,7 +7,7 @@ exact    follows from mathematics
 effort   only bounds the work, or the length of a list
 
 The 5 degree boxes follow their own document, and the winds' numbers are with the code that uses
-them. docs/alerts.md describes the steps.
+them. docs/science/detection.md describes the steps.
 """
 
 # ---- Noise in Plumewatch's own products

@@ -49,7 +49,7 @@ class Alert(Feature, Assessment):
     """A plume, which is an alert if `alert` is true. In JSON it is a GeoJSON Feature.
 
     Detection gives it as its granule alone shows it, and the index publishes a copy with what its
-    event adds. docs/alerts.md explains each field.
+    event adds. docs/reference/alerts.md explains each field.
     """
 
     id: str

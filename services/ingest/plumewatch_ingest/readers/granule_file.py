@@ -1,4 +1,4 @@
-"""Plumewatch's own level-1 layout, in netCDF-4 or netCDF-3. See ``docs/input.md``."""
+"""Plumewatch's own level-1 layout, in netCDF-4 or netCDF-3. See ``docs/reference/input.md``."""
 
 from collections.abc import Generator, Iterator
 from pathlib import Path

@@ -110,7 +110,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
     3. Air mass factors of a thin layer turn slant columns into vertical ones.
     4. Pixels above 2 DU and 5 sigma, or with a poor fit, get the direct fit and a height.
 
-    The method follows Theys et al. (2021, 2022), as ``docs/so2.md`` describes it.
+    The method follows Theys et al. (2021, 2022), as ``docs/science/so2.md`` describes it.
     """
     window_nm, despike = windows_nm(settings)[1], settings.remove_spikes
     if (window := first.other_window(window_nm=window_nm)) is None:

@@ -1,4 +1,4 @@
-"""The plain map file: ``so2_column`` on latitude and longitude. See ``docs/level2.md``."""
+"""The map file: ``so2_column`` on latitude and longitude. See ``docs/reference/level2.md``."""
 
 from dataclasses import replace
 from pathlib import Path
