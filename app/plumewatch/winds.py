@@ -12,8 +12,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from plumewatch_alert.geo.swath import positions_km
-from plumewatch_alert.transport.paths import FASTEST_KM_PER_HOUR, HOUR_S, carry
+from plumewatch_alert.transport.paths import FASTEST_KM_PER_HOUR, carry
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.formats.winds.reading import read_winds
 from plumewatch_shared.geometry import latitude_longitude_deg

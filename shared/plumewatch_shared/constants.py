@@ -17,3 +17,5 @@ DARK_SURFACE_ALBEDO = 0.05
 # SO2 is modelled in layers of this thickness, whose centres reach this pressure altitude.
 LAYER_THICKNESS_KM = 1.0
 HIGHEST_LAYER_KM = 30.0
+
+HOUR_S = 3600

@@ -4,6 +4,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 
+NINE_IN_TEN_SIGMA = 1.645  # the half width that holds 90 % of a normal distribution
 SIGMA_PER_MEDIAN_DEVIATION = 1.4826  # for Gaussian noise
 
 

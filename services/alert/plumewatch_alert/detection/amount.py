@@ -19,7 +19,6 @@ from plumewatch_alert.detection.constants import (
     MODEL_HEIGHT_ERROR_KM,
     MODEL_HEIGHT_ERROR_SHARE,
     MOST_UNMEASURED_SHARE,
-    NINE_IN_TEN,
     OPAQUE_CLOUD_FRACTION,
     OTHERS_HEIGHT_ERROR_KM,
     PIXEL_CAP_SIGMA,
@@ -38,6 +37,7 @@ from plumewatch_shared.physics.height_bound import lower_bound_km
 from plumewatch_shared.physics.joint_height import SYSTEMATIC_ERROR_KM, joint_height
 from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.physics.standard_atmosphere import standard_altitude_km
+from plumewatch_shared.statistics import NINE_IN_TEN_SIGMA
 
 
 @dataclass(frozen=True)
@@ -259,7 +259,7 @@ def measure(field: So2Field, patch: Patch) -> Amount:
             height_km, precision_km = retrieved
             source = "retrieved" if precision_km <= LOOSEST_RETRIEVED_KM else "assumed"
             reach_km = (1 - CLOUD_REACH_SHARE) * height_km
-            lowest_km = min(reach_km, max(height_km - NINE_IN_TEN * precision_km, lowest_km))
+            lowest_km = min(reach_km, max(height_km - NINE_IN_TEN_SIGMA * precision_km, lowest_km))
         mass_height_km = height_km
         if (top_km := _cloud_top_km(field, pixels, weight, lowest_km)) is not None:
             above = min(int(np.searchsorted(heights_km, top_km + 0.5)), len(heights_km) - 1)

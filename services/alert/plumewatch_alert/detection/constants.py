@@ -175,7 +175,6 @@ CLOUDED_SHARE = 0.4  # reason: of the signal; less leaves the mass within its ra
 CAVEAT_SHARE = 0.3  # reason: of the signal, for a flag of its pixels to be the plume's
 
 # ---- Ranges. An error is one standard deviation; without a unit, it is a share of the mass.
-NINE_IN_TEN = 1.645  # exact: standard deviations
 POSSIBLE_HEIGHTS_KM = (2.5, 18.0)  # reason: few plumes that are seen lie lower or higher
 LOWEST_INFRARED_KM = 5.0  # reason: water vapour hides what is lower
 LOWEST_HEIGHT_KM = 0.5  # exact: the middle of a layer 1 km thick

@@ -31,8 +31,9 @@ from plumewatch_alert.transport.cloud import (
 )
 from plumewatch_alert.transport.forecast import FURTHEST_HOURS, LEAD_HOURS, Carried, carry_forward
 from plumewatch_alert.transport.origin import OLDEST_HOURS
-from plumewatch_alert.transport.paths import HOUR_S, wind_at
+from plumewatch_alert.transport.paths import wind_at
 from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.errors import InputError
 from plumewatch_shared.geometry import latitude_longitude_deg
 from plumewatch_shared.physics.wind_grid import Region, within_levels

@@ -13,8 +13,8 @@ from plumewatch_alert.model.estimates import Confidence
 from plumewatch_alert.text import winds as words
 from plumewatch_alert.transport.cloud import Cloud
 from plumewatch_alert.transport.origin import trace_back
-from plumewatch_alert.transport.paths import HOUR_S
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.physics.winds import WindField
 
 LEAST_PROBABILITY: dict[Confidence, float] = {"high": 0.85, "medium": 0.55, "low": 0.25}

@@ -29,7 +29,6 @@ from plumewatch_alert.detection.constants import (
     LOWEST_HEIGHT_KM,
     LOWEST_INFRARED_KM,
     MOST_MASS_FOR_HEIGHT,
-    NINE_IN_TEN,
     POSSIBLE_HEIGHTS_KM,
     SATURATING_DU,
     SHARED_ERROR_WITHOUT_BACKGROUND,
@@ -43,6 +42,7 @@ from plumewatch_alert.model.estimates import Caveat, Range
 from plumewatch_shared.arrays import Integers, Mask
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.spectroscopy.atlas import SO2_CROSS_SECTION_ERROR
+from plumewatch_shared.statistics import NINE_IN_TEN_SIGMA
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _height_range_km(
             ]
         )
         low_km, high_km = (
-            amount.height_km + side * NINE_IN_TEN * float(error_km) for side in (-1, 1)
+            amount.height_km + side * NINE_IN_TEN_SIGMA * float(error_km) for side in (-1, 1)
         )
         if amount.cloud_top_km is not None:
             low_km = min(low_km, amount.cloud_top_km - DEPTH_IN_CLOUD_KM)
@@ -164,8 +164,8 @@ def _mass_range_kt(
     ratios = np.log(
         np.clip(np.array([mass_kt, *at_heights_kt]) / mass_kt, 0.01, MOST_MASS_FOR_HEIGHT)
     )
-    down = np.hypot(NINE_IN_TEN * error, ratios.min())
-    up = np.hypot(NINE_IN_TEN * error, ratios.max()) + np.linalg.norm(np.log1p(unseen))
+    down = np.hypot(NINE_IN_TEN_SIGMA * error, ratios.min())
+    up = np.hypot(NINE_IN_TEN_SIGMA * error, ratios.max()) + np.linalg.norm(np.log1p(unseen))
     return mass_kt * float(np.exp(-down)), mass_kt * float(np.exp(up))
 
 

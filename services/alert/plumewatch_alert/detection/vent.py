@@ -16,6 +16,7 @@ from plumewatch_alert.transport.disk import RADIUS_KM, Disk, disk_positions_km, 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from plumewatch_shared.physics.winds import WindField
+from plumewatch_shared.statistics import NINE_IN_TEN_SIGMA
 
 LEAST_HEIGHT_ERROR_KM = 0.8  # pixels share much of a retrieved height's error
 CHOSEN_RISE_KM = 2.5  # a map whose one height is within this of the summit was made for the vent
@@ -38,7 +39,7 @@ def height_likelihood(seen: Alert | None) -> Floats:
     if seen.height_source == "lower_bound":
         above_km = np.minimum(above_km, 0)
     elif seen.height_range_km and (top_km := seen.height_range_km[1]):
-        error_km = max((top_km - seen.height_range_km[0]) / (2 * flux.NINE_IN_TEN_SIGMA), error_km)
+        error_km = max((top_km - seen.height_range_km[0]) / (2 * NINE_IN_TEN_SIGMA), error_km)
     return np.exp(-((above_km / error_km) ** 2) / 2) + 1e-30
 
 

@@ -6,8 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from plumewatch_alert.events.sighting import HOUR_S, Ground, Sighting
+from plumewatch_alert.events.sighting import Ground, Sighting
 from plumewatch_alert.geo.swath import positions_km
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.geometry import latitude_longitude_deg
 
 SAME_PASS_S = 15 * 60

@@ -9,8 +9,8 @@ import shapely
 from plumewatch_alert.geo.swath import length, positions_km, search_tree
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import HOUR_S
 
-HOUR_S = 3600
 DAY_S = 24 * HOUR_S
 EDGE_STEP_DEG = 0.25
 # A candidate this far behind the best, in log-likelihood, may still be the source.

@@ -22,7 +22,6 @@ from plumewatch_alert.events.links import (
 )
 from plumewatch_alert.events.sighting import (
     DAY_S,
-    HOUR_S,
     Ground,
     Sighting,
     is_tracked,
@@ -32,6 +31,7 @@ from plumewatch_alert.geo.outline import bounding_box_deg
 from plumewatch_alert.index.database import as_json, insert
 from plumewatch_alert.model.alerts import Alert
 from plumewatch_alert.model.findings import Findings
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.settings.alert import AlertSettings
 
 _SIDES = ("west", "south", "east", "north")

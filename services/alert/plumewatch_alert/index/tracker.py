@@ -11,7 +11,7 @@ from plumewatch_alert.events.grouping import continued_sightings, group_sighting
 from plumewatch_alert.events.links import Link, LinkKind
 from plumewatch_alert.events.overpasses import Piece
 from plumewatch_alert.events.restarts import covers
-from plumewatch_alert.events.sighting import DAY_S, HOUR_S, Sighting
+from plumewatch_alert.events.sighting import DAY_S, Sighting
 from plumewatch_alert.index.database import make_empty
 from plumewatch_alert.index.event_rows import EventRows
 from plumewatch_alert.index.journal import EventEntry, GranuleEntry
@@ -20,6 +20,7 @@ from plumewatch_alert.index.sightings import Sightings, parse_level, parse_sight
 from plumewatch_alert.model.actions import Action
 from plumewatch_alert.model.events import EventRecord
 from plumewatch_alert.model.findings import GranuleRecord
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.settings.alert import AlertSettings
 
 

@@ -7,9 +7,11 @@ import numpy as np
 from plumewatch_alert.geo.swath import length
 from plumewatch_alert.transport.cloud import HEIGHTS_KM, PRESSURES_HPA
 from plumewatch_alert.transport.disk import NEAR_KM, RADIUS_KM, Disk, turn_deg
-from plumewatch_alert.transport.paths import HOUR_S, KM_PER_HOUR_PER_M_S, wind_at
+from plumewatch_alert.transport.paths import KM_PER_HOUR_PER_M_S, wind_at
 from plumewatch_shared.arrays import Floats, Mask
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.physics.winds import WindField
+from plumewatch_shared.statistics import NINE_IN_TEN_SIGMA
 
 CALM_M_S = 2.5
 MEASURED_HOURS = 6.0  # of emission, at most, go into a rate
@@ -20,7 +22,6 @@ WRONG_WIND_SHARE = 0.002  # so that a plume which no wind explains keeps its usu
 MOST_TURN_DEG = 60.0  # between the wind and the plume
 LEAST_FOCUS = 0.5
 COLUMN_ERROR = 0.25  # as a logarithm: air mass factor, cloud and the rate of loss
-NINE_IN_TEN_SIGMA = 1.645
 # SO2 is lost faster in the moist air below. These are assumptions: lifetimes vary severalfold.
 LIFETIME_HEIGHTS_KM, LIFETIME_HOURS = (3.0, 9.0), (24.0, 72.0)
 DEGASSING_RISE_KM, DEGASSING_SPREAD_KM = 0.5, 0.6

@@ -9,13 +9,13 @@ from plumewatch_alert.geo.swath import length
 from plumewatch_alert.transport.cloud import PRESSURES_HPA, Cloud
 from plumewatch_alert.transport.outlines import outline_around
 from plumewatch_alert.transport.paths import (
-    HOUR_S,
     KM_PER_HOUR_PER_M_S,
     carry,
     held_error_km,
     on_ground,
 )
 from plumewatch_shared.arrays import Floats
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.physics.winds import WindField
 
 LEAD_HOURS = (6, 12, 18)

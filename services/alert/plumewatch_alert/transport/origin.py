@@ -15,13 +15,13 @@ from plumewatch_alert.transport.cloud import (
     likeliest,
 )
 from plumewatch_alert.transport.paths import (
-    HOUR_S,
     KM_PER_HOUR_PER_M_S,
     carry,
     held_error_km,
     on_ground,
 )
 from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.constants import HOUR_S
 from plumewatch_shared.geometry import east_and_north
 from plumewatch_shared.physics.winds import WindField
 

@@ -4,12 +4,11 @@ import numpy as np
 
 from plumewatch_alert.geo.swath import length
 from plumewatch_shared.arrays import Floats
-from plumewatch_shared.constants import EARTH_RADIUS_KM
+from plumewatch_shared.constants import EARTH_RADIUS_KM, HOUR_S
 from plumewatch_shared.geometry import east_and_north, latitude_longitude_deg
 from plumewatch_shared.physics.wind_grid import LONGEST_HOLD_S
 from plumewatch_shared.physics.winds import USUAL_GAP_S, WindField
 
-HOUR_S = 3600.0
 KM_PER_HOUR_PER_M_S = 3.6
 FASTEST_KM_PER_HOUR = 400.0  # the core of a strong jet stream
 HELD_ERROR_M_S_PER_HOUR = 0.3
