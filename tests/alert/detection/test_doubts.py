@@ -120,3 +120,14 @@ def test_a_veil_does_not_join_the_event_of_the_eruption_under_it(tmp_path):
     veil = 4 + 2 * np.sin(SCENE.x / 400)
     events = events_of(tmp_path, [findings_in(so2=SCENE.so2(veil + COLUMN))])
     assert {event.volcano for event in events} == {"Etna", None}
+
+
+@pytest.mark.parametrize(("height_km", "uncertain"), [(3.0, True), (13.0, False)])
+def test_a_range_that_a_low_height_widens_says_why(height_km, uncertain):
+    scene = grid(OPEN_OCEAN, 70, 50, 25.0, 25.0)  # no summit holds the range up
+    column_du = scene.fan(30, 400)
+    product = scene.so2(column_du, height_km=np.where(column_du > 3, height_km, np.nan))
+    product["so2_layer_height_precision"] = 0 * product.so2_layer_height + 1.5
+    (alert,) = alerts_in(so2=product)
+    assert alert["height_source"] == "retrieved"
+    assert ("height_uncertain" in alert["caveats"]) == uncertain

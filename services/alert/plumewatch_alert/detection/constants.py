@@ -187,6 +187,7 @@ COLUMN_ERROR_INFRARED = 0.2  # reason: the air's temperature and water vapour ar
 COLUMN_ERROR_LOW_SUN = 0.15  # model
 SHARED_ERROR_WITHOUT_BACKGROUND = 2.0  # model: in units of the noise
 MOST_MASS_FOR_HEIGHT = 5.0  # reason: times the mass; heavy plumes are rarer than light ones
+HEIGHT_CAVEAT_RATIO = 1.8  # reason: of the masses at the ends of the height range
 VEIL_ERROR = 0.15  # model: of the veil that is subtracted
 HIDDEN_PER_INDEX = 0.08  # model: the share that ash may hide, for each unit of aerosol index
 SHIELDING_INDEX = 3.5  # model: above the background; from here the index no longer says how much

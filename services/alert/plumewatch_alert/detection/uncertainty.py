@@ -19,6 +19,7 @@ from plumewatch_alert.detection.constants import (
     COLUMN_ERROR_OF_OTHERS,
     DEPTH_IN_CLOUD_KM,
     EDGE_SIGMA,
+    HEIGHT_CAVEAT_RATIO,
     HEIGHT_ERROR_IN_VEIL_KM,
     HEIGHT_ERROR_PER_INDEX,
     HIDDEN_BEYOND_EDGE,
@@ -215,10 +216,15 @@ def ranges_of(
         HIDDEN_BY_SATURATION * flagged_share(field, pixels, weight * thick, Quality.SATURATED),
         HIDDEN_BEYOND_EDGE * cut_share * math.sqrt(weight @ edge),
     ]
-    heights_km = np.linspace(*height_km, 5)
+    at_heights_kt = [
+        mass_at_kt(amount, km, infrared=field.infrared) for km in np.linspace(*height_km, 5)
+    ]
+    explained = shielded or clouded or holds["height_assumed"]
+    if not explained and max(at_heights_kt) > HEIGHT_CAVEAT_RATIO * min(at_heights_kt) > 0:
+        caveats = (*caveats, "height_uncertain")
     low_kt, high_kt = _mass_range_kt(
         amount.mass_kt,
-        [mass_at_kt(amount, km, infrared=field.infrared) for km in heights_km],
+        at_heights_kt,
         _relative_error(field, patch, set(caveats)),
         unseen,
     )

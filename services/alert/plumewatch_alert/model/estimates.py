@@ -20,6 +20,7 @@ Caveat = Literal[
     "in_veil",
     "area_guessed",
     "other_height",
+    "height_uncertain",
 ]
 Range = tuple[float, float | None]  # low and high; a high of None is open
 

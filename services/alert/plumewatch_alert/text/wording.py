@@ -26,6 +26,7 @@ CAVEAT_WORDS: dict[Caveat, str] = {
     "in_veil": "older SO2 around it was subtracted",
     "area_guessed": "the size of the pixels is a guess",
     "height_assumed": "the mass is for an assumed height",
+    "height_uncertain": "the mass depends on a height that is only roughly known",
     "other_height": "the mass could not be worked out for the operator's height",
 }
 # With an open range, the estimate is called a lower bound if the range starts this near it.
