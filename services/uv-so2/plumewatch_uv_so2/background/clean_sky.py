@@ -162,7 +162,8 @@ def learn(
     CleanSky or None
         None if fewer than `LEAST_SPECTRA` can be used.
     """
-    median = finite_median(spectra - finite_median(spectra[:, ::8])[:, None], axis=0)
+    some = spectra[about(100, len(spectra))]
+    median = finite_median(some - finite_median(some[:, ::8])[:, None], axis=0)
     spectra, physical = spectra - median, terms.all_free(noise)
     solution = physical.fit(spectra, remove_spikes=despike)
     fitted = np.isfinite(solution.weighted_variance) & (noise_scale > 0)

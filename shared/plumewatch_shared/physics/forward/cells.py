@@ -27,6 +27,8 @@ from plumewatch_shared.physics.forward.so2_layer import layer_factors, reference
 from plumewatch_shared.physics.tables import load_table
 
 _ANGLE_STEP = 0.015  # of asinh(tan(zenith)): 0.9 degrees overhead, and 1.5 % of the path when low
+# The sun changes along a row, so its rounding averages out and can be coarser than the view's.
+_SUN_STEPS = 2
 _LATITUDE_STEP_DEG = 5.0
 _OZONE_STEP_DU = 20.0
 _AZIMUTH_COSINE_STEP = 0.02
@@ -48,7 +50,7 @@ class Cells:
         steps = (
             scene.ozone_column_du / _OZONE_STEP_DU,
             np.clip(np.abs(scene.latitude_deg), latitudes[0], latitudes[-1]) / _LATITUDE_STEP_DEG,
-            _angle_steps(scene.solar_zenith_deg),
+            _SUN_STEPS * np.round(_angle_steps(scene.solar_zenith_deg) / _SUN_STEPS),
             _angle_steps(scene.viewing_zenith_deg),
         )
         shape = (512,) * len(steps)
