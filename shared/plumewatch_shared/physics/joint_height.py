@@ -22,6 +22,7 @@ CLOUD_TOP_RATIO = 4.0
 _CLOUD_TOP_REACH_SIGMA = 2.0
 _DEEP_CLOUD_KM = 6.0  # a lower cloud is seldom much deeper than the error of a height
 _POSSIBLE_CHI_SQUARE = 9.0
+_RULED_OUT_CHI_SQUARE = 50.0  # SO2 inside a cloud misfits a layer above it by less than this
 _STEP_KM = 0.1
 _ONE_SIGMA_QUANTILES = (0.1587, 0.5, 0.8413)
 
@@ -143,7 +144,7 @@ def at_height(trial_km: Floats, values: Floats, height_km: Floats) -> Floats:
 
 
 def clear_of_cloud_top_km(
-    trial_km: Floats, column_du: Floats, height_km: Floats, precision_km: Floats
+    trial_km: Floats, column_du: Floats, misfit: Floats, height_km: Floats, precision_km: Floats
 ) -> Floats:
     """The height at which to take each pixel's column: its own, or the first above a cloud top.
 
@@ -153,12 +154,14 @@ def clear_of_cloud_top_km(
 
     Parameters
     ----------
-    column_du
-        Trial height by pixel.
+    column_du, misfit
+        Trial height by pixel. A misfit far above the least rules out the upper side, as for a
+        thick plume that is seen through gaps in the cloud.
     height_km, precision_km
-        One for each pixel.
+        One for each pixel. Like `misfit`, they may also be one for all.
     """
     within_reach = trial_km[:-1, None] < height_km + _CLOUD_TOP_REACH_SIGMA * precision_km
+    within_reach &= misfit[1:] < np.fmin.reduce(misfit, axis=0) + _RULED_OUT_CHI_SQUARE
     above_km = np.where(_cloud_tops(column_du) & within_reach, trial_km[1:, None], -np.inf)
     return np.maximum(height_km, above_km.max(axis=0))
 
@@ -196,6 +199,6 @@ def joint_height(
     height, precision = likeliest_height_km(trial_height_km, total, total_du)
     if np.isnan(height[0]):
         return None
-    taken_km = clear_of_cloud_top_km(trial_height_km, column_du, height, precision)
+    taken_km = clear_of_cloud_top_km(trial_height_km, column_du, total, height, precision)
     columns = at_height(trial_height_km, column_du, taken_km)
     return JointHeight(float(height[0]), float(precision[0]), columns, taken_km > height)

@@ -7,13 +7,22 @@ import pytest
 import xarray as xr
 
 import plumewatch
-from plumewatch.simulation.ultraviolet import Imperfections
+from plumewatch.simulation.orbit import observe
+from plumewatch.simulation.ultraviolet import Imperfections, simulate_ultraviolet
+from plumewatch.simulation.world import truth_of, with_weather
+from plumewatch_ingest.granule_layout import granule_to_dataset
+from plumewatch_shared.model.granule import Granule, Identity
 from plumewatch_shared.model.quality import Quality
+from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.joint_height import joint_height, likeliest_height_km
+from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.columns.vertical_columns import thin_result
+from plumewatch_uv_so2.methods import covariance
 from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM
 from tests.support.simulated import (
     ASH_FREE,
     ETNA,
+    OVER_ETNA,
     assert_every_nan_has_a_reason,
     flagged,
     mass_ratio,
@@ -98,7 +107,28 @@ def test_a_column_is_not_interpolated_through_a_cloud_top():
     beside, far_below = (((TRIALS_KM[:, None] - km) / 0.5) ** 2 for km in (10.0, 4.0))
     at_top, hidden = (joint_height(TRIALS_KM, misfit, column) for misfit in (beside, far_below))
     assert (at_top.column_du, at_top.at_cloud_top) == (pytest.approx(3), True)
+    through_gaps = joint_height(TRIALS_KM, ((TRIALS_KM[:, None] - 9.0) / 0.2) ** 2, column)
+    assert through_gaps.column_du == pytest.approx(90)
     assert (hidden.column_du, hidden.at_cloud_top) == (pytest.approx(90), False)
+
+
+def test_a_thick_plume_under_broken_cloud_is_not_taken_for_a_thin_one_above_it():
+    overpass = replace(OVER_ETNA, ground_pixels=1, swath_km=20.0)
+    pixels, area_km2 = observe(overpass)
+    ones = np.ones(pixels.shape)
+    pixels = replace(
+        with_weather(pixels, 0),
+        cloud_fraction=0.4 * ones,
+        cloud_pressure_hpa=383 * ones,
+        surface_altitude_m=0 * ones,
+    )
+    thick = np.arange(len(ones))[:, None] >= 70
+    truth = replace(
+        truth_of(pixels, area_km2, []), so2_column_du=120.0 * thick, height_km=3.4 * ones
+    )
+    band = simulate_ultraviolet(pixels, truth, 0.5, Imperfections(), np.random.default_rng(0))
+    product = retrieve(granule_to_dataset(Granule(Identity("id", "name", "TROPOMI"), (band,))))
+    assert np.median(product.so2_column.values[thick]) == pytest.approx(120, rel=0.3)
 
 
 def test_many_pixels_cannot_average_away_the_error_that_they_share():
@@ -137,6 +167,23 @@ def test_so2_inside_a_cloud_gets_a_flagged_lower_limit_and_no_height(hard):
     assert joint_of(product, thick) is None
     assert flagged(product, Quality.AT_CLOUD_TOP)[thick].all()
     assert (product.so2_column.values < true_du)[thick].all()
+
+
+def test_the_quick_air_mass_factors_under_a_low_sun_are_those_of_the_whole_spectrum(monkeypatch):
+    exact = {}
+
+    def watched(row, slant_du, precision_du, responses, settings):
+        for pixels, response in responses:
+            model, profile = LayerModel(row.scene.select(pixels)), row.profiles[0].select(pixels)
+            layer = LayerSpectra.of(model, [profile], response.channels)
+            exact.update(zip(pixels, layer.thin() @ response.gain, strict=True))
+        return thin_result(row, slant_du, precision_du, responses, settings)
+
+    monkeypatch.setattr(covariance, "thin_result", watched)
+    granule, _ = scene(latitude_deg=77.0, scanlines=60, ground_pixels=1, cloudiness=0.0)
+    assert granule.solar_zenith_angle.max() > 80
+    quick = retrieve(granule, heights=[11]).air_mass_factor.values.ravel()
+    np.testing.assert_allclose(quick[list(exact)], list(exact.values()), rtol=0.07)
 
 
 def test_a_broad_aged_plume_is_not_taken_for_background():

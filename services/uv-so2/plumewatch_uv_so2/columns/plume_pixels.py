@@ -36,6 +36,8 @@ SLANT_HANDOVER_DU = (25.0, 60.0)
 # A weaker pixel seems to have a height only when noise makes it prefer the ground, where the
 # spectrum changes fastest with height. Its misfit still counts in a plume's joint height.
 LEAST_SIGMA_FOR_HEIGHT = 20.0
+# A thick plume under broken cloud gives a weak signal, yet rules out the highest trial by this.
+_BEYOND_NOISE_CHI_SQUARE = 50.0
 PLUME_BATCH = 60  # pixels; their spectra at all heights take 10 MB
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
@@ -115,8 +117,8 @@ def _put_best_estimate(result: RowResult, heights: LayerHeights, precision_du: F
     known = np.isfinite(heights.height_km)
     pixels = heights.pixels[known]
     height_km, doubt_km = heights.height_km[known], heights.precision_km[known]
-    trials_du = heights.trial_column_du[:, known]
-    taken_km = clear_of_cloud_top_km(_TRIALS_KM, trials_du, height_km, doubt_km)
+    trials_du, misfit = heights.trial_column_du[:, known], heights.trial_misfit[:, known]
+    taken_km = clear_of_cloud_top_km(_TRIALS_KM, trials_du, misfit, height_km, doubt_km)
     lower, column, upper = (
         at_height(_TRIALS_KM, trials_du, km)
         for km in (height_km - doubt_km, taken_km, taken_km + doubt_km)
@@ -173,6 +175,7 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     _put_profiles(result, kept, assumed[0][:, keep], (assumed[1] * error_scale)[:, keep])
     misfit = ((misfit - least) / error_scale**2)[:, keep]
     strong = (slant_du > LEAST_SIGMA_FOR_HEIGHT * slant_precision_du)[keep]
+    strong |= misfit[-1] > _BEYOND_NOISE_CHI_SQUARE
     height = np.where(strong, likeliest_height_km(_TRIALS_KM, misfit, column[:, keep]), np.nan)
     heights = LayerHeights(kept, height[0], height[1], column[:, keep], misfit, np.zeros(len(kept)))
     _put_best_estimate(result, heights, (precision * error_scale)[:, keep])

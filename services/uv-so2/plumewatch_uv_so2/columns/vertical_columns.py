@@ -13,6 +13,7 @@ import numpy as np
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.interpolation import SpectralGrid
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.forward.thin_layer import ThinLayers
@@ -21,7 +22,7 @@ from plumewatch_shared.settings.ultraviolet import So2Settings
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.model.indexing import as_run, batches
-from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile
+from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile, above_cloud_km
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import RowResult, VerticalColumns
 
@@ -34,6 +35,7 @@ IMPOSSIBLE_EXCESS = 1.5
 _COLUMNS_DU = np.geomspace(1.0, 2000.0, 20, dtype=np.float32)
 THICK_BATCH = 128  # pixels; the layer model of these fits in the processor's cache
 _USUAL_TEMPERATURE_K = 243.0
+_HIGH_SUN_ZENITH_DEG = 50.0
 
 
 @dataclass(frozen=True)
@@ -44,19 +46,38 @@ class Response:
     gain: Floats
 
 
+def _usual_factors(scene: Scene, grid: SpectralGrid) -> Floats:
+    """A thin layer's air mass factor by wavelength, at the pixel with the median sun.
+
+    Under a high sun it hardly changes over a window, and is taken as 1.
+    """
+    middle = np.argsort(scene.solar_zenith_deg)[len(scene) // 2 :][:1]
+    if not (scene.solar_zenith_deg[middle] > _HIGH_SUN_ZENITH_DEG).any():
+        return np.ones(len(grid.wavelength_nm))
+    pixel = scene.select(middle)
+    layer = LayerModel(pixel, thin=True).air_mass(above_cloud_km(pixel), grid)
+    return layer.thin()[0].astype(float)
+
+
 class ThinResponse:
     """The slant column that a fit finds for each DU of a thin layer, at the pixels of a scene.
 
     It is the sum over wavelength of g σ(T) M, with g the fit's gain, σ SO2's optical depth per DU
-    at the layer's temperature, and M the air mass factor. ln M is averaged with the weights g σ.
+    at the layer's temperature, and M the air mass factor. The tables give weighted means of
+    ln M, so the sum is made linear in ln M about a usual spectrum M0: its weights are g σ M0.
+    About a flat one it would be a quarter too small when the sun is at 77 degrees.
     """
 
     def __init__(self, scene: Scene, response: Response) -> None:
         self._grid = response.channels.grid
         self._gain = response.channels.gain_on_grid(response.gain)
         weights = self._gain * self._grid.so2_depth_per_du(np.array(_USUAL_TEMPERATURE_K))
-        self._cells = Cells(scene, self._grid.spectral, weights / weights.sum())
-        self._layers = ThinLayers(self._cells)
+        usual = _usual_factors(scene, self._grid.spectral)
+        if weights @ usual < LEAST_AIR_MASS_FACTOR * weights.sum():  # nothing to be linear about
+            usual = np.ones(len(usual))
+        shares = weights * usual / (weights @ usual)
+        self._scale = weights @ usual / weights.sum() / np.exp(shares @ np.log(usual))
+        self._layers = ThinLayers(Cells(scene, self._grid.spectral, shares))
         self.cloud_share = self._layers.cloud_share
 
     def air_mass_factors(self, profiles: Sequence[Profile]) -> list[Floats]:
@@ -67,6 +88,7 @@ class ThinResponse:
         measured_k = load_table("spectra")["so2_temperature_k"]
         strength = np.interp(kelvin, measured_k, self._grid.so2_depths_per_du @ self._gain)
         scale = np.where([p.possible for p in profiles], strength / counts[:, None], np.nan)
+        scale *= self._scale
         sums = np.eye(len(counts)).repeat(counts, axis=1)
         return [sums @ factors.T * scale for factors in self._layers.air_mass_factors(heights)]
 
