@@ -38,6 +38,7 @@ SLANT_HANDOVER_DU = (25.0, 60.0)
 LEAST_SIGMA_FOR_HEIGHT = 20.0
 # A thick plume under broken cloud gives a weak signal, yet rules out the highest trial by this.
 _BEYOND_NOISE_CHI_SQUARE = 50.0
+_OVERCAST_FRACTION = 0.7  # an effective fraction beyond this may be a cloud with no gaps at all
 PLUME_BATCH = 60  # pixels; their spectra at all heights take 10 MB
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
@@ -175,7 +176,8 @@ def fit_plume(result: RowResult, row: Row, batch: Batch, *, despike: bool) -> La
     _put_profiles(result, kept, assumed[0][:, keep], (assumed[1] * error_scale)[:, keep])
     misfit = ((misfit - least) / error_scale**2)[:, keep]
     strong = (slant_du > LEAST_SIGMA_FOR_HEIGHT * slant_precision_du)[keep]
-    strong |= misfit[-1] > _BEYOND_NOISE_CHI_SQUARE
+    has_gaps = fit.scene.cloud_fraction[keep] < _OVERCAST_FRACTION
+    strong |= has_gaps & (misfit[-1] > _BEYOND_NOISE_CHI_SQUARE)
     height = np.where(strong, likeliest_height_km(_TRIALS_KM, misfit, column[:, keep]), np.nan)
     heights = LayerHeights(kept, height[0], height[1], column[:, keep], misfit, np.zeros(len(kept)))
     _put_best_estimate(result, heights, (precision * error_scale)[:, keep])
