@@ -13,7 +13,7 @@ CAUSES = ("noise", "background", "height", "cloud", "cross_section", "forward_mo
 # Of the slant column: what a measured background wanders by, and an offset that is not measured.
 BACKGROUND_ERROR_DU, UNMEASURED_BACKGROUND_ERROR_DU = 0.1, 0.5
 CLOUD_SHARE_ERROR = 0.1  # assumed
-FORWARD_MODEL_ERROR = 0.03  # the largest that line-by-line spectra of 3 to 2,000 DU have shown
+FORWARD_MODEL_ERROR = 0.03  # line-by-line spectra of 3 to 2,000 DU are within 4 %, most within 2
 # Where an eruption's plume of unknown height may be.
 POSSIBLE_HEIGHTS_KM = (4.0, 20.0)
 
