@@ -71,11 +71,16 @@ def spell_start(overpasses: Sequence[Overpass]) -> datetime:
 
 
 def good_view(latest: Sequence[Overpass]) -> Overpass:
-    """The last that saw much of the mass; of two on one pass, the one that saw ash."""
+    """The last that saw much of the mass; of two on one pass, the one that saw ash.
+
+    If both did or neither, it is the one that measured the height, since its forecast is the
+    tighter.
+    """
     enough_kt = GOOD_VIEW_SHARE * max(*map(mass_of, latest), 0.0)
     good = [seen for seen in latest if mass_of(seen) >= enough_kt] or latest
     return max(
-        (seen for seen in good[::-1] if good[-1].time - seen.time <= ONE_PASS), key=ash_level
+        (seen for seen in good[::-1] if good[-1].time - seen.time <= ONE_PASS),
+        key=lambda seen: (ash_level(seen), seen.height_source == "retrieved"),
     )
 
 
