@@ -150,13 +150,13 @@ class So2Product:
                 along="kernel_height",
                 comment=f"Only for thin plumes: not given above {THICKEST_FOR_KERNEL_DU:g} DU.",
             ),
-            "kernel_height": _levels("kernel_height", KERNEL_HEIGHTS_KM, "height above sea level"),
+            "kernel_height": _levels("kernel_height", KERNEL_HEIGHTS_KM, "pressure altitude"),
         }
 
     def _heights(self) -> dict[str, xr.Variable]:
         height, precision = self._height
         variables = {
-            "so2_layer_height": field(height, "height of the SO2 above sea level", "km"),
+            "so2_layer_height": field(height, "pressure altitude of the SO2", "km"),
             "so2_layer_height_precision": field(precision, "precision of so2_layer_height", "km"),
         }
         if self._trials is None:
@@ -165,7 +165,7 @@ class So2Product:
         return variables | {
             "so2_trial_column": field(column, "SO2 column at a trial height", "DU", along=along),
             "so2_trial_misfit": field(misfit, "chi-square less its minimum", "1", along=along),
-            along: _levels(along, TRIAL_HEIGHTS_KM, "trial height of the SO2 above sea level"),
+            along: _levels(along, TRIAL_HEIGHTS_KM, "trial pressure altitude of the SO2"),
         }
 
     def variables(self, detection_sigma: float) -> tuple[dict[str, xr.Variable], Integers]:
