@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tools.harness.offline.loopback_guard import LOG_VARIABLE, BeyondLoopbackError
+from tools.harness.offline.loopback_guard import LOG_VARIABLE
 
 PRELUDE = (
     "import socket, _socket; s = socket.socket(); s.close(); r = _socket.socket(); r.close()\n"
@@ -28,7 +28,7 @@ SWALLOWED = f"{PRELUDE}try: {PROBES[0]}\nexcept OSError: pass"
 def test_what_would_leave_loopback_is_refused_and_noted(probe, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setenv(LOG_VARIABLE, str(tmp_path / "log"))
-        with pytest.raises(BeyondLoopbackError):
+        with pytest.raises(OSError, match="the tests stay on loopback"):
             exec(PRELUDE + probe, {})
     assert (tmp_path / "log").read_text().startswith("socket.")
 

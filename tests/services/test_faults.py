@@ -184,7 +184,8 @@ def test_up_says_what_is_in_its_way(system, tmp_path):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_nothing_is_left_running_and_a_restart_finishes_the_work(system, tmp_path, how):
     with frozen(child_of(system, "iasi")):
-        granule = in_mid_block(system, "iasi", infrared(tmp_path, f"interrupted by {how.name}"))
+        path = infrared(tmp_path, f"interrupted by {how.name}", day=15 + how)  # a pass of its own
+        granule = in_mid_block(system, "iasi", path)
         processes, known = descendants(system.process.pid), system.alerts()
         assert len(processes) >= 7
         if how == signal.SIGINT:

@@ -125,10 +125,16 @@ def test_the_alert_file_tells_alerted_from_quiet_from_unobserved(run, command, t
     assert "SIMULATED" in header["Data"]
     counts = np.array(list(bands.values()))
     assert counts.shape == (36, 72)
-    assert (bands[52.5][0], bands[57.5][0]) == (2, 0)  # the plume's box is in both granules
+    assert (bands[52.5][0], bands[57.5][0]) == (
+        1,
+        0,
+    )  # the plume's box is in both pieces of the orbit
     assert np.isnan(bands[2.5]).all()
     boxes = [json.loads(file.read_text())["features"] for file in run.out.glob("*/boxes.geojson")]
-    assert np.nansum(counts) == sum(map(len, boxes))
+    places = {
+        (box["properties"]["south"], box["properties"]["west"]) for one in boxes for box in one
+    }
+    assert np.nansum(counts) == len(places) < sum(map(len, boxes))
 
 
 def test_an_asp_grid_of_so2_has_the_mass(run, command, tmp_path):

@@ -56,7 +56,11 @@ def result(eruption, tmp_path_factory):
 
 def test_a_run_writes_the_files_of_the_contract(result):
     (alert,) = alerts_in(result)
-    assert {path.name for path in result.iterdir()} == {"alerts.geojson", alert["granule"]}
+    assert {path.name for path in result.iterdir()} == {
+        "alerts.geojson",
+        "forecasts.geojson",
+        alert["granule"],
+    }
     written = {path.name for path in (result / alert["granule"]).iterdir()}
     assert written >= {"so2.nc", "aai.nc", "quicklook.png", "plumes.geojson"}
     assert (alert["volcano"], alert["ash"], alert["instrument"]) == ("Etna", True, "OMI")
@@ -108,7 +112,7 @@ def test_bad_files_get_a_line_each_and_the_rest_are_processed(eruption, tmp_path
     assert "missing?.nc: no such file" in missing
     assert "twin.nc: the same content" in printed.out
     assert len(alerts_in(tmp_path / "out")) == 1
-    assert len(list((tmp_path / "out").iterdir())) == 2
+    assert sum(path.is_dir() for path in (tmp_path / "out").iterdir()) == 1
 
 
 def test_a_night_side_granule_gives_an_empty_valid_result(tmp_path):

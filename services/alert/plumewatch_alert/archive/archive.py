@@ -165,9 +165,10 @@ class Archive:
         return [granule for granule in self.granules(period, choice) if granule.id in near]
 
     def _box_dataset(self, day: date, choice: Choice, box: Box) -> xr.Dataset:
-        period, window = Period(day, day), close_up_window(box)
+        period = Period(day, day)
         if box not in self.box_alerts(period, choice):
             raise NothingThereError(f"the box at west {box[0]}, south {box[1]} had no alert")
+        window = close_up_window(box)
         # Whole granules, as boxes are alerted, even if the box was passed after midnight.
         begun = [g for g in self._near(day, choice, window) if g.start and g.start.date() == day]
         means = Means(window, choice.max_cloud_fraction)

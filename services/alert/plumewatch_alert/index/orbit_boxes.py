@@ -9,7 +9,7 @@ from plumewatch_alert.model.findings import GranuleRecord
 
 # A box takes a minute or two to cross, and the next orbit comes after a hundred.
 LONGEST_GAP = timedelta(minutes=5)
-LONGEST_PIECE = timedelta(hours=2)
+LONGEST_PIECE_S = 7200
 _Piece = tuple[AlertedBox, GranuleRecord]
 
 

@@ -11,7 +11,7 @@ import shapely
 
 from plumewatch_alert.catalogue.names import named_volcanoes
 from plumewatch_alert.events.records import withdrawn_alerts
-from plumewatch_alert.index.orbit_boxes import LONGEST_PIECE, alerted_in_orbits
+from plumewatch_alert.index.orbit_boxes import LONGEST_PIECE_S, alerted_in_orbits
 from plumewatch_alert.model.alerts import Alert, AlertedBox
 from plumewatch_alert.model.events import EventRecord, EventSummary, Overpass
 from plumewatch_alert.model.findings import GranuleRecord
@@ -178,8 +178,9 @@ class Queries:
         instrument: str | None = None,
     ) -> list[AlertedBox]:
         """The alerted 5 degree boxes whose first piece of orbit starts in this period."""
-        wider = start and start - LONGEST_PIECE, end and end + LONGEST_PIECE
-        where = _Where().during(*wider, "time_s", "time_s").instrument(instrument)
+        where = _Where().instrument(instrument)
+        where.add("time_s >= ?", start and _seconds(start) - LONGEST_PIECE_S)
+        where.add("time_s < ?", end and _seconds(end) + LONGEST_PIECE_S)
         query = f"SELECT feature FROM boxes WHERE {where.sql} ORDER BY time_s, granule, rowid"
         boxes = [AlertedBox.model_validate_json(row[0]) for row in self._rows(query, *where.values)]
         granules = {name: self.granule(name) for name in {box.granule for box in boxes}}
