@@ -19,10 +19,9 @@ class Size:
     iasi_scanlines: int = iasi_orbit.SCANLINES
     fitted_spectra: int = 500_000
     backlog: int = 3
-    child_idle_s: float = 20.0  # longer than uv-so2 is held while the backlog builds up
 
 
-FULL, TINY = Size(), Size(400, 4, 3, 2000, 1, 1.0)
+FULL, TINY = Size(), Size(400, 4, 3, 2000, 1)
 _GRANULE_SHARE = 357 / tropomi_orbit.SCANLINES
 _PLUME_STRETCH = 0.575  # where in the orbit a short stretch begins that holds the plume
 

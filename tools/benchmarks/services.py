@@ -14,6 +14,8 @@ from tools.harness.servers import MailServer
 from tools.harness.system import SERVICES, System, descendants, frozen
 from tools.native_files.swaths import IRRADIANCE_NAME, RADIANCE_NAME
 
+_CHILD_IDLE_S = 20.0  # longer than uv-so2 is held while the backlog builds up
+
 
 def _pixels(system: Any, service: str) -> float:
     return system.metric(service, "pixels_total")
@@ -76,7 +78,7 @@ def _shift(runs: Runs, workers: int) -> _Shift:
     """A system's life: the granule with the plume, a backlog of others, and rest."""
     size, folder = runs.inputs.size, runs.scratch / f"workers-{workers}"
     first, *backlog = map(runs.inputs.granule, range(size.backlog + 1))
-    settings = {"service__child_idle_s": size.child_idle_s}
+    settings = {"service__child_idle_s": _CHILD_IDLE_S}
     with MailServer() as mail, System(folder, workers, **settings, **mail.settings()) as system:
         return _Shift(
             _idle_mb(system),
