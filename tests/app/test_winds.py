@@ -3,6 +3,7 @@
 import csv
 from datetime import UTC, datetime, timedelta
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -190,3 +191,12 @@ def test_the_winds_of_the_demonstration_never_reach_a_measured_granule(tmp_path)
     for simulated in (False, True):
         (series,) = winds_between(sources, simulated, now_s, now_s).series
         assert series.axes.is_global != simulated
+
+
+def test_a_missing_time_is_named(tmp_path):
+    write_winds(PLUME, np.datetime64("2024-06-03T12:00"), path := tmp_path / "gappy.nc")
+    with netCDF4.Dataset(path, "a") as file:
+        (time,) = file.get_variables_by_attributes(units=lambda text: " since " in (text or ""))
+        time[0] = np.ma.masked
+    with pytest.raises(plumewatch.InputError, match=r"gappy\.nc: some times"):
+        plumewatch.open_winds(path)

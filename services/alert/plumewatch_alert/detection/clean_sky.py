@@ -108,7 +108,8 @@ def level_and_noise(
         Of the same shape, and finite everywhere.
     """
     column_du, observed = column_du.astype(np.float32), np.isfinite(column_du)
-    window = max(round(LEVEL_WINDOW_KM / pixel_km), NOISE_WINDOWS[0]) | 1
+    across = min(LEVEL_WINDOW_KM / pixel_km, 2 * max(column_du.shape))  # more would add nothing
+    window = max(round(across), NOISE_WINDOWS[0]) | 1
     level_du = np.zeros_like(column_du)
     noise_du = local_noise(column_du, np.full_like(column_du, LARGEST_BIAS_DU))
     clean = observed

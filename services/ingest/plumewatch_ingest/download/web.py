@@ -30,7 +30,15 @@ _MOST_REPLY_BYTES = 100_000_000
 _TIMEOUT = httpx.Timeout(30.0, connect=4.0)
 _NO_CONNECTION = (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError)
 # What reading a reply of the wrong shape raises.
-MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, httpx.InvalidURL)
+MALFORMED = (
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+    httpx.InvalidURL,
+)
 
 
 def host_of(url: str | httpx.URL) -> str:

@@ -105,6 +105,8 @@ def _time(coordinates: list[Variable]) -> Variable:
 
 def _times_s(time: Variable) -> Floats:
     values = _numbers(time)
+    if not np.isfinite(values).all():
+        raise InputError(f"some times in {time.name} are missing")
     dates: Any = netCDF4.num2date(values.ravel(), time.units, _text(time, "calendar") or "standard")
     moments = [datetime.fromisoformat(date.isoformat()).replace(tzinfo=UTC) for date in dates]
     return np.reshape([60 * round(moment.timestamp() / 60) for moment in moments], values.shape)

@@ -149,3 +149,17 @@ def test_what_is_amiss_is_named(tmp_path, change, cause):
     change(plain()).to_netcdf(path := tmp_path / "map.nc")
     with pytest.raises(plumewatch.InputError, match=f"map.nc: .*{cause}"):
         plumewatch.find_plumes(path)
+
+
+def test_an_undeclared_fill_in_the_aerosol_index_is_a_gap_and_no_ash():
+    map_ = plain()
+    map_["absorbing_aerosol_index"] = xr.where(map_.so2_column > 1, 3e38, 0.0)
+    assert only_alert(map_)["ash_status"] in ("none", "unknown")
+
+
+def test_a_map_of_tiny_cells_needs_no_huge_window():
+    map_ = plain()
+    shrunk = map_.assign_coords(latitude=map_.latitude * 1e-9, longitude=map_.longitude * 1e-9)
+    assert not any(
+        one["properties"]["volcano"] for one in plumewatch.find_plumes(shrunk)["features"]
+    )

@@ -200,7 +200,7 @@ def _so2_variables(columns: Columns) -> dict[str, xr.Variable]:
 
 
 def _aerosol_variables(aerosol: AerosolIndex, usable: Mask) -> dict[str, xr.Variable]:
-    residue = np.where(usable, aerosol.residue, np.nan)
+    residue, _ = Estimate(aerosol.residue).where(usable)
     glint = aerosol.glint & usable
     pair_nm = np.array(aerosol.wavelengths_nm, np.float32)
     return {
