@@ -18,6 +18,7 @@ from plumewatch_shared.geometry import latitude_longitude_deg
 
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 CELLS_PER_PIXEL = 4
+LEAST_MARGIN_KM = 1.0  # so that pixels which all lie in one place still have an outline
 MOST_CELLS = 360  # along each side of the raster
 MOST_PIXELS = 200_000  # that are placed one by one; the raster finds the others
 PRECISION_DEG = 1e-4
@@ -74,7 +75,7 @@ def outline_of(swath: Swath, pixels: Integers) -> Any:
     sample = thinned(pixels, MOST_PIXELS)
     latitude, longitude = latitude_longitude_deg(swath.position_km[sample].astype(float))
     margin_km = 0.6 * float(swath.diagonal_km[pixels].max()) * len(pixels) / len(sample)
-    west, south, east, north = _bounds_deg(latitude, longitude, margin_km)
+    west, south, east, north = _bounds_deg(latitude, longitude, max(margin_km, LEAST_MARGIN_KM))
     cell_deg = np.sqrt(np.median(swath.area_km2[pixels])) / CELLS_PER_PIXEL / KM_PER_DEGREE
     widest = np.cos(np.radians(np.abs(latitude).min()))
     rows = int(np.clip((north - south) / cell_deg, 8, MOST_CELLS))

@@ -163,3 +163,9 @@ def test_a_map_of_tiny_cells_needs_no_huge_window():
     assert not any(
         one["properties"]["volcano"] for one in plumewatch.find_plumes(shrunk)["features"]
     )
+
+
+def test_a_map_that_lies_all_at_the_pole_gives_no_broken_outline():
+    map_ = swath(plain())
+    found = plumewatch.find_plumes(map_.assign_coords(latitude=0 * map_.latitude + 90))
+    assert all(one["geometry"]["coordinates"] for one in found["features"])
