@@ -7,9 +7,15 @@ COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose
 BENCH_INPUTS ?= build/bench
 # More than two cores' worth, because the tests of the services spend much of their time waiting.
 TEST_PROCESSES ?= 3
+# Whole scenes, whole systems and their faults, which take a third of the time.
+LONG_TESTS := tests/alert/detection/test_scenes.py tests/alert/portal/test_running.py \
+	tests/app/test_benchmark.py tests/app/test_notebook.py tests/app/test_scenes.py \
+	tests/faults/test_drill.py tests/faults/test_one_machine.py tests/ingest/download/test_end_to_end.py \
+	tests/services/test_faults.py tests/services/test_whole_system.py
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadfile
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: snapshot data-folder demo up down test test-systems drill soak fuzz bench lint lint-javascript check-image wheel tables constraints clean
+.PHONY: snapshot data-folder demo up down test test-long test-systems drill soak fuzz bench lint lint-javascript check-image wheel tables constraints clean
 
 demo: $(VENV)/.base  ## simulate an eruption and process it
 	$(BIN)/plumewatch demo
@@ -24,8 +30,11 @@ up:  ## write random secrets to .env, and start the containers; needs Docker, an
 down:  ## stop the containers, and keep their data
 	$(COMPOSE) down
 
-test: $(VENV)/.test  ## all the tests; PLUMEWATCH_TEST_DATA adds those on real files and scenes
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n $(TEST_PROCESSES) --dist loadfile $(TESTS)
+test: $(VENV)/.test  ## the tests but the long ones; PLUMEWATCH_TEST_DATA adds those on real files
+	$(PYTEST) $(or $(TESTS),$(addprefix --ignore=,$(LONG_TESTS)))
+
+test-long: $(VENV)/.test  ## the rest of the tests
+	$(PYTEST) $(LONG_TESTS)
 
 test-systems: $(VENV)/.test  ## every scene through both stores, with one worker and three
 	ALL_SYSTEMS=1 $(BIN)/pytest -q tests/services/test_whole_system.py
