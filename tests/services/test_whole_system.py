@@ -75,7 +75,7 @@ def composed(pytestconfig, tmp_path_factory):
     settings = folder / "deploy/settings/plumewatch.toml"
     watching = 'inbox_settle_s = 0.2\nwatch_prefix = "new files/"\nwatch_interval_s = 0.3'
     shipped = re.sub("inbox_settle_s = .*", watching, settings.read_text())
-    providers, content = StandIns(), infrared(folder, "from a feed").read_bytes()
+    providers, content = StandIns(), infrared(folder, "from a feed", day=1).read_bytes()
     providers.copernicus.files.append(sentinel_file("L2__SO2___", content, datetime.now(UTC)))
     feeds = [
         f"{key.removeprefix('feeds__')} = {value!r}"

@@ -161,9 +161,9 @@ class Api:
         return open_product(answer.raise_for_status().content)
 
     def alerts(self, granule: str | None = None) -> list[Json]:
-        """The first page of alerts, or those on it that are of one granule."""
-        features = self.get("alert", "/v1/alerts").raise_for_status().json()["features"]
-        return [one for one in features if granule in (None, one["properties"]["granule"])]
+        """The first page of alerts, or one granule's, even if they repeat another's."""
+        chosen = {"granule": granule} if granule else {}
+        return self.get("alert", "/v1/alerts", **chosen).raise_for_status().json()["features"]
 
     def samples(self, service: str) -> list[Sample]:
         """All of a service's metrics."""

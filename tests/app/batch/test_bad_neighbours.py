@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import pytest
@@ -69,7 +70,8 @@ def test_ctrl_c_ends_a_run_that_a_file_holds_up(tmp_path):
     eruption().to_netcdf(path := tmp_path / "hangs.nc")
     make_it_hang(path)
     command = [*PLUMEWATCH, "run", path, "-o", tmp_path / "out"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heeding) as run:
         children = eventually(lambda: descendants(run.pid), "the reader to start")
         time.sleep(0.5)
         run.send_signal(signal.SIGINT)
