@@ -4,9 +4,11 @@ import base64
 import csv
 import io
 import json
+import os
 import re
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 from threading import Thread
 from xml.etree import ElementTree
 
@@ -72,8 +74,14 @@ def done(system, tmp_path_factory):
     return status
 
 
+def all_paths(system):
+    """Unlike `rglob`, this goes on when the system removes a working folder meanwhile."""
+    walk = os.walk(system.data.parent)
+    return [Path(root, name) for root, folders, files in walk for name in folders + files]
+
+
 def test_text_from_a_file_becomes_no_path(system, done):
-    names = [path.name for path in system.data.parent.rglob("*")]
+    names = [path.name for path in all_paths(system)]
     assert "so2.nc" in names
     assert [name for name in names if not re.fullmatch(r"[\w.$-]+", name)] == []
     assert "escaped" not in names
@@ -121,7 +129,7 @@ def test_text_from_a_file_becomes_no_formula_or_control_code(system, done, tmp_p
 def test_secrets_are_in_no_log_product_or_answer(system, done, receiver):
     eventually(lambda: len(receiver.calls) > 1, "the webhook to be refused")
     password = json.loads((system.data / "bus.json").read_text())["password"]
-    files = [path for path in system.data.parent.rglob("*") if path.name not in PRIVATE]
+    files = [path for path in all_paths(system) if path.name not in PRIVATE]
     seen = [contents(path) for path in files]
     seen.append(system.get("alert", f"/v1/events/{done['alerts'][0]['event']}/messages").content)
     for path in ("/readyz", "/metrics", "/openapi.json"):
