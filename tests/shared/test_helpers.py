@@ -9,11 +9,21 @@ from plumewatch_shared.model.instruments import find_instrument
 from plumewatch_shared.statistics import finite_median, robust_sigma
 
 
-@given(st.lists(st.floats(-1e6, 1e6) | st.sampled_from([np.nan, np.inf]), max_size=12))
+@given(st.lists(st.floats(-1e6, 1e6) | st.sampled_from([np.nan, np.inf, -np.inf]), max_size=12))
 def test_finite_median_is_the_median_of_the_finite_values(values):
     values = np.array(values, float)
     finite = values[np.isfinite(values)]
     np.testing.assert_equal(finite_median(values), np.median(finite) if len(finite) else np.nan)
+
+
+@pytest.mark.parametrize("axis", [0, 1, -1])
+def test_finite_median_along_any_axis_is_numpys_without_the_infinities(axis):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(9, 12, 11))
+    spoilt = rng.random(values.shape) < 0.2
+    expected = np.nanmedian(np.where(spoilt, np.nan, values), axis)
+    values[spoilt] = rng.choice([np.nan, np.inf, -np.inf], spoilt.sum())
+    np.testing.assert_allclose(finite_median(values, axis), expected)
 
 
 def test_robust_sigma_ignores_outliers():
