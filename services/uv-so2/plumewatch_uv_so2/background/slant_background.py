@@ -7,7 +7,6 @@ for its SO2 service, section 3.2).
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from plumewatch_shared.arrays import Floats, Mask
 
@@ -91,6 +90,11 @@ def published_background(
     return with_parabola(used & (np.abs(slant_du - first_round) <= SECOND_ROUND_DU))
 
 
+def _sums(values: Floats, count: int = _NEIGHBOURS) -> Floats:
+    """Over each pixel and its neighbours, `count` in all."""
+    return np.correlate(values, np.ones(count), "full")[count // 2 :][: len(values)]
+
+
 def with_neighbours(values_du: Floats, precision_du: Floats) -> tuple[Floats, Floats]:
     """The mean of seven pixels along the row, weighted by w = 1 / precision^2, and (sum w)^-1/2.
 
@@ -98,11 +102,9 @@ def with_neighbours(values_du: Floats, precision_du: Floats) -> tuple[Floats, Fl
     its precision huge.
     """
     known = np.isfinite(values_du) & (precision_du > 0)
-    weight = np.divide(1.0, precision_du**2, out=np.zeros(len(known)), where=known)
-    total = np.maximum(_NEIGHBOURS * uniform_filter1d(weight, _NEIGHBOURS, mode="constant"), 1e-9)
-    weighted = weight * np.where(known, values_du, 0.0)
-    mean = _NEIGHBOURS * uniform_filter1d(weighted, _NEIGHBOURS, mode="constant") / total
-    return mean, total**-0.5
+    weight = 1 / np.where(known, precision_du**2, np.inf)
+    variance = 1 / np.maximum(_sums(weight), 1e-9)
+    return _sums(weight * np.where(known, values_du, 0.0)) * variance, np.sqrt(variance)
 
 
 def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | float) -> Mask:
@@ -118,7 +120,7 @@ def suspect_of_so2(excess_du: Floats, precision_du: Floats, doubt_du: Floats | f
     mean, precision = with_neighbours(excess_du, precision_du)
     together = mean > _CLIP_SIGMA * np.sqrt(precision**2 + doubt_du**2)
     alone = excess_du > (_CLIP_SIGMA + 1) * np.sqrt(precision_du**2 + doubt_du**2)
-    return maximum_filter1d(together, _NEIGHBOURS) | maximum_filter1d(alone, 3)
+    return _sums(together.astype(float)) + _sums(alone.astype(float), 3) > 0
 
 
 @dataclass(frozen=True)
