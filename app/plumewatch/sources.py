@@ -86,7 +86,7 @@ def products_in(
     granule = read_granule(request)
     for name in retrieved_from(infrared=granule.infrared):
         try:
-            given[name] = RETRIEVALS[name].retrieve(granule, settings, ())[0]
+            given[name] = RETRIEVALS[name].retrieve(granule, settings, None)[0]
         except InputError:
             if PRODUCTS[name].has_so2:
                 raise

@@ -57,7 +57,7 @@ def _ingest(folder: Path, spool: Path) -> list[Path]:
 def _retrieval(name: Product, service: str, blocks: list[Path]) -> Stage:
     def results(paths: list[Path]) -> int:
         products = (
-            RETRIEVALS[name].retrieve(read_block(path), Settings(), ())[0] for path in paths
+            RETRIEVALS[name].retrieve(read_block(path), Settings(), None)[0] for path in paths
         )
         return sum(len(encode_result(product)) for product in products)
 

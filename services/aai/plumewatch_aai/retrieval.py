@@ -38,8 +38,7 @@ def _flagged_pixels(plan: Plan) -> Pixels:
             used = [band.pixels for window in windows for band in window.bands]
             unusable[:, row] = reduce(np.logical_or, (p.unusable[:, row] for p in used))
             advisories[:, row] = reduce(np.bitwise_or, (p.advisories[:, row] for p in used))
-    pixels = replace(plan.pixels, latitude_bounds_deg=None, longitude_bounds_deg=None)
-    return replace(pixels, unusable=unusable, advisories=advisories)
+    return replace(plan.pixels.without_corners(), unusable=unusable, advisories=advisories)
 
 
 def _check_irradiance(plan: Plan, pixels: Pixels, identity: Identity) -> None:

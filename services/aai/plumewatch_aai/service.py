@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def _retrieve(block: Granule, settings: Settings, _: Sequence[bytes]) -> tuple["xr.Dataset", None]:
+def _retrieve(
+    block: Granule, settings: Settings, _: Sequence[bytes] | None
+) -> tuple["xr.Dataset", None]:
     from plumewatch_aai.retrieval import retrieve
 
     return retrieve(block, settings), None

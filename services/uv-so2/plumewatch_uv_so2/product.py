@@ -5,13 +5,14 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 
-from plumewatch_shared.arrays import Floats, Integers, Mask
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.formats.products import PIXEL, field, height_coordinate, yes_no_field
 from plumewatch_shared.model.granule import Pixels
 from plumewatch_shared.model.quality import Quality, flag_where
 from plumewatch_shared.physics.standard_atmosphere import standard_pressure_hpa
 from plumewatch_uv_so2.columns.error_budget import CAUSES, error_budget
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
+from plumewatch_uv_so2.model.indexing import Selection
 from plumewatch_uv_so2.model.profiles import (
     ASSUMED_HEIGHT_KM,
     KERNEL_HEIGHTS_KM,
@@ -67,10 +68,10 @@ def relative_azimuth(pixels: Pixels) -> xr.Variable:
 
 
 class So2Product:
-    """Arrays for a whole block, NaN until a row's result is put in."""
+    """Arrays for a whole block, NaN until a row's result is put in. A row's values lie together."""
 
     def __init__(self, shape: tuple[int, int], wanted: Wanted, *, with_heights: bool) -> None:
-        self._wanted = wanted
+        self._wanted, shape = wanted, shape[::-1]
         self._pixels = _missing(len(_PER_PIXEL), *shape)
         profiles = len(wanted.heights_km) + len(wanted.names) + 1
         self._vertical = VerticalColumns.missing(profiles, *shape)
@@ -79,12 +80,14 @@ class So2Product:
         self._height = _missing(2, *shape)
         self._trials = _missing(2, len(TRIAL_HEIGHTS_KM), *shape) if with_heights else None
         self._background = np.full(shape, Background.NONE, np.int8)
-        self._calibration = _missing(len(_PER_ROW), shape[1])
-        self._reference = np.full(shape[1], ReferenceUsed.NONE, np.int8)
+        self._calibration = _missing(len(_PER_ROW), shape[0])
+        self._reference = np.full(shape[0], ReferenceUsed.NONE, np.int8)
 
-    def put(self, number: int, usable: Mask, row: Row, first: RowFit, result: RowResult) -> None:
+    def put(
+        self, number: int, usable: Selection, row: Row, first: RowFit, result: RowResult
+    ) -> None:
         """Fill in the usable pixels of one row."""
-        self._pixels[:, usable, number] = (
+        self._pixels[:, number, usable] = (
             *(result.slant_column_du, result.slant_precision_du, result.chi_square),
             *(first.columns.ozone_du, row.scene.ozone_column_du, row.scene.cloud_fraction),
             result.cloud_share,
@@ -92,17 +95,17 @@ class So2Product:
             row.reflectivity,
         )
         for name, values in vars(self._vertical).items():
-            values[:, usable, number] = getattr(result.vertical, name)
+            values[:, number, usable] = getattr(result.vertical, name)
         thin = np.abs(result.vertical.column_du[-1]) <= THICKEST_FOR_KERNEL_DU
         best_factor = np.where(thin, result.vertical.air_mass_factor[-1], np.nan)
-        self._kernel[:, usable, number] = result.level_air_mass_factors / best_factor
-        self._errors[:, usable, number] = error_budget(row, result)
-        self._background[usable, number] = result.background
+        self._kernel[:, number, usable] = result.level_air_mass_factors / best_factor
+        self._errors[:, number, usable] = error_budget(row, result)
+        self._background[number, usable] = result.background
         for heights in result.heights:
-            lines = np.flatnonzero(usable)[heights.pixels]
-            self._height[:, lines, number] = heights.height_km, heights.precision_km
+            some = np.arange(self._height.shape[-1])[usable][heights.pixels]
+            self._height[:, number, some] = heights.height_km, heights.precision_km
             if self._trials is not None:
-                self._trials[:, :, lines, number] = heights.trial_column_du, heights.trial_misfit
+                self._trials[:, :, number, some] = heights.trial_column_du, heights.trial_misfit
         calibration = first.fit.reference.calibration
         slit = calibration.slit
         self._calibration[:, number] = calibration.shift_nm, slit.fwhm_nm, slit.exponent
@@ -116,10 +119,10 @@ class So2Product:
             ("so2_profile_column", "for an assumed profile", np.s_[count:-1], "profile"),
             ("so2_column", "at the retrieved height, or else the assumed one", np.s_[-1], None),
         ):
-            column = vertical.column_du[index]
+            column = vertical.column_du[index].mT
             variables[name] = field(column, f"SO2 column {long_name}", "DU", along=along)
             variables[f"{name}_precision"] = field(
-                vertical.precision_du[index], f"precision of {name}", "DU", along=along
+                vertical.precision_du[index].mT, f"precision of {name}", "DU", along=along
             )
         variables["so2_column"].attrs["assumed_height_km"] = ASSUMED_HEIGHT_KM
         for name, long_name in (
@@ -127,14 +130,14 @@ class So2Product:
             ("air_mass_factor_clear", "air mass factor of a thin plume, without the cloud"),
             ("air_mass_factor_cloudy", "air mass factor of a thin plume, in an overcast pixel"),
         ):
-            values = getattr(vertical, name)[:count]
+            values = getattr(vertical, name)[:count].mT
             variables[name] = field(values, long_name, "1", along="plume_height")
         names = np.array(self._wanted.names, object)
         return variables | {
             "plume_height": height_coordinate(self._wanted.heights_km),
             "profile": xr.Variable("profile", names, {"long_name": "assumed SO2 profile"}),
             "so2_column_error": field(
-                self._errors,
+                self._errors.mT,
                 "1-sigma error of so2_column from one cause",
                 "DU",
                 along="error_cause",
@@ -144,7 +147,7 @@ class So2Product:
                 "error_cause", np.array(CAUSES, object), {"long_name": "cause of an error"}
             ),
             "so2_averaging_kernel": field(
-                self._kernel,
+                self._kernel.mT,
                 "change of so2_column for each DU that is added at a height",
                 "1",
                 along="kernel_height",
@@ -154,14 +157,14 @@ class So2Product:
         }
 
     def _heights(self) -> dict[str, xr.Variable]:
-        height, precision = self._height
+        height, precision = self._height.mT
         variables = {
             "so2_layer_height": field(height, "pressure altitude of the SO2", "km"),
             "so2_layer_height_precision": field(precision, "precision of so2_layer_height", "km"),
         }
         if self._trials is None:
             return variables
-        (column, misfit), along = self._trials, "trial_height"
+        (column, misfit), along = self._trials.mT, "trial_height"
         return variables | {
             "so2_trial_column": field(column, "SO2 column at a trial height", "DU", along=along),
             "so2_trial_misfit": field(misfit, "chi-square less its minimum", "1", along=along),
@@ -170,10 +173,10 @@ class So2Product:
 
     def variables(self, detection_sigma: float) -> tuple[dict[str, xr.Variable], Integers]:
         """Everything but position and flags; and the flags for missing heights and kernels."""
-        slant, precision = self._pixels[:2]
+        slant, precision = self._pixels[:2].mT
         variables = {
             name: field(values, *_PER_PIXEL[name])
-            for name, values in zip(_PER_PIXEL, self._pixels, strict=True)
+            for name, values in zip(_PER_PIXEL, self._pixels.mT, strict=True)
         }
         variables["so2_detected"] = yes_no_field(
             slant > detection_sigma * precision,
@@ -184,10 +187,12 @@ class So2Product:
             attributes = dict(zip(("long_name", "units"), _PER_ROW[name], strict=True))
             variables[name] = xr.Variable("ground_pixel", values, attributes)
         variables["background"] = _choice(
-            PIXEL, self._background, Background, "where the clean-sky background came from"
+            PIXEL, self._background.T, Background, "where the clean-sky background came from"
         )
         variables["reference"] = _choice(
             PIXEL[1:], self._reference, ReferenceUsed, "the spectrum that the row was divided by"
         )
-        gaps = flag_where(np.isnan(self._height[0]), Quality.HEIGHT_NOT_RETRIEVED)
-        return variables, gaps | flag_where(np.isnan(self._kernel[0]), Quality.NO_AVERAGING_KERNEL)
+        gaps = flag_where(np.isnan(self._height[0].T), Quality.HEIGHT_NOT_RETRIEVED)
+        return variables, gaps | flag_where(
+            np.isnan(self._kernel[0].T), Quality.NO_AVERAGING_KERNEL
+        )

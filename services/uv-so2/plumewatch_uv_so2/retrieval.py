@@ -25,13 +25,13 @@ from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
 from plumewatch_uv_so2.fitting import presets
 from plumewatch_uv_so2.fitting.doas_fit import POOR_FIT_CHI_SQUARE, FitSettings
 from plumewatch_uv_so2.model.profiles import OWN_PROFILE_NAME, Wanted, under_high_cloud
-from plumewatch_uv_so2.model.row import (
+from plumewatch_uv_so2.model.row import Row, make_row
+from plumewatch_uv_so2.model.row_result import Background, RowResult
+from plumewatch_uv_so2.model.row_views import (
     BRIGHTNESS_WAVELENGTHS_NM,
     BRIGHTNESS_WINDOW_NM,
-    Row,
-    make_row,
+    row_views,
 )
-from plumewatch_uv_so2.model.row_result import Background, RowResult
 from plumewatch_uv_so2.model.saved_state import State, read_states, recall, stamped, state_bytes
 from plumewatch_uv_so2.product import So2Product, relative_azimuth
 
@@ -75,12 +75,14 @@ def _calibrated_span_nm(windows_nm: Sequence[tuple[float, float]]) -> tuple[floa
 
 
 def _retrieve_row(
-    row: Row, method: Method, settings: So2Settings
+    row: Row, method: Method, settings: So2Settings, *, saving: bool
 ) -> tuple[Row, RowFit, RowResult] | None:
     span_nm = _calibrated_span_nm(method.windows_nm(settings))
     preset, fit = presets.preset_for(settings), method.fit_settings(settings)
     earthshine = preset.reference == "earthshine"
-    started = first_fit(row, fit, span_nm, earthshine=earthshine, monthly=preset.monthly)
+    started = first_fit(
+        row, fit, span_nm, earthshine=earthshine, monthly=preset.monthly, saving=saving
+    )
     if started is None:
         return None
     first, to_save = started
@@ -116,16 +118,18 @@ def retrieve_with_state(
     granule: Granule, settings: Settings, earlier: Sequence[bytes]
 ) -> tuple[xr.Dataset, bytes | None]:
     """`retrieve` with the saved state of earlier granules, and the state to save."""
-    product, state = _retrieve(granule, settings, read_states(earlier))
+    product, state = _retrieve(granule, settings, read_states(earlier), saving=True)
     return product, state_bytes(state)
 
 
 def retrieve(granule: Granule, settings: Settings) -> xr.Dataset:
     """The contents of ``so2.nc``. Each row's values depend on that row alone."""
-    return _retrieve(granule, settings, {})[0]
+    return _retrieve(granule, settings, {}, saving=False)[0]
 
 
-def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.Dataset, State]:
+def _retrieve(
+    granule: Granule, settings: Settings, earlier: State, *, saving: bool
+) -> tuple[xr.Dataset, State]:
     method = find_method(settings.method)
     windows_nm = method.windows_nm(settings.so2)
     low, high = windows_nm[0]
@@ -148,20 +152,18 @@ def _retrieve(granule: Granule, settings: Settings, earlier: State) -> tuple[xr.
     state = {
         at: dict(saved) for at, saved in earlier.items() if first_position <= at <= last_position
     }
-    for number, usable in enumerate(~has_flag(flags, NOT_RETRIEVED).T):
-        if not usable.any():
-            continue
+    for number, view in row_views(band, ~has_flag(flags, NOT_RETRIEVED)):
+        usable = view.lines
         time = np.fmin.reduce(pixels.time[usable, number])
-        position = int(np.median(pixels.scan_position[usable, number]))
-        row = make_row(band, number, usable, time, wanted, recall(earlier.get(position, {}), time))
-        if (found := _retrieve_row(row, method, settings.so2)) is None:
-            flags[usable, number] |= Quality.CALIBRATION_FAILED
-            empty = ~(band.radiance[:, number] > 0).any(axis=1)
-            flags[usable & empty, number] |= Quality.BAD_SPECTRUM
+        position = int(finite_median(pixels.scan_position[usable, number].astype(float)))
+        row = make_row(band, number, view, time, wanted, recall(earlier.get(position, {}), time))
+        if (found := _retrieve_row(row, method, settings.so2, saving=saving)) is None:
+            empty = flag_where(~(row.radiance > 0).any(axis=1), Quality.BAD_SPECTRUM)
+            flags[usable, number] |= empty | Quality.CALIBRATION_FAILED
             continue
         product.put(number, usable, *found)
         flags[usable, number] |= _row_flags(*found)
-        if not np.isnat(time):
+        if saving and not np.isnat(time):
             state.setdefault(position, {}).update(stamped(found[2].to_save, time))
 
     variables, gaps = product.variables(settings.so2.detection_sigma)

@@ -13,10 +13,12 @@ if TYPE_CHECKING:
 
 
 def _retrieve(
-    block: Granule, settings: Settings, earlier: Sequence[bytes]
+    block: Granule, settings: Settings, earlier: Sequence[bytes] | None
 ) -> tuple["xr.Dataset", bytes | None]:
-    from plumewatch_uv_so2.retrieval import retrieve_with_state
+    from plumewatch_uv_so2.retrieval import retrieve, retrieve_with_state
 
+    if earlier is None:
+        return retrieve(block, settings), None
     return retrieve_with_state(block, settings, earlier)
 
 
@@ -25,6 +27,6 @@ RETRIEVAL = Retrieval(
     "SO2 columns and layer heights from ultraviolet spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
-    ("plumewatch_uv_so2.retrieval", "scipy.integrate", "scipy.interpolate"),
+    ("plumewatch_uv_so2.retrieval", "plumewatch_uv_so2.methods.covariance"),
     uses_background=True,
 )

@@ -69,6 +69,10 @@ class Pixels:
         """The fields that are present, by name."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
+    def without_corners(self) -> Self:
+        """For work that needs only the centres, which are much quicker to `select`."""
+        return replace(self, latitude_bounds_deg=None, longitude_bounds_deg=None)
+
     def select(self, index: Any) -> Self:
         """The pixels that a NumPy index on (scanline, ground pixel) picks."""
         return type(self)(**{name: value[index] for name, value in self.arrays().items()})
@@ -178,14 +182,18 @@ class Granule:
         return replace(self, bands=tuple(share(band) for band in self.bands))
 
 
+def relative_noise_of(decibels: Integers) -> Floats:
+    """Noise over signal, from signal-to-noise ratios as signed bytes; NaN where missing."""
+    return _RELATIVE_NOISE.take(decibels.view(np.uint8))
+
+
 def noise_from_decibels(radiance: Floats, decibels: Integers) -> Floats:
     """The noise of float32 spectra, from their signal-to-noise ratios as signed bytes."""
     noise = np.empty(radiance.shape, np.float32)
     step = max(2**16 // max(radiance[:1].size, 1), 1)  # the indices are widened to eight bytes
     for start in range(0, len(noise), step):
         lines = slice(start, start + step)
-        part = _RELATIVE_NOISE.take(decibels[lines].view(np.uint8), out=noise[lines], mode="clip")
-        np.abs(np.multiply(part, radiance[lines], out=part), out=part)
+        np.abs(relative_noise_of(decibels[lines]) * radiance[lines], out=noise[lines])
     return noise
 
 

@@ -45,7 +45,7 @@ class Quality(IntFlag):
 
 def flag_where(condition: Mask | np.bool_, flag: Quality) -> Integers:
     """`flag` where `condition` holds and 0 elsewhere, to be combined with ``|``."""
-    return np.where(condition, np.int32(flag), np.int32(0))
+    return np.multiply(condition, flag.value, dtype=np.int32)
 
 
 def has_flag(flags: Integers, flag: Quality) -> Mask:

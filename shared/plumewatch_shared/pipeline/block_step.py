@@ -23,14 +23,16 @@ _log = logging.getLogger(__name__)
 class Retrieval:
     """All that one retrieval has of its own.
 
-    `retrieve(block, settings, earlier)` gives the product and the background to save. It is a
-    module's function that imports the science when called, which a service does only in a child.
-    `modules` are those that it then imports.
+    `retrieve(block, settings, earlier)` gives the product and the background to save; with None
+    for `earlier`, none is kept. It is a module's function that imports the science when called,
+    which a service does only in a child. `modules` are those that it then imports.
     """
 
     product: Product
     description: str
-    retrieve: Callable[["Granule", Settings, Sequence[bytes]], tuple["xr.Dataset", bytes | None]]
+    retrieve: Callable[
+        ["Granule", Settings, Sequence[bytes] | None], tuple["xr.Dataset", bytes | None]
+    ]
     example: Path  # a JSON request that works
     modules: tuple[str, ...]
     uses_background: bool = False
@@ -56,7 +58,7 @@ def retrieve_block(
 ) -> "xr.Dataset":
     """A block's part of a product. The backgrounds that `plan` names are kept in `store`."""
     if store is None or not retrieval.uses_background:
-        return retrieval.retrieve(block, settings, ())[0]
+        return retrieval.retrieve(block, settings, None)[0]
     product, saved = retrieval.retrieve(block, settings, _saved_backgrounds(store, plan.read))
     if saved and plan.write:
         store.put(plan.write, saved)

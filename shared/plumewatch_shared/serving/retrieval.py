@@ -74,7 +74,7 @@ def retrieve_on_demand(
         if block.infrared != retrieval.kind.infrared:
             kind, instead = ("infrared", "iasi") if block.infrared else ("ultraviolet", "uv-so2")
             raise InputError(f"its spectra are {kind}; send it to {instead}")
-        parts.append(retrieval.retrieve(block, settings, ())[0])
+        parts.append(retrieval.retrieve(block, settings, None)[0])
     answer = folder / "answer"
     if as_json:
         answer.write_bytes(product_as_json(join_blocks(parts)))

@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from plumewatch_shared.physics.forward.axes import SO2_DEPTH
-from plumewatch_shared.physics.forward.cells import Cells, with_derived_cloud
-from plumewatch_shared.physics.forward.clear_sky import clear_sky, scene_reflectance
+from plumewatch_shared.physics.forward.axes import CLEAR_AXES, SO2_DEPTH
+from plumewatch_shared.physics.forward.cells import Cells, SpectralMeans, with_derived_cloud
+from plumewatch_shared.physics.forward.clear_sky import (
+    clear_sky,
+    log_reflectance_at_nodes,
+    scene_reflectance,
+)
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
 from plumewatch_shared.physics.forward.thin_layer import ThinLayers
 from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
@@ -122,8 +126,19 @@ def test_albedo_and_cloud_fraction_are_recovered_from_reflectance():
     air = clear_sky(scene, scene.surface_km, grid)
     assert air.albedo(air.reflectance(np.array([-0.04])))[0, 0] == pytest.approx(-0.04, abs=1e-5)
     unknown = replace(scene, cloud_fraction=np.array([np.nan]))
-    derived, _ = with_derived_cloud(unknown, scene_reflectance(scene, grid)[:, 0], grid)
+    derived, _ = with_derived_cloud(
+        unknown, scene_reflectance(scene, grid)[:, 0], SpectralMeans.at_one_wavelength(grid)
+    )
     assert derived.cloud_fraction[0] == pytest.approx(0.37, abs=0.005)
+
+
+@pytest.mark.parametrize("sun_deg", [20.0, 65.0, 84.0])
+def test_ground_and_cloud_may_be_mixed_before_the_spectrum_is_made(sun_deg):
+    scene = Case(sun_deg, cloud_fraction=0.4, cloud_km=5.0).scene()
+    grid = window_grid(np.arange(311.0, 327.0, 0.5), 0.3)
+    grid = replace(grid, o2o2_depth=0 * grid.o2o2_depth)
+    found = grid.expand(CLEAR_AXES, log_reflectance_at_nodes(scene)[:, None], scene.ozone_column_du)
+    np.testing.assert_allclose(np.exp(found[:, 0]), scene_reflectance(scene, grid), rtol=3e-3)
 
 
 def test_an_axis_interpolates_a_smooth_function_and_holds_it_beyond_its_limits():
@@ -158,6 +173,8 @@ def test_air_mass_factors_agree_with_nasa_for_real_omi_pixels(test_data, cloudy)
 def test_the_quick_thin_layer_agrees_with_the_full_table(case):
     scene, grid = case.scene(), window_grid([313.0], 1.0)
     height = np.array([[case.height_km]])
-    quick = ThinLayers(Cells(scene, grid, np.ones(1))).air_mass_factors(height)[:2]
+    quick = ThinLayers(Cells(scene, SpectralMeans.at_one_wavelength(grid))).air_mass_factors(
+        height
+    )[:2]
     full = [LayerModel(scene).air_mass(height, grid, cloud_free=f).thin() for f in (False, True)]
     np.testing.assert_allclose(quick, full, rtol=0.02)

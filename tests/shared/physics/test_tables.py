@@ -84,6 +84,23 @@ def test_raman_lines_and_ring_spectrum_have_the_published_size():
     assert (ratio.min(), ratio.max()) == pytest.approx((0.76, 1.48), abs=0.02)
 
 
+@pytest.mark.parametrize("exponent", [1.7, 2.2, 3.0, 6.0])
+@pytest.mark.parametrize("fwhm_nm", [0.12, 0.27, 0.5, 1.1])
+def test_a_coarse_slit_sees_what_the_sum_over_the_whole_atlas_does(fwhm_nm, exponent):
+    channels_nm, sun = np.arange(309, 335, 0.1913), atlas.solar_irradiance()
+    weights = (
+        2 ** -(np.abs(2 * (atlas.wavelength_nm() - channels_nm[:, None]) / fwhm_nm) ** exponent)
+    )
+    seen = Slit(fwhm_nm, exponent).at(channels_nm, coarse=True)
+    assert np.std(seen(sun) / (weights @ sun) * weights.sum(axis=1)) < 5e-5
+    # SO2's bands, from a model grid, keep their depth to 0.1 %.
+    grid_nm = np.arange(307.5, 336.5, 0.1)
+    depth = np.interp(grid_nm, atlas.wavelength_nm(), atlas.so2_depth_per_du(243))
+    expected = weights @ (sun * np.interp(atlas.wavelength_nm(), grid_nm, depth)) / (weights @ sun)
+    bands, found = np.diff(expected), np.diff(depth @ seen.weighted_by(sun).from_grid(grid_nm))
+    assert found @ bands / (bands @ bands) == pytest.approx(1, abs=1e-3)
+
+
 @pytest.mark.parametrize("exponent", [1.5, 2.0, 4.0])
 def test_slit_has_its_stated_width_and_centre(exponent):
     seen = Slit(0.5, exponent).at(np.array([320.003]))

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import CubicSpline
 
 from plumewatch import InputError, fit_slant_columns
 from plumewatch_shared.model.quality import Quality
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.slit import Slit
-from plumewatch_uv_so2.fitting.calibration import calibrate
-from plumewatch_uv_so2.fitting.least_squares import LinearModel
+from plumewatch_uv_so2.fitting.calibration import Calibration, calibrate
+from plumewatch_uv_so2.fitting.least_squares import LinearModel, worst_spikes
+from plumewatch_uv_so2.fitting.reference import reference_at
 from tests.uv_so2.spectra import LABELS_NM, measured
 from tools.benchmarks import doas_fit as benchmark
 
@@ -210,11 +212,34 @@ def test_bad_arguments_are_explained(arguments, cause):
         fit_slant_columns(**good | arguments)
 
 
+def test_a_spike_is_five_robust_sigma_among_the_channels_that_are_used():
+    rng = np.random.default_rng(5)
+    residual, used = rng.standard_t(2, (300, 41)), rng.random((300, 41)) > rng.random((300, 1)) / 2
+    size = np.where(used, np.abs(residual), np.nan)
+    limit = np.maximum(5 * 1.4826 * np.nanmedian(size, axis=1), np.nanmax(size, axis=1) / 2)
+    expected = size > limit[:, None]
+    assert expected.any()
+    np.testing.assert_array_equal(worst_spikes(residual, used, 0.0), expected)
+    assert not worst_spikes(residual, used & False, 0.0).any()
+
+
+def test_between_its_channels_a_reference_follows_scipys_spline():
+    rng, slit = np.random.default_rng(6), Slit(0.3)
+    label_nm = np.delete(LABELS_NM, [30, 31, 60])
+    gain = rng.normal(0, 0.02, len(label_nm))
+    sun = slit.at(label_nm, coarse=True)(atlas.solar_irradiance())
+    reference = reference_at(label_nm, sun * np.exp(gain), Calibration(0, 0, slit), (0, 1000))
+    places_nm = rng.uniform(label_nm[0] - 0.05, label_nm[-1] + 0.05, 500)
+    expected = CubicSpline(label_nm, gain, bc_type="natural")(places_nm)
+    np.testing.assert_allclose(reference.log_at(places_nm, np.ones(500)), expected, atol=1e-10)
+
+
 def test_least_squares_with_gaps_equals_numpy_on_the_remaining_channels():
     rng = np.random.default_rng(4)
     design, weights = rng.normal(size=(40, 5)) * [1e-3, 1, 1e4, 1, 1], rng.uniform(0.5, 2, 40)
-    spectra = rng.normal(size=(2, 40))
-    spectra[1, [3, 17]] = np.nan
+    spectra = rng.normal(size=(7, 40))
+    for spectrum, gaps in zip(spectra, (0, 2, 1, 6, 7, 12, 9), strict=True):
+        spectrum[rng.choice(40, gaps, replace=False)] = np.nan
     found = LinearModel(design, weights).fit(spectra, remove_spikes=False)
     for number, kept in enumerate(np.isfinite(spectra)):
         weighted = (design * weights[:, None])[kept]

@@ -30,7 +30,7 @@ from plumewatch_alert.model.estimates import HeightSource
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.constants import SO2_KT_PER_DU_KM2
 from plumewatch_shared.model.quality import Quality, has_flag
-from plumewatch_shared.physics.forward.cells import Cells
+from plumewatch_shared.physics.forward.cells import Cells, SpectralMeans
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.thin_layer import ThinLayers
 from plumewatch_shared.physics.height_bound import lower_bound_km
@@ -103,7 +103,7 @@ def column_at(heights_km: Floats, columns_du: Floats, height_km: float) -> Float
 def _usual_layers() -> tuple[Floats, Floats]:
     heights_km = np.arange(0.5, 20.1, 0.5)
     scene = Scene(*np.array([[35.0, 25.0, 0.0, 30.0, 300.0, 0.0, 0.05, 0.0, 1.5, 0.8]]).T)
-    layers = ThinLayers(Cells(scene, window_grid([313.0], 1.0), np.ones(1)))
+    layers = ThinLayers(Cells(scene, SpectralMeans.at_one_wavelength(window_grid([313.0], 1.0))))
     return heights_km, layers.air_mass_factors(heights_km[None])[1][0]
 
 

@@ -9,14 +9,12 @@ inverse covariance.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
-from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting import absorbers
 from plumewatch_uv_so2.fitting.doas_fit import OZONE, POLYNOMIAL, RING, SHIFT, SO2, Window
-from plumewatch_uv_so2.fitting.least_squares import LinearModel
+from plumewatch_uv_so2.fitting.least_squares import LinearModel, orthonormal_basis, without_terms
 from plumewatch_uv_so2.model.indexing import about
 
 LEAST_SPECTRA = 10
@@ -44,11 +42,12 @@ class Terms:
         design = window.model.design
         free = [OZONE, SHIFT, RING, POLYNOMIAL, POLYNOMIAL + 1]
         position, ozone = absorbers.across_window(window.true_nm), design[:, OZONE]
-        cold, warm = absorbers.ozone_terms(window.convolution)
-        widening = absorbers.widening_term(window.convolution)
-        further = [ozone * position**2, ozone**2 * position, ozone**3, (warm - cold) * position]
-        others = np.delete(design, [SO2, *free], axis=1)
-        minor = np.column_stack([others, *further, widening, legvander(position, 5)[:, 4:]])
+        warming = window.absorbers.warm_ozone - window.absorbers.cold_ozone
+        square = ozone**2
+        further = [ozone * position**2, square * position, square * ozone, warming * position]
+        others = [term for number, term in enumerate(design.T) if number not in (SO2, *free)]
+        higher = absorbers.polynomial_terms(window.true_nm, 5)[4:]
+        minor = np.array([*others, *further, window.absorbers.widening, *higher]).T
         aerosol = design[:, POLYNOMIAL + 2 : POLYNOMIAL + 4]
         return cls(design[:, [SO2]], design[:, free], aerosol, minor)
 
@@ -84,8 +83,8 @@ class CleanSky:
             The stated noise in optical depth, by channel.
         """
         noise = np.where(np.isfinite(self.mean), noise * self.noise_factor, 1e6)
-        whitened = _without(terms.free / noise[:, None], (terms.minor / noise[:, None]).T).T
-        minor = np.linalg.qr(whitened)[0] * noise[:, None]
+        whitened = without_terms(terms.free / noise[:, None], (terms.minor / noise[:, None]).T).T
+        minor = orthonormal_basis(whitened) * noise[:, None]
         width = np.sqrt(_SPECTRA_FOR_NOISE_WIDTH / (self.count_alike + 0.01))
         design = np.hstack([terms.so2, terms.free, terms.aerosol, minor, self.modes.T])
         sizes = np.concatenate(
@@ -99,11 +98,6 @@ class CleanSky:
         return LinearModel(design, 1 / noise, sizes)
 
 
-def _without(terms: Floats, spectra: Floats) -> Floats:
-    basis = np.linalg.qr(terms)[0].astype(spectra.dtype)
-    return spectra - spectra @ basis @ basis.T
-
-
 def _largest_eigenpairs(square: Floats, count: int) -> tuple[Floats, Floats]:
     """Rising eigenvalues and their vectors, by iterating on a subspace with some to spare.
 
@@ -112,7 +106,7 @@ def _largest_eigenpairs(square: Floats, count: int) -> tuple[Floats, Floats]:
     matrix = square.astype(float)
     basis = matrix[:, about(count + _SPARE_MODES, len(matrix))][:, : count + _SPARE_MODES]
     for _ in range(_SUBSPACE_ROUNDS):
-        basis = dorgqr(*dgeqrf(matrix @ (matrix @ basis))[:2])[0]
+        basis = orthonormal_basis(matrix @ (matrix @ basis))
     values, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
     return values[-count:], (basis @ vectors[:, -count:]).astype(square.dtype)
 
@@ -182,12 +176,14 @@ def learn(
     spectra[gaps] = np.where(lacking[gaps], modelled, spectra[gaps])
     whole, scale = spectra[fitted], noise_scale[fitted].astype(spectra.dtype)
     mean = scale**-2 @ whole / np.sum(scale**-2)
-    factor = max(float(np.sqrt(np.median(variance[fitted]))), 1e-3)
+    factor = max(float(np.sqrt(finite_median(variance[fitted]))), 1e-3)
     noise = noise * factor
     whitened = (whole - mean) / noise.astype(spectra.dtype)
-    scatter = _without(terms.free / noise[:, None], whitened) / scale[:, None]
+    scatter = without_terms(terms.free / noise[:, None], whitened) / scale[:, None]
     modes, variances, white = _modes(scatter, len(noise) - terms.free.shape[1])
-    left = ((scatter - scatter @ modes.T @ modes) ** 2).mean(axis=0)
+    if len(modes):
+        scatter -= scatter @ modes.T @ modes
+    left = np.einsum("sc,sc->c", scatter, scatter) / count
     noisy = np.sqrt(np.where(left > white * (1 + 4 * np.sqrt(2 / count)), left, white))
     sizes = np.sqrt(variances / np.mean(scale**-2))
     return CleanSky(median + mean, sizes[:, None] * modes * noise, factor * noisy, count, alike)
@@ -212,7 +208,7 @@ def pooled(first: CleanSky, second: CleanSky, terms: Terms, noise: Floats) -> Cl
             np.sqrt(share * (1 - share)) * step,
         ]
     )
-    whitened = _without(terms.free / noise[:, None], modes / noise)
+    whitened = without_terms(terms.free / noise[:, None], modes / noise)
     _, sizes, directions = np.linalg.svd(whitened, full_matrices=False)
     return CleanSky(
         first.mean + share * step,

@@ -34,8 +34,8 @@ def _cleanest(first: RowFit, among: Mask) -> Mask:
 def _mean_spectrum(row: Row, pixels: Mask) -> Floats:
     """Of those spectra that lack no channel which the others have."""
     light = row.radiance[pixels]
-    if light.min() > 0 and light.max() < np.inf:
-        return light.mean(axis=0, dtype=float)
+    if light.min() > 0 and np.isfinite(mean := light.mean(axis=0, dtype=float)).all():
+        return mean
     present = (light > 0) & (light < np.inf)
     whole = (present | (present.mean(axis=0) < 0.5)).all(axis=1)
     return light[whole if whole.any() else np.s_[:]].mean(axis=0, dtype=float)
@@ -102,8 +102,9 @@ def first_fit(
     *,
     earthshine: bool = False,
     monthly: bool = False,
+    saving: bool = False,
 ) -> tuple[RowFit, dict[str, Arrays]] | None:
-    """The fit, calibrated over `span_nm` or else its window, and what to save.
+    """The fit, calibrated over `span_nm` or else its window, and if `saving` what to save.
 
     `earthshine` asks for the clean equatorial spectra of this row and of the saved state; if there
     are none, the Sun is used. A row without a usable irradiance always gets earthshine, if need
@@ -112,6 +113,8 @@ def first_fit(
     """
     span_nm = span_nm or settings.window_nm
     fitted = solar = fit_to_sun(row, settings, span_nm)
+    if solar and not (earthshine or saving):
+        return solar, {}
     if solar is None:
         typical = finite_median(row.radiance[about(64, len(row.scene))], axis=0)
         fitted = _fit_to_sky(row, typical, ReferenceUsed.EARTHSHINE, settings, span_nm)

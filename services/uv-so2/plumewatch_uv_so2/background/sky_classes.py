@@ -85,7 +85,14 @@ def _agree(own: CleanSky, saved: CleanSky, terms: Terms, noise: Floats) -> bool:
 
 
 def sky_classes(
-    row: Row, window: Window, terms: Terms, clean: Mask, noise_factor: float, *, despike: bool
+    row: Row,
+    window: Window,
+    depth: Floats,
+    terms: Terms,
+    clean: Mask,
+    noise_factor: float,
+    *,
+    despike: bool,
 ) -> Iterator[SkyClass]:
     """The clean sky of each class of solar zenith angle that has pixels.
 
@@ -94,6 +101,8 @@ def sky_classes(
 
     Parameters
     ----------
+    depth
+        The window's optical depth in all of the row's spectra.
     clean
         For each pixel, whether it shows no SO2.
     noise_factor
@@ -101,7 +110,7 @@ def sky_classes(
     """
     zenith_deg, label_nm = row.scene.solar_zenith_deg, row.label_nm[window.channels]
     numbers = np.digitize(zenith_deg, CLASS_EDGES_DEG[1:-1])
-    for number in np.unique(numbers).tolist():
+    for number in np.flatnonzero(np.bincount(numbers)).tolist():
         members = numbers == number
         pixels = np.flatnonzero(members)
         stated = row.relative_noise.at(_evenly(pixels, 64), as_run(window.channels))
@@ -111,10 +120,10 @@ def sky_classes(
         sample = _sample(zenith_deg, clean, members, 0 if served else LEAST_SAMPLE)
         own = None
         if len(sample) >= LEAST_SPECTRA:
-            spectra = window.optical_depth(row.radiance, sample)
-            stated = row.relative_noise.at(sample, window.channels[::8])
+            stated = row.relative_noise.at(as_run(sample), as_run(window.channels[::8]))
             scale = finite_median(noise_factor * stated / noise[::8])
-            own = learn(spectra, noise, scale, terms, int(members[sample].sum()), despike=despike)
+            alike = int(members[sample].sum())
+            own = learn(depth[sample], noise, scale, terms, alike, despike=despike)
             own = own and replace(own, mean=own.mean - window.log_reference)
         sky, background = own or saved, Background.THIS_GRANULE if own else Background.SAVED
         room = FULL_SAMPLE - own.count if own else 0

@@ -11,7 +11,6 @@ from plumewatch_shared.physics.forward.interpolation import SpectralGrid
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.reflectance import triangle
-from plumewatch_uv_so2.fitting import absorbers
 from plumewatch_uv_so2.fitting.doas_fit import RING, SHIFT, STRETCH, Window
 
 # Peaks and troughs of the SO2 bands, the ozone pair, and two for the slope (Yang et al. 2007).
@@ -36,8 +35,7 @@ class Bands:
         step_nm = np.median(np.diff(window.true_nm))
         numbers = np.flatnonzero(weights.sum(axis=0) * step_nm > 0.5 * BAND_WIDTH_NM)
         weights = weights[:, numbers] / weights[:, numbers].sum(axis=0)
-        ozone = absorbers.ozone_terms(window.convolution).mean(axis=0)
-        o2o2 = window.convolution(atlas.o2o2_depth())
+        ozone, o2o2 = window.absorbers.ozone, window.convolution(atlas.o2o2_depth())
         return cls(
             numbers, weights, SpectralGrid(*(np.array([window.true_nm, ozone, o2o2]) @ weights))
         )

@@ -1,7 +1,8 @@
 """Modelled SO2 as the channels of a row see it: through the slit, and filled in by Raman light."""
 
+from copy import copy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -22,7 +23,7 @@ def _raman_sources(grid: ModelGrid) -> Floats:
     grid_nm = grid.spectral.wavelength_nm
     shifts, strengths = raman_lines()
     origin_nm = 1e7 / (1e7 / grid_nm + shifts[:, None])
-    light = np.sqrt(atlas.solar_irradiance() * absorbers.typical_light())
+    light = np.sqrt(atlas.solar_irradiance() * absorbers.typical_light().values)
     weights = strengths[:, None] * np.interp(origin_nm, atlas.wavelength_nm(), light)
     origin = np.round(np.interp(origin_nm, grid_nm, np.arange(len(grid_nm)))).astype(int)
     sources = np.zeros((len(grid_nm), len(grid_nm)), np.float32)
@@ -30,7 +31,7 @@ def _raman_sources(grid: ModelGrid) -> Floats:
     return sources
 
 
-@dataclass(frozen=True)
+@dataclass
 class ChannelModel:
     """Matrices from a model grid to channels, and the share of Raman light in each channel.
 
@@ -40,7 +41,6 @@ class ChannelModel:
 
     grid: ModelGrid
     elastic: Floats
-    raman: Floats
     raman_share: Floats
 
     @classmethod
@@ -48,9 +48,19 @@ class ChannelModel:
         """For the channels of a window, given the mean share of Raman light."""
         seen = window.convolution.weighted_by(absorbers.typical_light())
         elastic = seen.from_grid(grid.spectral.wavelength_nm).astype(np.float32)
-        solar, ozone = absorbers.ring_terms(window.convolution)
-        share = (raman_share * (1 + solar + ozone)).astype(np.float32)
-        return cls(grid, elastic, _raman_sources(grid) @ elastic, share)
+        filling = window.absorbers.solar_ring + window.absorbers.ozone_ring
+        return cls(grid, elastic, (raman_share * (1 + filling)).astype(np.float32))
+
+    @cached_property
+    def raman(self) -> Floats:
+        """Like `elastic`, for Raman light. Only a row with a plume needs it."""
+        return _raman_sources(self.grid) @ self.elastic
+
+    def with_more_raman_light(self, factor: float) -> Self:
+        """With the bands filled in more."""
+        other = copy(self)  # which keeps `raman`
+        other.raman_share = self.raman_share * factor
+        return other
 
     def optical_depth(self, slant_depth: Floats) -> Floats:
         """The optical depth that the channels measure, -ln((1 - r) T + r T').
@@ -76,5 +86,6 @@ class ChannelModel:
 
     def gain_on_grid(self, gain: Floats) -> Floats:
         """What a fit with this gain per channel makes of a small depth at each grid point."""
-        shifted = gain * self.raman_share / 2
-        return self.elastic @ (gain - shifted) + self.raman @ shifted
+        shifted = (gain * self.raman_share / 2).astype(np.float32)
+        direct = self.elastic @ (gain.astype(np.float32) - shifted)
+        return direct + _raman_sources(self.grid) @ (self.elastic @ shifted)

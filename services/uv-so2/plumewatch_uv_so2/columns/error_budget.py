@@ -4,7 +4,7 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.spectroscopy.atlas import SO2_CROSS_SECTION_ERROR
-from plumewatch_uv_so2.columns.vertical_columns import LEAST_AIR_MASS_FACTOR
+from plumewatch_uv_so2.columns.thin_response import LEAST_AIR_MASS_FACTOR
 from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import Background, RowResult
@@ -20,12 +20,16 @@ POSSIBLE_HEIGHTS_KM = (4.0, 20.0)
 
 def _assumed_height_error(row: Row, result: RowResult, factor: Floats) -> Floats:
     """The root mean square of ln(column at a height / best column), over the heights in view."""
-    levels_km, factors = np.array(KERNEL_HEIGHTS_KM)[:, None], result.level_air_mass_factors
+    levels_km = np.array(KERNEL_HEIGHTS_KM)
     possible = (levels_km >= POSSIBLE_HEIGHTS_KM[0]) & (levels_km <= POSSIBLE_HEIGHTS_KM[1])
-    hidden = (levels_km < row.scene.cloud_km) & (result.cloud_share > 0.5)
-    counted = possible & ~hidden & (factors >= LEAST_AIR_MASS_FACTOR) & (factor > 0)
-    apart = np.log(np.divide(factor, factors, out=np.ones(factors.shape), where=counted))
-    return np.sqrt((apart**2).sum(axis=0) / np.maximum(counted.sum(axis=0), 1))
+    pixels = np.flatnonzero(np.isfinite(result.level_air_mass_factors[0]))
+    factors, error = result.level_air_mass_factors[:, pixels][possible], np.zeros(len(factor))
+    under_cloud = levels_km[possible, None] < row.scene.cloud_km[pixels]
+    counted = ~(under_cloud & (result.cloud_share[pixels] > 0.5))
+    counted &= (factors >= LEAST_AIR_MASS_FACTOR) & (factor[pixels] > 0)
+    apart = np.log(np.divide(factor[pixels], factors, out=np.ones(factors.shape), where=counted))
+    error[pixels] = np.sqrt((apart**2).sum(axis=0) / np.maximum(counted.sum(axis=0), 1))
+    return error
 
 
 def error_budget(row: Row, result: RowResult) -> Floats:

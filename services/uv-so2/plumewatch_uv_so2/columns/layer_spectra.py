@@ -83,5 +83,4 @@ class LayerSpectra:
 
     def with_more_raman_light(self, factor: float) -> Self:
         """The same layer with its bands filled in more."""
-        share = self.channels.raman_share * factor
-        return replace(self, channels=replace(self.channels, raman_share=share))
+        return replace(self, channels=self.channels.with_more_raman_light(factor))

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from plumewatch_shared.physics.forward.axes import OZONE_COLUMN_DU
-from plumewatch_shared.physics.forward.clear_sky import reflectance_by_ozone
+from plumewatch_shared.physics.forward.axes import CLEAR_AXES, OZONE_COLUMN_DU, path_angle
+from plumewatch_shared.physics.forward.clear_sky import log_reflectance_at_nodes
+from plumewatch_shared.physics.forward.interpolation import runs_of
 from plumewatch_uv_so2.columns.model_grid import model_grid
 from plumewatch_uv_so2.columns.row_fit import RowFit
 from plumewatch_uv_so2.fitting import absorbers
@@ -36,28 +37,28 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
     pixels = np.flatnonzero(sound & (first.misfit < _MOST_CHI_SQUARE))
     if not len(pixels):
         return row
-    sun, view = np.radians([scene.solar_zenith_deg, scene.viewing_zenith_deg])
-    # Overhead this is the angle, and it grows much faster where the light path does.
-    stretched_deg = np.degrees(np.arcsinh(np.tan(sun)))
+    zenith_deg = np.array([scene.solar_zenith_deg, scene.viewing_zenith_deg], np.float32)
+    stretched_deg = np.degrees(path_angle(zenith_deg[0]))
     along_deg, across_deg = np.diff(scene.latitude_deg[pixels]), np.diff(stretched_deg[pixels])
-    steps = np.append(0.0, np.sqrt(along_deg**2 + across_deg**2).cumsum()) // _SAMPLE_SPACING_DEG
-    sample = np.union1d(pixels[np.unique(steps, return_index=True)[1]], pixels[-1:])
+    steps = np.floor(
+        np.append(0.0, np.sqrt(along_deg**2 + across_deg**2).cumsum()) / _SAMPLE_SPACING_DEG
+    )
+    sample = pixels[(np.diff(steps, prepend=-1) > 0) | (pixels == pixels[-1])]
     grid, part = model_grid(first.fit.settings.window_nm).spectral, scene.select(sample)
     to_channels = first.window.from_sunlit_grid(grid.wavelength_nm)
     gain = first.window.model.gain[:, OZONE]
     # Raman light fills in ozone's bands, and so takes this share from the slant column.
-    filling = first.raman_share * absorbers.ring_terms(first.window.convolution)[1] @ gain
+    filling = first.raman_share * first.window.absorbers.ozone_ring @ gain
     unfilled = 1 - filling / absorbers.TYPICAL_OZONE_SLANT_DU
-    found, reflectance = part.ozone_column_du, reflectance_by_ozone(part, grid)
+    found, nodes = part.ozone_column_du, log_reflectance_at_nodes(part)[:, None]
     for _ in range(2):
-        light = reflectance(found) @ to_channels
+        light = np.exp(grid.expand(CLEAR_AXES, nodes, found)[:, 0]) @ to_channels
         modelled = -np.log(np.maximum(light, _LEAST_LIGHT)) @ gain * unfilled
         factor = np.maximum(modelled / found, 0.5)
         found = np.clip(columns.ozone_du[sample] / factor, *OZONE_COLUMN_DU.limits)
-    geometric = 1 / np.cos(sun) + 1 / np.cos(view)
+    geometric = (1 / np.cos(np.radians(zenith_deg))).sum(axis=0)
     factors = geometric[pixels] * np.interp(pixels, sample, factor / geometric[sample])
-    stretch = (np.append(0.0, np.abs(along_deg).cumsum()) // _SMOOTHING_DEG).astype(int)
-    stretch = np.unique(stretch, return_inverse=True)[1]
+    stretch = runs_of(np.floor(np.append(0.0, np.abs(along_deg).cumsum()) / _SMOOTHING_DEG))[1]
     middles, means_du = (
         np.bincount(stretch, values) / np.bincount(stretch)
         for values in (pixels, columns.ozone_du[pixels] / factors)

@@ -23,7 +23,8 @@ from plumewatch_uv_so2.columns.direct_fit import (
 )
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.columns.projection import Nuisance
-from plumewatch_uv_so2.columns.vertical_columns import Response, set_columns
+from plumewatch_uv_so2.columns.thin_response import Response
+from plumewatch_uv_so2.columns.vertical_columns import set_columns
 from plumewatch_uv_so2.model.profiles import TRIAL_HEIGHTS_KM, Profile, above_cloud_km
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import LayerHeights, RowResult

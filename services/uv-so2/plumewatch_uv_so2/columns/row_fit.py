@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from plumewatch_shared.arrays import Floats
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.model_grid import ModelGrid, model_grid
-from plumewatch_uv_so2.columns.vertical_columns import Response
+from plumewatch_uv_so2.columns.thin_response import Response
 from plumewatch_uv_so2.fitting.doas_fit import SO2, DoasFit, FitSettings, SlantColumns, Window
 from plumewatch_uv_so2.fitting.reference import Reference, calibrated_reference
-from plumewatch_uv_so2.model.indexing import ALL, about
+from plumewatch_uv_so2.model.indexing import ALL, about, as_run
 from plumewatch_uv_so2.model.row import Row
 
+_NOISE_MARGIN_NM = 2.0  # beyond the reference; labels may be off, and spectra shifted
 _USUAL_RAMAN_SHARE = 0.04
 _RAMAN_SHARE_LIMITS = (0.0, 0.08)
 
@@ -41,7 +43,7 @@ class RowFit:
     reference: ReferenceUsed
     reference_ozone_du: float = 0.0
 
-    @property
+    @cached_property
     def raman_share(self) -> float:
         """Of the light in the row's typical spectrum."""
         share = finite_median(self.columns.raman_share)
@@ -81,13 +83,15 @@ def fit_against(
     multiple of that median. None means that too few channels are any use, or that most spectra
     cannot be lined up with the reference.
     """
-    sample = row.relative_noise.at(about(128, len(row.scene)))
-    usual_noise = finite_median(sample, axis=0)
+    near_nm = reference.true_nm[0] - _NOISE_MARGIN_NM, reference.true_nm[-1] + _NOISE_MARGIN_NM
+    near = as_run(np.flatnonzero((row.label_nm > near_nm[0]) & (row.label_nm < near_nm[1])))
+    usual_noise = np.full(len(row.label_nm), np.nan)
+    usual_noise[near] = finite_median(row.relative_noise.at(about(128, len(row.scene)), near), 0)
     fit = DoasFit(row.label_nm, reference, settings, usual_noise)
     columns, window = fit.fit(row.radiance)
     if window is None or np.nansum(columns.misaligned) > np.isfinite(columns.so2_du).sum():
         return None
-    channels = window.channels[about(9, len(window.channels))]
+    channels = as_run(window.channels[about(9, len(window.channels))])
     noise = finite_median(row.relative_noise.at(ALL, channels) / usual_noise[channels])
     chi_square = columns.weighted_variance / noise**2
     usual = (

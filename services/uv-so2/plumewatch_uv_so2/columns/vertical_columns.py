@@ -5,92 +5,29 @@ at one wavelength, the forward model gives the optical depth of a layer at its o
 and the fit's gain turns that into the slant column which the layer would be found to have.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats, Integers
+from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.model.quality import Quality, flag_where
-from plumewatch_shared.physics.forward.cells import Cells
-from plumewatch_shared.physics.forward.interpolation import SpectralGrid
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import LayerModel
-from plumewatch_shared.physics.forward.thin_layer import ThinLayers
-from plumewatch_shared.physics.tables import load_table
 from plumewatch_shared.settings.ultraviolet import So2Settings
-from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
+from plumewatch_uv_so2.columns.thin_response import LEAST_AIR_MASS_FACTOR, Response, ThinResponse
 from plumewatch_uv_so2.model.indexing import as_run, batches
-from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile, above_cloud_km
+from plumewatch_uv_so2.model.profiles import KERNEL_HEIGHTS_KM, Profile
 from plumewatch_uv_so2.model.row import Row
 from plumewatch_uv_so2.model.row_result import RowResult, VerticalColumns
 
 THIN_SLANT_DU = 2.0  # up to here the slant column is in proportion to the column
-LEAST_AIR_MASS_FACTOR = 0.02
 # The fit is saturated where one more DU adds less than this share of what the first one did.
 SATURATED_SLOPE = 0.12
 # A slant column this many times that of a saturated layer cannot come from that height.
 IMPOSSIBLE_EXCESS = 1.5
 _COLUMNS_DU = np.geomspace(1.0, 2000.0, 20, dtype=np.float32)
 THICK_BATCH = 128  # pixels; the layer model of these fits in the processor's cache
-_USUAL_TEMPERATURE_K = 243.0
-_HIGH_SUN_ZENITH_DEG = 50.0
-
-
-@dataclass(frozen=True)
-class Response:
-    """How a fit responds to SO2: its gain, in DU per unit of optical depth in each channel."""
-
-    channels: ChannelModel
-    gain: Floats
-
-
-def _usual_factors(scene: Scene, grid: SpectralGrid) -> Floats:
-    """A thin layer's air mass factor by wavelength, at the pixel with the median sun.
-
-    Under a high sun it hardly changes over a window, and is taken as 1.
-    """
-    middle = np.argsort(scene.solar_zenith_deg)[len(scene) // 2 :][:1]
-    if not (scene.solar_zenith_deg[middle] > _HIGH_SUN_ZENITH_DEG).any():
-        return np.ones(len(grid.wavelength_nm))
-    pixel = scene.select(middle)
-    layer = LayerModel(pixel, thin=True).air_mass(above_cloud_km(pixel), grid)
-    return layer.thin()[0].astype(float)
-
-
-class ThinResponse:
-    """The slant column that a fit finds for each DU of a thin layer, at the pixels of a scene.
-
-    It is the sum over wavelength of g σ(T) M, with g the fit's gain, σ SO2's optical depth per DU
-    at the layer's temperature, and M the air mass factor. The tables give weighted means of
-    ln M, so the sum is made linear in ln M about a usual spectrum M0: its weights are g σ M0.
-    About a flat one it would be a quarter too small when the sun is at 77 degrees.
-    """
-
-    def __init__(self, scene: Scene, response: Response) -> None:
-        self._grid = response.channels.grid
-        self._gain = response.channels.gain_on_grid(response.gain)
-        weights = self._gain * self._grid.so2_depth_per_du(np.array(_USUAL_TEMPERATURE_K))
-        usual = _usual_factors(scene, self._grid.spectral)
-        if weights @ usual < LEAST_AIR_MASS_FACTOR * weights.sum():  # nothing to be linear about
-            usual = np.ones(len(usual))
-        shares = weights * usual / (weights @ usual)
-        self._scale = weights @ usual / weights.sum() / np.exp(shares @ np.log(usual))
-        self._layers = ThinLayers(Cells(scene, self._grid.spectral, shares))
-        self.cloud_share = self._layers.cloud_share
-
-    def air_mass_factors(self, profiles: Sequence[Profile]) -> list[Floats]:
-        """As the pixel is, clear and overcast: each profile by pixel, and NaN inside the ground."""
-        heights = np.nan_to_num(np.hstack([profile.layers_km for profile in profiles]))
-        counts = np.array([profile.layers_km.shape[1] for profile in profiles])
-        kelvin = np.array([profile.temperature_k for profile in profiles])
-        measured_k = load_table("spectra")["so2_temperature_k"]
-        strength = np.interp(kelvin, measured_k, self._grid.so2_depths_per_du @ self._gain)
-        scale = np.where([p.possible for p in profiles], strength / counts[:, None], np.nan)
-        scale *= self._scale
-        sums = np.eye(len(counts)).repeat(counts, axis=1)
-        return [sums @ factors.T * scale for factors in self._layers.air_mass_factors(heights)]
 
 
 def invert_growth(slant_du: Floats, curve_du: Floats) -> tuple[Floats, Floats, Floats]:
@@ -132,10 +69,19 @@ def _curves_of_growth(model: LayerModel, profile: Profile, response: Response) -
     return np.stack([layer(column_du) @ response.gain for column_du in _COLUMNS_DU], axis=1)
 
 
-def _level_factors(row: Row, pixels: Integers, response: Response) -> Floats:
-    scene = row.scene.select(pixels)
-    levels = row.air.layers_at(KERNEL_HEIGHTS_KM, scene.surface_km, pixels)
-    return np.nan_to_num(ThinResponse(scene, response).air_mass_factors(levels)[0])
+def _by_grid(
+    scene: Scene, responses: Sequence[tuple[Integers, Response]], known: Mask
+) -> Iterator[tuple[Integers, ThinResponse]]:
+    """The `known` pixels of all the fits that share a model grid, and their response."""
+    groups = [(pixels[known[pixels]], response) for pixels, response in responses]
+    for grid in dict.fromkeys(response.channels.grid for _, response in groups):
+        alike = [group for group in groups if group[1].channels.grid is grid and len(group[0])]
+        fit = np.full(len(scene), -1)
+        for number, (pixels, _) in enumerate(alike):
+            fit[pixels] = number
+        if len(pixels := np.flatnonzero(fit >= 0)):
+            part = scene.select(as_run(pixels))
+            yield pixels, ThinResponse(part, [response for _, response in alike], fit[pixels])
 
 
 def thin_result(
@@ -152,7 +98,7 @@ def thin_result(
     slant_du, precision_du
         S and its 1-sigma error, for each pixel of the row.
     responses
-        Groups of pixels, in rising order, each with the response that gives its M.
+        Groups of pixels, each with the response that gives its M.
 
     Returns
     -------
@@ -165,15 +111,14 @@ def thin_result(
     unknown, cloud_share = np.full((2, count), np.nan)
     levels = np.full((len(KERNEL_HEIGHTS_KM), count), np.nan, np.float32)
     detected = slant_du > settings.detection_sigma * precision_du
-    for group, response in responses:
-        if len(group := group[np.isfinite(slant_du[group])]):
-            run = as_run(group)
-            layers = ThinResponse(row.scene.select(run), response)
-            factors[:, :, run] = layers.air_mass_factors([p.select(run) for p in row.profiles])
-            cloud_share[group] = layers.cloud_share
-        wanted = group[detected[group] | (settings.averaging_kernels == "all")]
-        if len(wanted):
-            levels[:, wanted] = _level_factors(row, wanted, response)
+    for pixels, layers in _by_grid(row.scene, responses, np.isfinite(slant_du)):
+        run = as_run(pixels)
+        factors[:, :, run] = layers.air_mass_factors([p.select(run) for p in row.profiles])
+        cloud_share[run] = layers.cloud_share
+        if len(some := np.flatnonzero(detected[run] | (settings.averaging_kernels == "all"))):
+            wanted = pixels[some]
+            at_levels = row.air.layers_at(KERNEL_HEIGHTS_KM, row.scene.surface_km[wanted], wanted)
+            levels[:, wanted] = np.nan_to_num(layers.air_mass_factors(at_levels, some)[0])
     slope = np.where(thin >= LEAST_AIR_MASS_FACTOR, thin, np.nan)
     buried = np.array([~profile.possible for profile in row.profiles]).any(axis=0)
     hidden = (thin < LEAST_AIR_MASS_FACTOR).any(axis=0)

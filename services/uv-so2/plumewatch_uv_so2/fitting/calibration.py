@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Mask
-from plumewatch_shared.physics.spectroscopy import atlas
-from plumewatch_shared.physics.spectroscopy.slit import Convolution, Slit
+from plumewatch_shared.physics.spectroscopy.slit import Convolution, Slit, sunlight
+from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.least_squares import orthonormal_basis, without_terms
 
 SEARCH_NM = 0.6  # twice the largest error seen in real wavelength scales
 LEAST_CHANNELS = 20
@@ -38,28 +39,18 @@ class Calibration:
 
     def convolution(self, label_nm: Floats) -> Convolution:
         """How the channels with these labels see the atlas."""
-        return self.slit.at(self.true_nm(label_nm))
+        return self.slit.at(self.true_nm(label_nm), coarse=True)
 
 
 def _smooth_terms(label_nm: Floats, calibration: Calibration, *, sky: bool) -> Floats:
-    """What a spectrum may hold besides the solar lines; term by channel."""
+    """What a spectrum may hold besides the solar lines; channel by term."""
     polynomial = absorbers.polynomial_terms(label_nm, 4)
     if not sky:
-        return polynomial
-    convolution = calibration.convolution(label_nm)
-    ozone = absorbers.ozone_terms(convolution)
-    so2 = absorbers.weak_terms(convolution, 243.0)[0]
-    slope = ozone[0] * absorbers.across_window(label_nm)
-    return np.vstack([polynomial, ozone, slope, so2, absorbers.ring_terms(convolution)])
-
-
-def _without(terms: Floats, values: Floats) -> Floats:
-    basis = np.linalg.qr(terms.T)[0]
-    return values - values @ basis @ basis.T
-
-
-def _log_sun(convolution: Convolution) -> Floats:
-    return np.log(convolution(atlas.solar_irradiance()))
+        return polynomial.T
+    seen = absorbers.Absorbers.through(calibration.convolution(label_nm))
+    slope = seen.cold_ozone * absorbers.across_window(label_nm)
+    gases = seen.cold_ozone, seen.warm_ozone, slope, seen.so2
+    return np.array([*polynomial, *gases, seen.solar_ring, seen.ozone_ring]).T
 
 
 def find_shift_nm(
@@ -87,10 +78,9 @@ def find_shift_nm(
     shifts = np.arange(-np.ceil(reach_nm / step_nm), np.ceil(reach_nm / step_nm) + 1) * step_nm
     true_nm = calibration.true_nm(label_nm)
     dense_nm = np.arange(true_nm[0] + shifts[0], true_nm[-1] + shifts[-1] + step_nm, 2 * step_nm)
-    shifted = np.interp(
-        true_nm + shifts[:, None], dense_nm, _log_sun(calibration.slit.at(dense_nm))
-    )
-    models = _without(_smooth_terms(label_nm, calibration, sky=sky), shifted)
+    log_sun = np.log(calibration.slit.at(dense_nm, coarse=True)(sunlight()))
+    shifted = np.interp(true_nm + shifts[:, None], dense_nm, log_sun)
+    models = without_terms(_smooth_terms(label_nm, calibration, sky=sky), shifted)
     misfit = (models**2).sum(axis=1) - 2 * log_spectra @ models.T
     best = np.argmin(misfit, axis=1).clip(1, len(shifts) - 2)
     before, least, after = (misfit[np.arange(len(best)), best + side] for side in (-1, 0, 1))
@@ -110,26 +100,24 @@ def _bounded_step(parameters: Floats, slopes: Floats, residual: Floats, damping:
 
 def _refine(
     label_nm: Floats, log_spectrum: Floats, start: Floats, nominal: Slit, *, sky: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, Floats]:
     """Levenberg-Marquardt steps from `start` on ln I - ln <I0>, without the smooth terms.
 
-    Gives the parameters, in the order of `_START`, and the residual in each channel.
+    Gives the parameters, in the order of `_START`, and in each channel the residual and ln <I0>.
     """
-    basis = np.linalg.qr(_smooth_terms(label_nm, _calibration(start, nominal), sky=sky).T)[0]
+    basis = orthonormal_basis(_smooth_terms(label_nm, _calibration(start, nominal), sky=sky))
     offset_nm = label_nm - nominal.centre_nm
 
-    def linearised(parameters: Floats) -> tuple[Floats, Floats]:
+    def linearised(parameters: Floats) -> tuple[Floats, Floats, Floats]:
         tried = _calibration(parameters, nominal)
-        log_sun, (shift, width, exponent) = tried.slit.log_seen(
-            tried.true_nm(label_nm), atlas.solar_irradiance()
-        )
+        log_sun, (shift, width, exponent) = tried.slit.log_seen(tried.true_nm(label_nm), sunlight())
         slopes = shift, shift * offset_nm, width, exponent, width * offset_nm
         rows = np.array([log_spectrum - log_sun, *slopes])
         rows -= rows @ basis @ basis.T
-        return rows[0], rows[1:]
+        return rows[0], rows[1:], log_sun
 
     parameters, damping = start.clip(_LOWER, _UPPER), 1e-6
-    residual, slopes = linearised(parameters)
+    residual, slopes, log_sun = linearised(parameters)
     for _ in range(_MOST_STEPS):
         step, misfit = _bounded_step(parameters, slopes, residual, damping), residual @ residual
         if step @ slopes @ residual < _SETTLED * misfit or (np.abs(step) < 1e-3 * _SCALE).all():
@@ -137,10 +125,10 @@ def _refine(
         moved = (parameters + step).clip(_LOWER, _UPPER)
         found = linearised(moved)
         if found[0] @ found[0] < misfit:
-            parameters, (residual, slopes), damping = moved, found, damping / 10
+            parameters, (residual, slopes, log_sun), damping = moved, found, damping / 10
         else:
             damping = max(10 * damping, 1e-3)
-    return parameters, residual
+    return parameters, residual, log_sun
 
 
 def _calibration(parameters: Floats, nominal: Slit) -> Calibration:
@@ -151,7 +139,7 @@ def _calibration(parameters: Floats, nominal: Slit) -> Calibration:
 
 def _outliers(residual: Floats) -> Mask:
     """Channels beyond `_OUTLIER_SIGMA` robust standard deviations, and beyond 1 %."""
-    return np.abs(residual) > max(_OUTLIER_SIGMA * np.median(np.abs(residual)) * 1.5, 0.01)
+    return np.abs(residual) > max(_OUTLIER_SIGMA * finite_median(np.abs(residual)) * 1.5, 0.01)
 
 
 def calibrate(
@@ -185,16 +173,19 @@ def calibrate(
     first = _calibration(parameters, nominal)
     parameters[0] = find_shift_nm(label_nm, log_spectrum[None], first, SEARCH_NM, sky=sky)[0]
     for round_number in range(3):
-        parameters, residual = _refine(label_nm, log_spectrum, parameters, nominal, sky=sky)
+        parameters, residual, log_sun = _refine(
+            label_nm, log_spectrum, parameters, nominal, sky=sky
+        )
         keep = ~_outliers(residual)
         # In sky light the absorbers' terms were made with the slit of the round before.
         if keep.all() and (round_number > 0 or not sky):
             break
-        label_nm, log_spectrum, residual = label_nm[keep], log_spectrum[keep], residual[keep]
+        label_nm, log_spectrum = label_nm[keep], log_spectrum[keep]
+        residual, log_sun = residual[keep], log_sun[keep]
     if ((parameters <= _LOWER) | (parameters >= _UPPER))[_MUST_SETTLE].any():
         return None
     found = _calibration(parameters, nominal)
-    lines = _without(absorbers.polynomial_terms(label_nm, 4), _log_sun(found.convolution(label_nm)))
+    lines = without_terms(_smooth_terms(label_nm, found, sky=False), log_sun)
     # The Ring term can stand in for solar lines that are not there, so check their depth too.
     depth = log_spectrum @ lines / (lines @ lines)
     return found if depth > 0.5 and residual.std() < MOST_UNEXPLAINED * lines.std() else None

@@ -12,9 +12,10 @@ import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.physics.spectroscopy import atlas
-from plumewatch_shared.physics.spectroscopy.slit import Convolution
+from plumewatch_shared.physics.spectroscopy.slit import Convolution, sunlight
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting import absorbers
+from plumewatch_uv_so2.fitting.absorbers import USUAL_SO2_TEMPERATURE_K, Absorbers
 from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, SEARCH_NM, find_shift_nm
 from plumewatch_uv_so2.fitting.least_squares import LinearModel
 from plumewatch_uv_so2.fitting.reference import Reference
@@ -41,7 +42,7 @@ class FitSettings:
     """The window, and which terms are fitted in it."""
 
     window_nm: tuple[float, float]
-    so2_temperature_k: float = 243.0
+    so2_temperature_k: float = USUAL_SO2_TEMPERATURE_K
     polynomial_degree: int = 3
     no2: bool = True
     nonlinear_ozone: bool = True
@@ -81,8 +82,8 @@ def _log_ratio(log_reference: Floats, light: Floats) -> Floats:
         reference = np.exp(log_reference).astype(np.result_type(light, np.float32))
         depth: Floats = np.divide(reference, light, order="C")
         np.log(depth, out=depth)
-    if not (finite := np.isfinite(depth)).all():
-        depth[~finite] = np.nan
+        if not np.isfinite(np.vdot(depth, depth)):
+            depth[np.isinf(depth)] = np.nan
     return depth
 
 
@@ -93,6 +94,7 @@ class Window:
     channels: Integers
     true_nm: Floats
     convolution: Convolution
+    absorbers: Absorbers
     log_reference: Floats
     model: LinearModel
     shift_nm: float
@@ -115,7 +117,7 @@ class Window:
         With L the lines and y = ln(I0 / I), spectrum by channel, a spectrum holds the share
         1 - y.L / L.L of them. Unlike the residual, that is not raised by a thick plume.
         """
-        lines = self._without_lines.fit(self.log_reference[None], remove_spikes=False).residual[0]
+        lines = self._without_lines.residual_of(self.log_reference)
         if lines.std() < _LEAST_LINES:
             return np.zeros(len(depth), bool)
         left = self._without_lines.fit(depth, remove_spikes=False).residual
@@ -125,7 +127,7 @@ class Window:
 
     def from_sunlit_grid(self, grid_nm: Floats) -> Floats:
         """Grid point by channel: how the channels see a reflectance."""
-        return self.convolution.weighted_by(atlas.solar_irradiance()).from_grid(grid_nm)
+        return self.convolution.weighted_by(sunlight()).from_grid(grid_nm)
 
     def without_fixed_pattern(self, spectra: Floats) -> "Window":
         """With the median residual of a sample of the radiances moved into the reference.
@@ -138,14 +140,14 @@ class Window:
         sample = self.optical_depth(spectra, about(128, len(spectra)))
         solution = self.model.fit(sample, remove_spikes=False)
         poor = solution.residual_rms > _LEAST_LINES
-        if poor.any() and self.misaligned(sample[poor]).sum() > len(sample) / 2:
+        if poor.sum() > len(sample) / 2 and self.misaligned(sample[poor]).sum() > len(sample) / 2:
             return self  # that is no pattern, and must stay in sight
         median = finite_median(solution.residual, axis=0)
-        pattern = self.model.fit(np.nan_to_num(median)[None], remove_spikes=False).residual[0]
+        pattern = self.model.residual_of(np.where(np.isnan(median), 0.0, median))
         return replace(self, log_reference=self.log_reference - pattern)
 
 
-def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) -> Floats:
+def _design(true_nm: Floats, seen: Absorbers, settings: FitSettings) -> Floats:
     """The terms of ln(I0 / I) = sum of S σ(λ) + Ring + shift + offset + polynomial.
 
     They are those of table 1 of BIRA's algorithm document, with shift and stretch made linear.
@@ -156,26 +158,22 @@ def _design(true_nm: Floats, convolution: Convolution, settings: FitSettings) ->
         Channel by term, starting with `SO2`. The coefficients of the gases are in DU, and those of
         shift and stretch in nm at the end of the window.
     """
-    position = absorbers.across_window(true_nm)
-    so2, no2, slope, offset = absorbers.weak_terms(
-        convolution, settings.so2_temperature_k, settings.so2_cross_section
-    )
-    cold, warm = absorbers.ozone_terms(convolution)
-    ozone = (cold + warm) / 2
-    solar_ring, ozone_ring = absorbers.ring_terms(convolution)
+    position, ozone = absorbers.across_window(true_nm), seen.ozone
     polynomial = absorbers.polynomial_terms(true_nm, settings.polynomial_degree)
-    main = np.vstack([so2, ozone, slope, slope * position, solar_ring, polynomial]).T
-    minor = [warm - cold, ozone_ring, offset]
+    main = [seen.so2, ozone, seen.shift, seen.shift * position, seen.solar_ring, *polynomial]
+    minor = [seen.warm_ozone - seen.cold_ozone, seen.ozone_ring, seen.offset]
     if settings.nonlinear_ozone:
         # The light path shortens with wavelength and with ozone's own absorption (Puķīte et al.
         # 2010), and the share of Raman light changes along with it.
-        minor += [ozone * position, ozone**2, solar_ring * position]
+        minor += [ozone * position, ozone**2, seen.solar_ring * position]
     if settings.no2:
-        minor.append(no2)
+        minor.append(seen.no2)
     # The minor terms look partly like ozone. Taking that part out of them changes no other
     # column, and leaves the whole ozone slant column in one well determined coefficient.
-    like_ozone = np.linalg.lstsq(main, np.transpose(minor))[0][OZONE]
-    return np.hstack([main, np.transpose(minor) - np.outer(ozone, like_ozone)])
+    terms = np.array(main + minor)
+    to_ozone = LinearModel(terms[: len(main)].T, np.ones(len(ozone))).gain[:, OZONE]
+    terms[len(main) :] -= (terms[len(main) :] @ to_ozone)[:, None] * ozone
+    return terms.T
 
 
 @dataclass(frozen=True)
@@ -212,17 +210,22 @@ class DoasFit:
         if known.sum() < max(LEAST_CHANNELS, 0.7 * inside.sum()):
             return None
         channels, true_nm = channels[known], true_nm[known]
-        convolution = calibration.slit.at(true_nm)
-        log_reference = self.reference.log_at(true_nm, convolution(atlas.solar_irradiance()))
-        model = LinearModel(_design(true_nm, convolution, self.settings), 1 / noise[channels])
-        return Window(channels, true_nm, convolution, log_reference, model, shift_nm, stretch)
+        convolution, settings = calibration.slit.at(true_nm, coarse=True), self.settings
+        seen = Absorbers.through(
+            convolution, settings.so2_temperature_k, settings.so2_cross_section
+        )
+        log_reference = self.reference.log_at(true_nm, seen.sun)
+        model = LinearModel(_design(true_nm, seen, settings), 1 / noise[channels])
+        return Window(channels, true_nm, convolution, seen, log_reference, model, shift_nm, stretch)
 
     def _typical_light(self, spectra: Floats) -> Floats:
         """The median shape of the spectra, as one spectrum; NaN outside the window."""
         channels = np.flatnonzero(self._inside() & (self._noise() > 0))
         true_nm = self.reference.calibration.true_nm(self.label_nm[channels])
         log_reference = np.interp(true_nm, self.reference.true_nm, np.log(self.reference.values))
-        sample = _log_ratio(log_reference, spectra[about(64, len(spectra)), channels].astype(float))
+        sample = _log_ratio(
+            log_reference, part_of(spectra, about(64, len(spectra)), as_run(channels))
+        )
         depth = finite_median(sample - finite_median(sample)[:, None], axis=0)
         light = np.full((1, len(self.label_nm)), np.nan)
         light[0, channels] = np.exp(log_reference - depth)

@@ -5,13 +5,13 @@ corrected by an update whose rank is the number of channels that they lose.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
-from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION, finite_median
+from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
 
 SPIKE_SIGMA = 5.0
 SPIKE_ROUNDS = 4
@@ -46,7 +46,8 @@ class Solution:
     @cached_property
     def residual(self) -> Floats:
         """Spectrum by channel, not weighted; NaN in channels that were missing or left out."""
-        return np.where(self.spikes, np.nan, self._spectra - self.coefficients @ self._design.T)
+        residual = self._spectra - self.coefficients @ self._design.T
+        return np.where(self.spikes, np.nan, residual) if len(self._refitted) else residual
 
 
 def _may_have_spikes(squares: Floats) -> Mask:
@@ -68,9 +69,30 @@ def worst_spikes(residual: Floats, used: Mask, least_noise: float) -> Mask:
     least_noise
         A floor for the spectrum's scatter, in the unit of `residual`.
     """
-    size = np.where(used, np.abs(residual), np.nan)
-    noise = np.maximum(SIGMA_PER_MEDIAN_DEVIATION * finite_median(size), least_noise)
-    return size > np.maximum(SPIKE_SIGMA * noise, np.fmax.reduce(size, axis=1) / 2)[:, None]
+    size = np.where(used, np.abs(residual), 0)
+    ordered, channels = np.sort(size, axis=1), size.shape[1]
+    # Counted from the top, since the channels that are not used come first.
+    count, tops = used.sum(axis=1), np.arange(channels - 1, size.size, channels)
+    middle = ordered.take(tops - count // 2) + ordered.take(tops - np.abs(count - 1) // 2)
+    noise = np.maximum(SIGMA_PER_MEDIAN_DEVIATION / 2 * middle, least_noise)
+    return size > np.maximum(SPIKE_SIGMA * noise, ordered[:, -1] / 2)[:, None]
+
+
+def orthonormal_basis(matrix: Floats) -> Floats:
+    """The Q of its QR decomposition, without the overhead of NumPy's."""
+    packed, reflectors, *_ = dgeqrf(matrix)
+    return dorgqr(packed[:, : len(reflectors)], reflectors)[0]
+
+
+def without_terms(terms: Floats, spectra: Floats) -> Floats:
+    """Spectrum by channel: what a fit of `terms`, channel by term, leaves of `spectra`."""
+    basis = orthonormal_basis(terms).astype(spectra.dtype)
+    return spectra - spectra @ basis @ basis.T
+
+
+@cache
+def _upper_triangle(size: int) -> Floats:
+    return np.triu(np.ones((size, size)))
 
 
 def _orthonormal(matrix: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +101,8 @@ def _orthonormal(matrix: Floats) -> tuple[Floats, Floats]:
     if rows >= columns:
         packed, reflectors, *_ = dgeqrf(matrix)
         if np.abs(packed.diagonal()).min() > 1e-6:
-            return dorgqr(packed, reflectors)[0], np.triu(dtrtri(packed[:columns])[0]).T
+            inverse = dtrtri(packed[:columns])[0] * _upper_triangle(columns)
+            return dorgqr(packed, reflectors)[0], inverse.T
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)  # slower, but always works
     independent = singular > 1e-9 * singular[0]
     return left[:, independent], right[independent] / singular[independent, None]
@@ -105,8 +128,9 @@ class LinearModel:
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
-        priors = np.diag(1 / self.usual_sizes)[np.isfinite(self.usual_sizes)]
-        weighted = np.vstack([self.design * self.weights[:, None], priors])
+        weighted = self.design * self.weights[:, None]
+        if (held := np.isfinite(self.usual_sizes)).any():
+            weighted = np.concatenate([weighted, np.diag(1 / self.usual_sizes)[held]])
         norms = np.sqrt(np.vecdot(weighted.T, weighted.T))
         norms[norms == 0] = 1.0
         basis, to_terms = _orthonormal(weighted / norms)
@@ -125,25 +149,35 @@ class LinearModel:
     @cached_property
     def _to_standard(self) -> Floats:
         """Gives the residual the same scatter in every channel, however much the fit follows it."""
-        return np.maximum(1 - self._leverage, 0.05) ** -0.5
+        return 1 / np.sqrt(np.maximum(1 - self._leverage, 0.05))
+
+    @cached_property
+    def _to_residual(self) -> Floats:
+        """I - H, and beyond it an identity, for the places that a spectrum leaves free."""
+        basis = self._factors[0]
+        matrix = (1 + 1e-12) * np.eye(len(basis) + _FEW_LOST)
+        matrix[: len(basis), : len(basis)] -= basis @ basis.T.copy()
+        return matrix
 
     def _fit_all(self, spectra: Floats, *, find_spikes: bool) -> tuple[Floats, Floats, Mask]:
         """Term by spectrum; the weighted and the plain sum of squares; and where spikes may be."""
         (count, channels), kind = spectra.shape, spectra.dtype
-        basis, weights = self._factors[0].astype(kind), self.weights.astype(kind)[:, None]
-        to_sums = np.array([np.ones(channels), self.weights**-2.0], kind)
-        to_standard = (self._to_standard**2).astype(kind)[:, None]
-        scores, sums = np.empty((basis.shape[1], count)), np.empty((2, count))
+        basis, scale = self._factors[0].T, self.weights * self._to_standard
+        to_scores = (basis / self._to_standard).astype(kind)
+        from_scores = (basis * self._to_standard).T.astype(kind)
+        to_sums = (1 / np.array([self._to_standard, scale]) ** 2).astype(kind)
+        to_standard = scale.astype(kind)[:, None]
+        scores, sums = np.empty((len(basis), count)), np.empty((2, count))
         doubtful, step = np.zeros(count, bool), _CACHED_VALUES // channels + 1
         for part in (np.s_[start : start + step] for start in range(0, count, step)):
             # Channel by spectrum, because NumPy is far quicker at reducing the first axis.
             left = spectra[part].T.copy()
-            left *= weights
-            scores[:, part] = found = basis.T @ left
-            left -= basis @ found
+            left *= to_standard
+            scores[:, part] = found = to_scores @ left
+            left -= from_scores @ found
             sums[:, part] = to_sums @ np.square(left, out=left)
             if find_spikes:
-                doubtful[part] = _may_have_spikes(np.multiply(left, to_standard, out=left))
+                doubtful[part] = _may_have_spikes(left)
         return self._factors[1].T @ scores, sums, doubtful
 
     def _corrections(self, misfit: Floats, lost: Mask) -> tuple[Floats, Floats]:
@@ -152,20 +186,26 @@ class LinearModel:
         With D those channels and r the weighted residual, it is (I - H)_DD^-1 r_D. Also gives
         g_D' (I - H)_DD^-1 g_D, which the loss adds to the variance of the first term, of gain g.
         """
-        counts, first = lost.sum(axis=1), self.gain[:, 0] / self.weights
-        corrections, variance = np.zeros(misfit.shape), np.zeros(len(lost))
-        for some in np.flatnonzero(counts <= _FEW_LOST), np.flatnonzero(counts > _FEW_LOST):
-            if not (width := counts[some].max(initial=0)):
-                continue
-            real = np.arange(width) < counts[some, None]
-            channels = np.zeros(real.shape, np.intp)
-            channels[real] = np.nonzero(lost[some])[1]
-            lacking = self._factors[0][channels] * real[:, :, None]
-            normal = (1 + 1e-12) * np.eye(width) - lacking @ lacking.mT
-            sides = np.stack([misfit[some[:, None], channels], first[channels]], axis=2)
-            solved = np.linalg.solve(normal, sides * real[:, :, None])
-            corrections[some.repeat(counts[some]), channels[real]] = solved[real, 0]
-            variance[some] = np.vecdot(solved[..., 1], sides[..., 1])
+        (count, channels), places = lost.shape, np.flatnonzero(lost)
+        spectrum, channel = np.divmod(places, channels)
+        counts = np.bincount(spectrum, minlength=count)
+        width = int(counts.max())
+        corrections, variance = np.zeros(lost.shape), np.zeros(count)
+        if width > _FEW_LOST and (few := counts <= _FEW_LOST).any():
+            for some in few, ~few:
+                corrections[some], variance[some] = self._corrections(misfit[some], lost[some])
+        elif width:
+            real = np.arange(width) < counts[:, None]
+            slots = np.empty(real.shape, np.intp)
+            slots[:], slots[real] = channels + np.arange(width) % _FEW_LOST, channel
+            normal = self._to_residual[slots[:, :, None], slots[:, None]]
+            if width > _FEW_LOST:  # free places are used more than once
+                normal *= real[:, None] | np.eye(width, dtype=bool)
+            sides = np.zeros((2, *real.shape))
+            sides[:, real] = misfit.take(places), (self.gain[:, 0] / self.weights).take(channel)
+            solved = np.linalg.solve(normal, sides.transpose(1, 2, 0))
+            corrections.put(places, solved[real, 0])
+            variance = np.vecdot(solved[..., 1], sides[1])
         return corrections, variance
 
     def _fit_each(
@@ -179,24 +219,30 @@ class LinearModel:
         """
         used, basis = np.isfinite(spectra), self._factors[0]
         weighted = np.where(used, spectra, 0.0) * self.weights
-        misfit, added = weighted - weighted @ basis @ basis.T, np.zeros(len(used))
+        scores, added = weighted @ basis, np.zeros(len(used))
+        misfit, least_noise = weighted - scores @ basis.T, _LEAST_NOISE * self.weights.mean()
         pending = np.flatnonzero(used.sum(axis=1) >= least_channels)
+        left, kept = misfit[pending], used[pending]
         for rounds_left in range(SPIKE_ROUNDS * remove_spikes, -1, -1):
-            left, kept = misfit[pending], used[pending]
             if not kept.all():
                 corrections, added[pending] = self._corrections(left, ~kept)
-                weighted[pending] -= corrections
-                misfit[pending] = left = left - corrections + corrections @ basis @ basis.T
-            if not rounds_left:
+                scores[pending] -= (change := corrections @ basis)
+                left += change @ basis.T - corrections
+                misfit[pending], used[pending] = left, kept
+            if not (rounds_left and len(pending)):
                 break
-            left = (left * self._to_standard).astype(spectra.dtype)
-            found = worst_spikes(left, kept, _LEAST_NOISE * self.weights.mean())
-            kept &= ~found
-            again = found.any(axis=1) & (kept.sum(axis=1) >= least_channels)
-            if not len(pending := pending[again]):
-                break
-            used[pending] = kept[again]
-        return weighted @ basis @ self._factors[1], misfit * used, added, used
+            standard = (left * self._to_standard).astype(spectra.dtype)
+            spikes = worst_spikes(standard, kept, least_noise)
+            again = np.flatnonzero(spikes.any(axis=1))
+            kept = kept[again] & ~spikes[again]
+            enough = kept.sum(axis=1) >= least_channels
+            again, kept = again[enough], kept[enough]
+            pending, left = pending[again], left[again]
+        return scores @ self._factors[1], misfit * used, added, used
+
+    def residual_of(self, spectrum: Floats) -> Floats:
+        """What the fit leaves of one spectrum that has no gaps; not weighted."""
+        return spectrum - self.design @ (spectrum @ self.gain)
 
     def fit(self, spectra: Floats, *, remove_spikes: bool = True) -> Solution:
         """Fit spectrum by channel, in their own precision. A NaN channel costs only that channel.

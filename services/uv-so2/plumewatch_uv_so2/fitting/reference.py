@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads its slow interpolate module only when that is used
+from scipy.linalg.lapack import dptsv
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
-from plumewatch_shared.physics.spectroscopy import atlas
+from plumewatch_shared.physics.spectroscopy.slit import sunlight
+from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.fitting.calibration import LEAST_CHANNELS, Calibration, calibrate
 
 MARGIN_NM = 1.0  # beyond the window: room for shifts, and more lines to calibrate on
@@ -16,6 +17,25 @@ MARGIN_NM = 1.0  # beyond the window: room for shifts, and more lines to calibra
 # nanometre, if fitted, bends the calibration enough to give 6 DU at the edge of the swath.
 _SHORTEST_CALIBRATED_NM = 311.0
 _LEAST_CALIBRATED_NM = 12.0
+
+
+class _Spline:
+    """A natural cubic spline. SciPy's takes half a second to import, in every worker."""
+
+    def __init__(self, knots: Floats, values: Floats) -> None:
+        self._knots, self._values, self._steps = knots, values, knots[1:] - knots[:-1]
+        steps, self._curvatures = self._steps, np.zeros(len(knots))
+        slopes = (values[1:] - values[:-1]) / steps
+        bends = 6 * (slopes[1:] - slopes[:-1])
+        self._curvatures[1:-1] = dptsv(2 * (steps[1:] + steps[:-1]), steps[1:-1], bends)[2]
+
+    def __call__(self, places: Floats) -> Floats:
+        below = self._knots[1:-1].searchsorted(places)
+        step, ends = self._steps[below], np.array([below, below + 1])
+        share = (places - self._knots[below]) / step
+        shares = np.array([1 - share, share])
+        bends = (shares * shares - 1) * self._curvatures[ends] * (step * step / 6)
+        return (shares * (self._values[ends] + bends)).sum(axis=0)
 
 
 @dataclass(frozen=True)
@@ -28,13 +48,15 @@ class Reference:
     channel_step_nm: float
 
     @cached_property
-    def _log_ratio_to_atlas(self) -> "scipy.interpolate.CubicSpline":
-        modelled = self.calibration.slit.at(self.true_nm)(atlas.solar_irradiance())
-        return scipy.interpolate.CubicSpline(self.true_nm, np.log(self.values / modelled))
+    def _log_ratio_to_atlas(self) -> _Spline:
+        modelled = self.calibration.slit.at(self.true_nm, coarse=True)(sunlight())
+        return _Spline(self.true_nm, np.log(self.values / modelled))
 
     def covers(self, true_nm: Floats) -> Mask:
         """Which wavelengths are close enough to a channel for `log_at`."""
-        return np.abs(true_nm[:, None] - self.true_nm).min(axis=1) <= 0.75 * self.channel_step_nm
+        reach_nm = 0.75 * self.channel_step_nm
+        before = self.true_nm.searchsorted(true_nm - reach_nm)
+        return self.true_nm.searchsorted(true_nm + reach_nm, "right") > before
 
     def log_at(self, true_nm: Floats, atlas_seen: Floats) -> Floats:
         """ln I0 at other vacuum wavelengths: spline(ln(I0 / <atlas>)) + ln <atlas>.
@@ -56,7 +78,7 @@ def reference_at(
     true_nm, first = np.unique(calibration.true_nm(label_nm[sound]), return_index=True)
     if len(true_nm) < LEAST_CHANNELS:
         raise InputError(f"the reference has only {len(true_nm)} positive values in the window")
-    step_nm = float(np.median(np.diff(true_nm)))
+    step_nm = float(finite_median(np.diff(true_nm)))
     return Reference(true_nm, spectrum[sound][first].astype(float), calibration, step_nm)
 
 
@@ -66,7 +88,7 @@ def atlas_reference(
     """The solar atlas as the channels around a window would measure it."""
     span_nm = window_nm[0] - MARGIN_NM, window_nm[1] + MARGIN_NM
     near = label_nm[(label_nm >= span_nm[0]) & (label_nm <= span_nm[1])]
-    sun = calibration.convolution(near)(atlas.solar_irradiance())
+    sun = calibration.convolution(near)(sunlight())
     return reference_at(near, sun, calibration, span_nm)
 
 

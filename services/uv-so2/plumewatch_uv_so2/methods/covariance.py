@@ -16,7 +16,8 @@ from plumewatch_uv_so2.columns.direct_fit import Spectra
 from plumewatch_uv_so2.columns.plume_pixels import PLUME_BATCH, THICK_CHI_SQUARE, Batch, fit_plume
 from plumewatch_uv_so2.columns.projection import Nuisance
 from plumewatch_uv_so2.columns.row_fit import RowFit
-from plumewatch_uv_so2.columns.vertical_columns import THIN_SLANT_DU, Response, thin_result
+from plumewatch_uv_so2.columns.thin_response import Response
+from plumewatch_uv_so2.columns.vertical_columns import THIN_SLANT_DU, thin_result
 from plumewatch_uv_so2.fitting import presets
 from plumewatch_uv_so2.fitting.doas_fit import SO2, FitSettings, Window
 from plumewatch_uv_so2.fitting.least_squares import LinearModel
@@ -70,7 +71,7 @@ def _group(
 
 
 def _linear_fit(
-    row: Row, window: Window, group: _Group, first: RowFit, *, despike: bool
+    row: Row, window: Window, depth: Floats, group: _Group, first: RowFit, *, despike: bool
 ) -> tuple[Floats, Floats, Floats, Integers]:
     """S = k' C^-1 (y - mean) / k' C^-1 k for the pixels of a group; see `CleanSky.model`.
 
@@ -78,11 +79,10 @@ def _linear_fit(
     spikes. The first three are NaN for a spectrum with too few channels.
     """
     pixels = as_run(group.sky_class.pixels)
-    depth = window.optical_depth(row.radiance, pixels)
-    depth -= group.clean_depth.astype(depth.dtype)
-    solution = group.model.fit(depth, remove_spikes=despike)
+    excess = depth[pixels] - group.clean_depth.astype(depth.dtype)
+    solution = group.model.fit(excess, remove_spikes=despike)
     some = np.flatnonzero(group.model.weights > 1e-3)[about(9, len(window.channels))]
-    stated = first.noise_factor * row.relative_noise.at(pixels, window.channels[some])
+    stated = first.noise_factor * row.relative_noise.at(pixels, as_run(window.channels[some]))
     scale = finite_median(stated / group.sky_class.noise[some])
     chi_square = solution.weighted_variance / scale**2
     slant = solution.coefficients[:, SO2]
@@ -117,7 +117,10 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
         return None
     offset, terms = guarded_offset(row, first), Terms.of(window)
     channels = ChannelModel.of(window, first.model_grid(window_nm), first.raman_share)
-    classes = sky_classes(row, window, terms, offset.clean, first.noise_factor, despike=despike)
+    depth = window.optical_depth(row.radiance)
+    classes = sky_classes(
+        row, window, depth, terms, offset.clean, first.noise_factor, despike=despike
+    )
     groups = [_group(sky_class, window, terms, channels, first) for sky_class in classes]
 
     slant, precision, chi_square, spikes = linear = np.empty((4, len(row.scene)))
@@ -128,7 +131,7 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
         background[pixels] = group.sky_class.background
         to_save |= group.sky_class.to_save
         if group.sky_class.sky:
-            linear[:, pixels] = _linear_fit(row, window, group, first, despike=despike)
+            linear[:, pixels] = _linear_fit(row, window, depth, group, first, despike=despike)
             responses.append((pixels, group.response))
         else:
             doas = first.columns

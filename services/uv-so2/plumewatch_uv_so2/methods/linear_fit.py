@@ -22,13 +22,8 @@ from plumewatch_uv_so2.columns.band_residuals import (
 from plumewatch_uv_so2.columns.channel_model import ChannelModel
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.columns.vertical_columns import (
-    THICK_BATCH,
-    Response,
-    ThinResponse,
-    set_columns,
-    thin_result,
-)
+from plumewatch_uv_so2.columns.thin_response import Response, ThinResponse
+from plumewatch_uv_so2.columns.vertical_columns import THICK_BATCH, set_columns, thin_result
 from plumewatch_uv_so2.fitting import absorbers, presets
 from plumewatch_uv_so2.fitting.doas_fit import SO2, FitSettings
 from plumewatch_uv_so2.model.indexing import batches
@@ -112,7 +107,8 @@ def retrieve_row(row: Row, first: RowFit, settings: So2Settings) -> RowResult | 
 
     clean = guarded_offset(row, first).clean & np.isfinite(residual[:, 0])
     medians = np.full((len(residual), len(BANDS_NM)), np.nan)
-    cloud_free = ThinResponse(row.scene, first.response()).cloud_share < CLOUD_FREE_FRACTION
+    thin = ThinResponse(row.scene, [first.response()], np.zeros(len(row.scene), int))
+    cloud_free = thin.cloud_share < CLOUD_FREE_FRACTION
     # Where no pixel within reach is free of cloud, the cloudy ones will have to do.
     for chosen in (clean, clean & cloud_free):
         sample = np.where(chosen[:, None], residual, np.nan)

@@ -18,12 +18,8 @@ from plumewatch_uv_so2.columns.column_selection import ITERATE_ABOVE_DU, TABULAT
 from plumewatch_uv_so2.columns.layer_spectra import LayerSpectra
 from plumewatch_uv_so2.columns.projection import Nuisance, Projection
 from plumewatch_uv_so2.columns.row_fit import ReferenceUsed, RowFit
-from plumewatch_uv_so2.columns.vertical_columns import (
-    THICK_BATCH,
-    Response,
-    set_columns,
-    thin_result,
-)
+from plumewatch_uv_so2.columns.thin_response import Response
+from plumewatch_uv_so2.columns.vertical_columns import THICK_BATCH, set_columns, thin_result
 from plumewatch_uv_so2.fitting import absorbers, presets
 from plumewatch_uv_so2.fitting.doas_fit import OZONE, SO2, FitSettings
 from plumewatch_uv_so2.fitting.least_squares import SPIKE_ROUNDS, LinearModel, worst_spikes

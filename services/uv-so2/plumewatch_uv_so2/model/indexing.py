@@ -11,16 +11,21 @@ ALL = np.s_[:]
 
 
 def as_run(indices: Integers) -> Selection:
-    """Rising indices as a slice if they have no gaps, so that indexing gives a view."""
-    whole = len(indices) and indices[-1] - indices[0] == len(indices) - 1
-    return np.s_[indices[0] : indices[-1] + 1] if whole else indices
+    """Rising indices as a slice if they are evenly spaced, so that indexing gives a view."""
+    if not len(indices):
+        return indices
+    first, last = int(indices[0]), int(indices[-1])
+    step = (last - first) // max(len(indices) - 1, 1) or 1
+    even = last - first == step * (len(indices) - 1)
+    even = even and (step == 1 or bool((indices[1:] - indices[:-1] == step).all()))
+    return np.s_[first : last + 1 : step] if even else indices
 
 
 def part_of(spectra: Floats, pixels: Selection, channels: Selection) -> Floats:
     """Pixel by channel. This may be a view, so it is not to be written to."""
     if isinstance(pixels, slice) or isinstance(channels, slice):
         return spectra[pixels, channels]
-    return spectra[np.ix_(pixels, channels)]
+    return spectra[pixels[:, None], channels]
 
 
 def about(count: int, total: int) -> slice:

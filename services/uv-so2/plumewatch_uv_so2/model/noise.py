@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plumewatch_shared.arrays import Floats, Integers
-from plumewatch_shared.model.granule import noise_from_decibels
+from plumewatch_shared.model.granule import relative_noise_of
 from plumewatch_shared.statistics import finite_median
 from plumewatch_uv_so2.model.indexing import ALL, Selection, about, part_of
 
@@ -29,30 +29,35 @@ class RelativeNoise:
     def __init__(self, radiance: Floats, stated: Floats | Integers | None) -> None:
         self._radiance = radiance
         self._stated: NDArray[Any] | None = stated
-        light, noise = self._light_and_noise(about(64, len(radiance)), np.s_[::4])
-        scale = float(finite_median((noise / np.sqrt(light)).ravel()))
+        light, noise = self._light_and_noise(about(64, len(radiance)), np.s_[::8])
+        scale = float(finite_median((noise * np.sqrt(light)).ravel()))
         self.is_known = bool(np.isfinite(scale))
         self._stated, self._shot_scale = (stated, scale) if self.is_known else (None, 1.0)
 
     def _light_and_noise(self, pixels: Selection, channels: Selection) -> tuple[Floats, Floats]:
-        light = _positive(part_of(self._radiance, pixels, channels))
+        """The noise is relative."""
+        light = _positive(np.array(part_of(self._radiance, pixels, channels), order="C"))
         if self._stated is None:
             return light, np.full_like(light, np.nan)
         stated: NDArray[Any] = part_of(self._stated, pixels, channels)
-        noise = noise_from_decibels(light, stated) if stated.dtype.kind == "i" else stated
+        with np.errstate(all="ignore"):
+            noise = (
+                relative_noise_of(stated) + 0 * light
+                if stated.dtype.kind == "i"
+                else stated / light
+            )
         return light, _positive(noise)
 
     def at(self, pixels: Selection, channels: Selection = ALL) -> Floats:
         """Pixel by channel; NaN where the radiance is not positive."""
         light, noise = self._light_and_noise(pixels, channels)
-        noise /= light
-        unknown = ~np.isfinite(noise)
-        noise[unknown] = self._shot_scale / np.sqrt(light[unknown])
+        if (unknown := np.isnan(noise)).any():
+            noise[unknown] = self._shot_scale / np.sqrt(light[unknown])
         return noise
 
 
 def _positive(values: Floats) -> Floats:
-    """A compact copy, with NaN for all that is not a positive number."""
-    kept = np.array(values, order="C")
-    kept[~((kept > 0) & (kept < np.inf))] = np.nan
-    return kept
+    """In place, with NaN for all that is not a positive number."""
+    if not (values.min(initial=1) > 0 and values.max(initial=1) < np.inf):
+        values[~((values > 0) & (values < np.inf))] = np.nan
+    return values

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike
 
 from plumewatch_shared.arrays import Floats
@@ -34,26 +33,30 @@ class Axis:
     def _ends(self) -> list[float]:
         return [float(end) for end in self.transform(np.array(self.limits))]
 
+    def _transformed(self, values: Floats) -> Floats:
+        return self.transform(np.minimum(np.maximum(values, self.limits[0]), self.limits[1]))
+
     def _scaled(self, values: Floats) -> Floats:
         """From -1 at one limit to 1 at the other."""
         low, high = self._ends
-        return (self.transform(values.clip(*self.limits)) - (low + high) / 2) * (2 / (high - low))
-
-    @cached_property
-    def _chebyshev_to_weights(self) -> Floats:
-        basis = chebvander(self._scaled(self.nodes), len(self.nodes) - 1)
-        return np.linalg.inv(basis).astype(np.float32)
+        return (self._transformed(values) - (low + high) / 2) * (2 / (high - low))
 
     @cached_property
     def _nodes_to_powers(self) -> Floats:
         return np.linalg.inv(np.vander(self._scaled(self.nodes), increasing=True))
 
+    @cached_property
+    def _barycentric(self) -> tuple[Floats, Floats]:
+        """The transformed nodes, moved a hair so that no value falls on one, and their factors."""
+        nodes = self.transform(self.nodes)[:, None] + 1e-11 * np.pi
+        return nodes, 1 / (nodes - nodes.T + np.eye(len(nodes))).prod(axis=1, keepdims=True)
+
     def weights(self, values: ArrayLike) -> Floats:
         """Weight of each node, along a new last axis. Values beyond the limits are held there."""
-        held = np.asarray(values, float)
-        angle = np.arccos(self._scaled(held.ravel()).astype(np.float32).clip(-1, 1))
-        chebyshev = np.cos(np.arange(len(self.nodes), dtype=np.float32)[:, None] * angle)
-        return (chebyshev.T @ self._chebyshev_to_weights).reshape(*held.shape, len(self.nodes))
+        given, (nodes, factors) = np.asarray(values, float), self._barycentric
+        weights = factors / (self._transformed(given.ravel()) - nodes)
+        weights /= np.add.reduce(weights)
+        return weights.T.astype(np.float32, order="C").reshape(*given.shape, len(nodes))
 
     def polynomial(self, at_nodes: Floats) -> Floats:
         """From values with the nodes on the first axis, to what `evaluate` takes."""
@@ -69,23 +72,25 @@ class Axis:
 
 
 def _chebyshev_axis(low: float, high: float, count: int, transform: Transform) -> Axis:
-    dense = np.linspace(low, high, 200_001)
-    smooth = transform(dense)
-    fractions = (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-    nodes = np.interp(smooth[0] + fractions * (smooth[-1] - smooth[0]), smooth, dense)
-    return Axis(np.round(nodes, 4), transform, (low, high))
+    ends = transform(np.array([low, high]))
+    wanted = ends[0] + (1 - np.cos(np.linspace(0, np.pi, count))) / 2 * (ends[1] - ends[0])
+    nodes, step = np.full(count, (low + high) / 2), (high - low) / 4
+    for halving in range(40):  # the transforms all rise
+        nodes += np.where(transform(nodes) < wanted, step, -step) / 2**halving
+    return Axis(np.round(nodes, 4) + 0.0, transform, (low, high))
 
 
 def _log_plus(offset: float) -> Transform:
     return lambda values: np.log(values + offset)
 
 
-def _mercator(zenith_deg: Floats) -> Floats:
-    """Close to the angle near the zenith, and to the log of the path length near the horizon."""
-    return np.arcsinh(np.tan(np.radians(zenith_deg)))
+def path_angle(zenith_deg: Floats) -> Floats:
+    """asinh(tan): the angle near the zenith, and the log of the path length near the horizon."""
+    zenith = zenith_deg * (np.pi / 180)
+    return np.log((1 + np.sin(zenith)) / np.cos(zenith))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TableAxes:
     """The axes that both tables have."""
 
@@ -104,16 +109,16 @@ WAVELENGTH_LIMITS_NM = (305.0, 400.0)
 
 CLEAR_AXES = TableAxes(
     reflector_km=_chebyshev_axis(*REFLECTOR_LIMITS_KM, 6, _log_plus(30.0)),
-    solar_zenith_deg=_chebyshev_axis(0.0, MAX_SOLAR_ZENITH_DEG, 12, _mercator),
-    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 8, _mercator),
+    solar_zenith_deg=_chebyshev_axis(0.0, MAX_SOLAR_ZENITH_DEG, 12, path_angle),
+    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 8, path_angle),
     wavelength_nm=_chebyshev_axis(*WAVELENGTH_LIMITS_NM, 5, np.log),
     ozone_depth=_chebyshev_axis(0.0, MAX_OZONE_DEPTH, 8, _log_plus(2.0)),
 )
 SO2_AXES = TableAxes(
     reflector_km=Axis(np.array([0.0, 2.2, 6.0, 11.0, 15.0]), _log_plus(30.0), REFLECTOR_LIMITS_KM),
     # Beyond 85 degrees little light at these wavelengths gets below the ozone layer.
-    solar_zenith_deg=_chebyshev_axis(0.0, 85.0, 11, _mercator),
-    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 6, _mercator),
+    solar_zenith_deg=_chebyshev_axis(0.0, 85.0, 11, path_angle),
+    viewing_zenith_deg=_chebyshev_axis(0.0, MAX_VIEWING_ZENITH_DEG, 6, path_angle),
     # Crowded towards the short end, where the SO2 bands are.
     wavelength_nm=Axis(np.array([311.0, 329.0, 380.0]), np.log, WAVELENGTH_LIMITS_NM),
     ozone_depth=_chebyshev_axis(0.0, MAX_OZONE_DEPTH, 6, _log_plus(0.6)),
@@ -148,6 +153,6 @@ def layer_height_km(position: float, reflector_km: float) -> float:
 
 def profile_weights(latitude_deg: Floats) -> Floats:
     """Weights of the tropical, mid-latitude and polar ozone profiles, pixel by profile."""
-    corners = np.eye(len(PROFILE_LATITUDES_DEG))
-    columns = [np.interp(np.abs(latitude_deg), PROFILE_LATITUDES_DEG, row) for row in corners]
-    return np.stack(columns, axis=-1).astype(np.float32)
+    from_equator_deg, corners = np.abs(latitude_deg), np.eye(len(PROFILE_LATITUDES_DEG))
+    by_profile = [np.interp(from_equator_deg, PROFILE_LATITUDES_DEG, row) for row in corners]
+    return np.array(by_profile, np.float32).T

@@ -3,28 +3,29 @@
 Neighbours along a track have nearly the same angles, latitude and ozone. So those are rounded into
 cells, the tables are reduced once per cell, and the reflector is put in once for each run of
 pixels that share it. The wavelengths are reduced to one too, by a weighted mean of the
-logarithms that the tables hold.
+logarithms that the tables hold. A pixel's clear sky does not depend on which others come with it.
 """
 
-from dataclasses import replace
-from functools import cache, cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES, SO2_AXES, TableAxes
-from plumewatch_shared.physics.forward.clear_sky import ClearSky
+from plumewatch_shared.physics.forward.clear_sky import TERMS, ClearSky, clear_table
 from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
     azimuth_weights,
-    outer_weights,
+    geometry_weights,
     runs_of,
 )
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.forward.so2_layer import layer_factors, reference_light
-from plumewatch_shared.physics.tables import load_table
 
 _ANGLE_STEP = 0.015  # of asinh(tan(zenith)): 0.9 degrees overhead, and 1.5 % of the path when low
 # The sun changes along a row, so its rounding averages out and can be coarser than the view's.
@@ -35,52 +36,73 @@ _AZIMUTH_COSINE_STEP = 0.02
 
 
 def _angle_steps(zenith_deg: Floats) -> Floats:
-    return np.arcsinh(np.tan(np.radians(zenith_deg))) / _ANGLE_STEP
+    return axes.path_angle(zenith_deg.astype(np.float32)) / _ANGLE_STEP
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralMeans:
+    """Weighted means over wavelength. Each row of `weights` sums to 1; some may be negative."""
+
+    grid: SpectralGrid
+    weights: Floats
+    _tables: dict[TableAxes, Floats] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def at_one_wavelength(cls, grid: SpectralGrid) -> Self:
+        """For a grid that has no more."""
+        return cls(grid, np.ones((1, 1)))
+
+    def of_table(self, grid: TableAxes, table: Floats) -> Floats:
+        """Of the table with these axes, whose rows end in spectral nodes.
+
+        The result is mean by ozone column node by the rest of the table.
+        """
+        if grid not in self._tables:
+            spectral = self.grid.node_weights(grid, self.weights)
+            means = spectral @ table.reshape(-1, spectral.shape[1]).T
+            self._tables[grid] = means.reshape(len(self.weights), -1, means.shape[1])
+        return self._tables[grid]
 
 
 class Cells:
-    """The cells of a scene's pixels, for one weighted mean over wavelength.
+    """The cells of a scene's pixels. `mean` says which of the `means` each pixel takes."""
 
-    `weights`, one per wavelength of `grid`, sum to 1 and may be negative.
-    """
-
-    def __init__(self, scene: Scene, grid: SpectralGrid, weights: Floats) -> None:
-        self.scene, self._grid, self._weights = scene, grid, weights
+    def __init__(self, scene: Scene, means: SpectralMeans, mean: Integers | None = None) -> None:
+        self.scene, self._means = scene, means
         latitudes = axes.PROFILE_LATITUDES_DEG
-        steps = (
+        exact = (
+            np.zeros(len(scene)) if mean is None else mean,
             scene.ozone_column_du / _OZONE_STEP_DU,
-            np.clip(np.abs(scene.latitude_deg), latitudes[0], latitudes[-1]) / _LATITUDE_STEP_DEG,
+            np.abs(scene.latitude_deg).clip(latitudes[0], latitudes[-1]) / _LATITUDE_STEP_DEG,
             _SUN_STEPS * np.round(_angle_steps(scene.solar_zenith_deg) / _SUN_STEPS),
             _angle_steps(scene.viewing_zenith_deg),
         )
+        first, run = runs_of(*(steps := np.round(np.array(exact, np.float32))))
         shape = (512,) * len(steps)
-        keys = np.ravel_multi_index(np.round(steps).astype(int), shape, mode="clip")
-        distinct, self._of_pixel = np.unique(keys, return_inverse=True)
-        ozone, latitude, *angles = np.unravel_index(distinct, shape)
-        columns, starts = np.unique(ozone, return_index=True)
-        self._cells_by_column = [slice(*ends) for ends in pairwise([*starts, len(ozone)])]
-        self._azimuth_step = np.round(scene.azimuth_cosine / _AZIMUTH_COSINE_STEP)
-        self._columns_du = columns * _OZONE_STEP_DU
-        self._profiles = axes.profile_weights(latitude * _LATITUDE_STEP_DEG)
-        self._angles_deg = np.degrees(np.arctan(np.sinh(np.array(angles) * _ANGLE_STEP)))
-        self._clear = self._reduced(CLEAR_AXES, self._geometry(CLEAR_AXES), _clear_table())
-
-    def _geometry(self, grid: TableAxes) -> Floats:
-        return outer_weights(
-            self._profiles,
-            grid.solar_zenith_deg.weights(self._angles_deg[0]),
-            grid.viewing_zenith_deg.weights(self._angles_deg[1]),
-        )
-
-    def _reduced(self, grid: TableAxes, left: Floats, table: Floats) -> Floats:
-        """`left` times `table`, whose rows end in spectral nodes: cell by reflector by term."""
-        spectral = self._grid.node_weights(grid, self._weights, self._columns_du)
-        by_column = spectral @ table.reshape(-1, spectral.shape[1]).T
+        keys = np.ravel_multi_index(steps[:, first].astype(int), shape, mode="clip")
+        distinct = np.unique(keys)
+        self._of_pixel = distinct.searchsorted(keys)[run]
+        of_cell, ozone, latitude, *angles = np.unravel_index(distinct, shape)
+        starts = runs_of(of_cell, ozone)[0]
+        spans = [slice(*ends) for ends in pairwise([*starts.tolist(), len(ozone)])]
+        columns = axes.OZONE_COLUMN_DU.weights(ozone[starts] * _OZONE_STEP_DU)
+        self._spectra = list(zip(spans, of_cell[starts].tolist(), columns, strict=True))
+        cosine_steps = np.round(scene.azimuth_cosine / _AZIMUTH_COSINE_STEP)
+        self._azimuth_cosine = cosine_steps * _AZIMUTH_COSINE_STEP
+        angles_deg = np.degrees(np.arctan(np.sinh(np.array(angles) * _ANGLE_STEP)))
+        self._geometry_deg = latitude * _LATITUDE_STEP_DEG, angles_deg[0], angles_deg[1]
+        geometry = geometry_weights(CLEAR_AXES, *self._geometry_deg)
+        # A product for each cell, whose rounding cannot depend on how many there are.
         parts = [
-            left[cells].reshape(-1, len(table)) @ at_column.reshape(len(table), -1)
-            for cells, at_column in zip(self._cells_by_column, by_column, strict=True)
+            geometry[cells, None] @ at for cells, at in self._tables(CLEAR_AXES, clear_table())
         ]
-        return np.concatenate(parts).reshape(len(left), len(grid.reflector_km.nodes), -1)
+        self._clear = np.concatenate(parts).reshape(len(geometry), -1, TERMS)
+
+    def _tables(self, grid: TableAxes, table: Floats) -> Iterator[tuple[slice, Floats]]:
+        """The cells that share a mean and an ozone column, and the table without its spectrum."""
+        means = self._means.of_table(grid, table)
+        for cells, mean, column in self._spectra:
+            yield cells, (column @ means[mean]).reshape(len(table), -1)
 
     def _at_reflector(
         self, grid: TableAxes, nodes: Floats, reflector_km: Floats, pixels: Integers
@@ -90,19 +112,22 @@ class Cells:
 
     def runs(self, *values: Floats) -> tuple[Integers, Integers]:
         """`runs_of` pixels that share a cell, an azimuth and these values."""
-        return runs_of(self._of_pixel, self._azimuth_step, *values)
+        return runs_of(self._of_pixel, self._azimuth_cosine, *values)
 
     def clear_sky(self, reflector_km: Floats) -> ClearSky:
         """The atmosphere above each pixel's reflector, without O2-O2, at the one wavelength."""
         first, run = self.runs(reflector_km)
         terms = self._at_reflector(CLEAR_AXES, self._clear, reflector_km, first)
-        path = np.vecdot(azimuth_weights(self.scene.azimuth_cosine[first]), np.exp(terms[:, :3]))
-        return ClearSky(*(v[run, None] for v in (path, np.exp(terms[:, 3]), terms[:, 4])))
+        path = np.vecdot(azimuth_weights(self._azimuth_cosine[first]), np.exp(terms[:, :3]))
+        return ClearSky(*np.array([path, np.exp(terms[:, 3]), terms[:, 4]]).take(run, 1)[..., None])
 
     @cached_property
     def _thin_layer(self) -> Floats:
-        loadings, modes = _thin_layer_table()
-        return self._reduced(SO2_AXES, self._geometry(SO2_AXES) @ loadings, modes)
+        loadings, modes = layer_factors(1)
+        ranks = geometry_weights(SO2_AXES, *self._geometry_deg) @ loadings
+        tables = self._tables(SO2_AXES, modes)
+        parts = [ranks[cells].reshape(-1, len(modes)) @ at for cells, at in tables]
+        return np.concatenate(parts).reshape(len(ranks), len(SO2_AXES.reflector_km.nodes), -1)
 
     def thin_layer_terms(
         self, altitude_km: Floats, albedo: Floats, pixels: Integers
@@ -112,32 +137,13 @@ class Cells:
         The second is pixel by layer position by reference scene; see `so2_layer`.
         """
         terms = self._at_reflector(CLEAR_AXES, self._clear, altitude_km, pixels)[:, :, None]
-        light = reference_light(terms, self.scene.azimuth_cosine[pixels], albedo[pixels])[:, :, 0]
+        light = reference_light(terms, self._azimuth_cosine[pixels], albedo[pixels])[:, :, 0]
         factors = self._at_reflector(SO2_AXES, self._thin_layer, altitude_km, pixels)
         return light, factors.reshape(len(light), -1, light.shape[1])
 
 
-def _by_geometry(table: Floats, grid: TableAxes) -> Floats:
-    """From (profile, reflector, sun, view, ...) to geometry by (reflector node, the rest)."""
-    profiles, reflectors = len(axes.PROFILE_LATITUDES_DEG), len(grid.reflector_km.nodes)
-    angles = len(grid.solar_zenith_deg.nodes) * len(grid.viewing_zenith_deg.nodes)
-    apart = table.reshape(profiles, reflectors, angles, -1).swapaxes(1, 2)
-    return np.ascontiguousarray(apart, np.float32).reshape(profiles * angles, -1)
-
-
-@cache
-def _clear_table() -> Floats:
-    return _by_geometry(np.moveaxis(load_table("clear_sky")["terms"], -1, -3), CLEAR_AXES)
-
-
-@cache
-def _thin_layer_table() -> tuple[Floats, Floats]:
-    loadings, modes = layer_factors(1)
-    return _by_geometry(loadings, SO2_AXES), modes
-
-
 def with_derived_cloud(
-    scene: Scene, reflectance: Floats, grid: SpectralGrid
+    scene: Scene, reflectance: Floats, means: SpectralMeans
 ) -> tuple[Scene, Floats]:
     """The scene with the cloud that makes it as bright as was measured.
 
@@ -149,20 +155,20 @@ def with_derived_cloud(
     Parameters
     ----------
     reflectance
-        Of each pixel, at the grid's one wavelength. Where it is NaN a given cloud stays as it is,
-        and otherwise the pixel is taken as clear.
+        Of each pixel, at the one wavelength of `means`. Where it is NaN a given cloud stays as it
+        is, and otherwise the pixel is taken as clear.
 
     Returns
     -------
     scene, reflectivity
         The second is the albedo of bare ground that would be as bright as each pixel.
     """
-    cells = Cells(scene, grid, np.ones(1))
+    cells = Cells(scene, means)
     over_ground, over_cloud = cells.clear_sky(scene.surface_km), cells.clear_sky(scene.cloud_km)
     reflectivity = over_ground.albedo(reflectance[:, None])[:, 0]
     ground = over_ground.reflectance(scene.surface_albedo)[:, 0]
     cloud, excess = over_cloud.reflectance(scene.cloud_albedo)[:, 0], reflectance - ground
-    derived = np.clip(np.nan_to_num(excess / np.maximum(cloud - ground, 1e-3)), 0, 1)
+    derived = np.minimum(np.fmax(excess / np.maximum(cloud - ground, 1e-3), 0), 1)
     given = scene.cloud_fraction > 0
     needed = np.maximum(ground + excess / np.where(given, scene.cloud_fraction, np.nan), 0.0)
     albedo = over_cloud.albedo(needed[:, None])[:, 0].clip(0.0, axes.BRIGHT_ALBEDO_NODES[-1])

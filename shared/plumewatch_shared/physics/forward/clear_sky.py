@@ -13,9 +13,10 @@ from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES
 from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
+    at_reflectors,
     azimuth_weights,
+    by_geometry,
     outer_weights,
-    state_weights,
 )
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.tables import load_table
@@ -56,12 +57,16 @@ class ClearSky:
 
 
 @cache
-def _matrix(name: str) -> Floats:
-    """A table as (state nodes) by (term, spectral nodes)."""
-    table = load_table("clear_sky")[name]
-    spectral_axes = 2 if name == "terms" else 1
-    states = int(np.prod(table.shape[: -1 - spectral_axes]))
-    return np.moveaxis(table, -1, -1 - spectral_axes).reshape(states, -1)
+def clear_table() -> Floats:
+    """Geometry by (reflector node, term, spectral node)."""
+    return by_geometry(np.moveaxis(load_table("clear_sky")["terms"], -1, -3), CLEAR_AXES)
+
+
+@cache
+def _o2o2_table() -> Floats:
+    """(reflector, sun, view) by (term, wavelength node)."""
+    table = load_table("clear_sky")["o2o2_slopes"]
+    return table.swapaxes(-1, -2).reshape(-1, table.shape[-1] * table.shape[-2])
 
 
 def _o2o2_change(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> Floats:
@@ -71,23 +76,26 @@ def _o2o2_change(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> Floa
         CLEAR_AXES.viewing_zenith_deg.weights(scene.viewing_zenith_deg),
     )
     spectral = CLEAR_AXES.wavelength_nm.weights(grid.wavelength_nm).T * np.float32(grid.o2o2_depth)
-    slopes = (weights @ _matrix("o2o2_slopes")).reshape(-1, len(spectral))
+    slopes = (weights @ _o2o2_table()).reshape(-1, len(spectral))
     return (slopes @ spectral).reshape(len(scene), TERMS, len(grid.wavelength_nm))
 
 
 def _nodes(scene: Scene, reflector_km: Floats) -> Floats:
-    """Pixel by term by spectral node, which is as far as the table can go without the ozone."""
-    table = _matrix("terms")
-    nodes = state_weights(CLEAR_AXES, scene, reflector_km) @ table
-    return nodes.reshape(len(scene), TERMS, table.shape[1] // TERMS)
+    """Reflector by term by spectral node, which is as far as the table goes without the ozone."""
+    nodes = at_reflectors(CLEAR_AXES, clear_table(), scene, reflector_km)
+    return nodes.reshape(len(nodes), TERMS, nodes.shape[1] // TERMS)
+
+
+def _from_terms(terms: Floats, scene: Scene) -> ClearSky:
+    path = np.einsum("pa,paw->pw", azimuth_weights(scene.azimuth_cosine), np.exp(terms[:, :3]))
+    return ClearSky(path, np.exp(terms[:, 3]), terms[:, 4])
 
 
 def _from_nodes(nodes: Floats, scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
     terms = grid.expand(CLEAR_AXES, nodes, scene.ozone_column_du)
     if grid.o2o2_depth.any():
         terms += _o2o2_change(scene, reflector_km, grid)
-    path = np.einsum("pa,paw->pw", azimuth_weights(scene.azimuth_cosine), np.exp(terms[:, :3]))
-    return ClearSky(path, np.exp(terms[:, 3]), terms[:, 4])
+    return _from_terms(terms, scene)
 
 
 def clear_sky(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> ClearSky:
@@ -99,7 +107,7 @@ def reflectance_by_ozone(scene: Scene, grid: SpectralGrid) -> Callable[[Floats],
     """`scene_reflectance` as a function of each pixel's ozone column, for a search."""
     both = scene.twice()
     reflector_km, albedo = scene.ground_and_cloud()
-    nodes = _nodes(both, reflector_km)
+    nodes = _nodes(scene, reflector_km)
 
     def reflectance(ozone_column_du: Floats) -> Floats:
         air = replace(both, ozone_column_du=np.tile(ozone_column_du, 2))
@@ -107,6 +115,18 @@ def reflectance_by_ozone(scene: Scene, grid: SpectralGrid) -> Callable[[Floats],
         return ground + scene.cloud_fraction[:, None] * (cloud - ground)
 
     return reflectance
+
+
+def log_reflectance_at_nodes(scene: Scene) -> Floats:
+    """ln of `scene_reflectance` without O2-O2, pixel by spectral node.
+
+    `SpectralGrid.expand` takes that to many wavelengths, and to any ozone column, in a tenth of the
+    time that the five terms of two reflectors would need.
+    """
+    both, (reflector_km, albedo) = scene.twice(), scene.ground_and_cloud()
+    light = _from_terms(_nodes(scene, reflector_km), both).reflectance(albedo.astype(np.float32))
+    ground, cloud = light[: len(scene)], light[len(scene) :]
+    return np.log(ground + scene.cloud_fraction.astype(np.float32)[:, None] * (cloud - ground))
 
 
 def scene_reflectance(scene: Scene, grid: SpectralGrid) -> Floats:

@@ -17,11 +17,11 @@ def runs_of(*values: NDArray[Any]) -> tuple[Integers, Integers]:
     Each array has the pixels on its first axis. NaN equals nothing.
     """
     starts = np.zeros(len(values[0]), bool)
-    starts[:1] = True
+    starts[:1], later = True, starts[1:]
     for array in values:
-        for column in np.atleast_2d(array.T):
-            starts[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(starts), starts.cumsum() - 1
+        changed = array[1:] != array[:-1]
+        later |= changed if changed.ndim == 1 else changed.T.copy().any(axis=0)
+    return starts.nonzero()[0], starts.cumsum() - 1
 
 
 def outer_weights(*weights: Floats) -> Floats:
@@ -33,20 +33,47 @@ def outer_weights(*weights: Floats) -> Floats:
     return product
 
 
-def state_weights(grid: axes.TableAxes, scene: Scene, reflector_km: Floats) -> Floats:
-    """Pixel by (profile, reflector, sun, view): the leading axes of both tables."""
+def geometry_weights(
+    grid: axes.TableAxes, latitude_deg: Floats, solar_zenith_deg: Floats, viewing_zenith_deg: Floats
+) -> Floats:
+    """Pixel by (profile, sun, view)."""
     return outer_weights(
-        axes.profile_weights(scene.latitude_deg),
-        grid.reflector_km.weights(reflector_km),
-        grid.solar_zenith_deg.weights(scene.solar_zenith_deg),
-        grid.viewing_zenith_deg.weights(scene.viewing_zenith_deg),
+        axes.profile_weights(latitude_deg),
+        grid.solar_zenith_deg.weights(solar_zenith_deg),
+        grid.viewing_zenith_deg.weights(viewing_zenith_deg),
     )
+
+
+def by_geometry(table: Floats, grid: axes.TableAxes) -> Floats:
+    """From (profile, reflector, sun, view, ...) to geometry by (reflector node, the rest)."""
+    profiles, reflectors = len(axes.PROFILE_LATITUDES_DEG), len(grid.reflector_km.nodes)
+    angles = len(grid.solar_zenith_deg.nodes) * len(grid.viewing_zenith_deg.nodes)
+    apart = table.reshape(profiles, reflectors, angles, -1).swapaxes(1, 2)
+    return np.ascontiguousarray(apart, np.float32).reshape(profiles * angles, -1)
+
+
+def at_reflectors(
+    grid: axes.TableAxes, table: Floats, scene: Scene, reflector_km: Floats
+) -> Floats:
+    """A table `by_geometry`, with one row for each of `reflector_km`.
+
+    Those may go through the scene's pixels several times, which then share most of the work.
+    """
+    angles_deg, nodes = (
+        (scene.solar_zenith_deg, scene.viewing_zenith_deg),
+        len(grid.reflector_km.nodes),
+    )
+    rest = table.shape[1] // nodes
+    at_nodes = geometry_weights(grid, scene.latitude_deg, *angles_deg) @ table
+    weights = grid.reflector_km.weights(reflector_km.reshape(-1, max(len(scene), 1)))
+    found = weights[:, : len(scene), None] @ at_nodes.reshape(len(scene), nodes, rest)
+    return found.reshape(len(reflector_km), rest)
 
 
 def azimuth_weights(cosine: Floats) -> Floats:
     """Weights of the three azimuth nodes. Rayleigh reflectance is a parabola in the cosine."""
     parts = [cosine * (cosine + 1) / 2, 1 - cosine**2, cosine * (cosine - 1) / 2]
-    return np.stack(parts, axis=-1).astype(np.float32)
+    return np.array(parts, np.float32).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +97,10 @@ class SpectralGrid:
             self._matrices[grid] = np.ascontiguousarray(matrix.reshape(-1, matrix.shape[-1]))
         return self._matrices[grid]
 
-    def node_weights(
-        self, grid: axes.TableAxes, weights: Floats, ozone_column_du: Floats
-    ) -> Floats:
-        """What gives a weighted sum over the wavelengths: ozone column by spectral node."""
-        by_column = (self._matrix(grid) @ np.float32(weights)).reshape(
-            len(axes.OZONE_COLUMN_DU.nodes), -1
-        )
-        return axes.OZONE_COLUMN_DU.weights(ozone_column_du) @ by_column
+    def node_weights(self, grid: axes.TableAxes, weights: Floats) -> Floats:
+        """For sums with these `weights`, sum by wavelength: (sum, ozone column node) by node."""
+        by_column = weights.astype(np.float32) @ self._matrix(grid).T
+        return by_column.reshape(len(weights) * len(axes.OZONE_COLUMN_DU.nodes), -1)
 
     def node_matrices(self, grid: axes.TableAxes, ozone_column_du: Floats) -> Floats:
         """Pixel by spectral node by wavelength: `expand` for a pixel that has many terms."""

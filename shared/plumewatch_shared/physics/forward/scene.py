@@ -1,6 +1,6 @@
 """What the forward model needs to know about each pixel. All arrays have one value per pixel."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -39,11 +39,11 @@ class Scene:
 
     def select(self, index: Any) -> Self:
         """The pixels that a NumPy index picks."""
-        return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
+        return type(self)(*[values[index] for values in vars(self).values()])
 
     def twice(self) -> Self:
         """All pixels and then all again, to go with `ground_and_cloud`."""
-        return self.select(np.tile(np.arange(len(self)), 2))
+        return self.select(np.arange(-len(self), len(self)))
 
     def ground_and_cloud(self) -> tuple[Floats, Floats]:
         """The altitudes in km and the albedos of each pixel's ground, and then of each cloud."""

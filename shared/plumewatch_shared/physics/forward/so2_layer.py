@@ -18,8 +18,9 @@ from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.axes import CLEAR_AXES, LAYER_POSITION, SO2_AXES, SO2_DEPTH
 from plumewatch_shared.physics.forward.interpolation import (
     SpectralGrid,
+    at_reflectors,
     azimuth_weights,
-    state_weights,
+    by_geometry,
 )
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.tables import load_table
@@ -34,20 +35,22 @@ _LEAST_AIR_MASS_FACTOR = 1e-9
 
 @cache
 def _clear_matrix() -> Floats:
-    """The clear-sky table at the SO2 table's spectral nodes: state by (term, spectral node)."""
+    """The clear-sky table at the SO2 table's spectral nodes, `by_geometry`."""
     wavelength = CLEAR_AXES.wavelength_nm.weights(SO2_AXES.wavelength_nm.nodes)
     ozone = CLEAR_AXES.ozone_depth.weights(SO2_AXES.ozone_depth.nodes)
     terms = load_table("clear_sky")["terms"]
     at_nodes = np.einsum("prsvijt,wi,oj->prsvtwo", terms, wavelength, ozone, optimize=True)
-    return at_nodes.reshape(-1, _REFERENCES * _SPECTRAL_NODES)
+    return by_geometry(at_nodes, CLEAR_AXES)
 
 
 @cache
 def layer_factors(depths: int) -> tuple[Floats, Floats]:
-    """State by rank, and rank by (position, reference, SO2 depth, spectral node)."""
+    """Loadings `by_geometry`, and rank by (position, reference, SO2 depth, spectral node)."""
     table = load_table("so2_layer")
     modes = table["modes"][:, :, :, :depths]
-    return table["state_loadings"], np.ascontiguousarray(modes.reshape(len(modes), -1))
+    return by_geometry(table["state_loadings"], SO2_AXES), np.ascontiguousarray(
+        modes.reshape(len(modes), -1)
+    )
 
 
 def reference_light(terms: Floats, azimuth_cosine: Floats, albedo: Floats) -> Floats:
@@ -142,11 +145,11 @@ class LayerModel:
     def __init__(self, scene: Scene, *, thin: bool = False) -> None:
         self._scene, both = scene, scene.twice()
         altitude_km, albedo = scene.ground_and_cloud()
-        terms = state_weights(CLEAR_AXES, both, altitude_km) @ _clear_matrix()
+        terms = at_reflectors(CLEAR_AXES, _clear_matrix(), scene, altitude_km)
         terms = terms.reshape(len(both), _REFERENCES, _SPECTRAL_NODES)
         light = reference_light(terms, both.azimuth_cosine, albedo)
         loadings, modes = layer_factors(1 if thin else len(SO2_DEPTH.nodes))
-        factors = state_weights(SO2_AXES, both, altitude_km) @ loadings @ modes
+        factors = at_reflectors(SO2_AXES, loadings, scene, altitude_km) @ modes
         positions = len(LAYER_POSITION.nodes)
         factors = factors.reshape(len(both), positions, modes.shape[1] // positions)
         self._ground, self._cloud = (

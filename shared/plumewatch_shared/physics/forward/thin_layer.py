@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from plumewatch_shared.arrays import Floats
+from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.physics.forward import axes
 from plumewatch_shared.physics.forward.cells import Cells
 from plumewatch_shared.physics.forward.interpolation import runs_of
 from plumewatch_shared.physics.forward.so2_layer import share_above
+
+_ALL = np.s_[:]
 
 
 class _Reflector:
@@ -16,13 +18,14 @@ class _Reflector:
         first, self._run = cells.runs(altitude_km, albedo)
         light, self._log_factors = cells.thin_layer_terms(altitude_km, albedo, first)
         total = light.sum(axis=1)
-        self._altitude_km, self._shares = altitude_km, light / total[:, None]
+        self._altitude_km, self._shares = altitude_km[first], light / total[:, None]
         self.light = total[self._run]
 
-    def air_mass_factors(self, heights_km: Floats) -> Floats:
+    def air_mass_factors(self, heights_km: Floats, pixels: Integers | slice) -> Floats:
         """Air mass factors of thin layers, in the shape of `heights_km`: pixel by layer."""
-        first, alike = runs_of(self._run, heights_km)
-        run, where = self._run[first], (heights_km[first], self._altitude_km[first, None])
+        first, alike = runs_of(self._run[pixels], heights_km)
+        run = self._run[pixels][first]
+        where = heights_km[first], self._altitude_km[run, None]
         position = axes.LAYER_POSITION.weights(axes.layer_position(*where))
         factor = np.exp(position @ self._log_factors[run]) @ self._shares[run, :, None]
         return (factor[:, :, 0] * share_above(*where)).take(alike, axis=0)
@@ -44,11 +47,15 @@ class ThinLayers:
         cloudy = scene.cloud_fraction * self._cloud.light
         self.cloud_share = cloudy / (cloudy + (1 - scene.cloud_fraction) * self._ground.light)
 
-    def air_mass_factors(self, heights_km: Floats) -> tuple[Floats, Floats, Floats]:
-        """Of the pixel as it is, as if clear, and as if overcast; all are pixel by layer.
+    def air_mass_factors(
+        self, heights_km: Floats, pixels: Integers | slice = _ALL
+    ) -> tuple[Floats, Floats, Floats]:
+        """Of the pixel as it is, as if clear, and as if overcast; all are `pixels` by layer.
 
         AMF = Φ AMF_cloud + (1 − Φ) AMF_clear, which is equation 4 of BIRA's algorithm document.
         A layer beneath the cloud has an AMF_cloud of 0.
         """
-        clear, overcast = (r.air_mass_factors(heights_km) for r in (self._ground, self._cloud))
-        return clear + self.cloud_share[:, None] * (overcast - clear), clear, overcast
+        clear, overcast = (
+            r.air_mass_factors(heights_km, pixels) for r in (self._ground, self._cloud)
+        )
+        return clear + self.cloud_share[pixels, None] * (overcast - clear), clear, overcast

@@ -13,7 +13,7 @@ _LEAST_COVERAGE = 0.5  # of a window's weight, in channels that have a value
 
 def triangle(wavelength_nm: Floats, centre_nm: float, fwhm_nm: float) -> Floats:
     """Weights of a triangular window, 1 at its centre."""
-    return np.nan_to_num(np.maximum(1 - np.abs(wavelength_nm - centre_nm) / fwhm_nm, 0.0))
+    return np.fmax(1 - np.abs(wavelength_nm - centre_nm) / fwhm_nm, 0.0)
 
 
 def window_reflectance(
@@ -37,9 +37,12 @@ def window_reflectance(
     if not inside.any():
         return np.full(len(radiance), np.nan)
     weights, light, sun = weights[inside], radiance[:, inside].astype(float), irradiance[inside]
+    cosine = np.cos(np.radians(solar_zenith_deg))
+    if all(part.min(initial=1) > 0 and part.max(initial=1) < np.inf for part in (light, sun)):
+        return np.pi * (light @ weights) / (sun @ weights * cosine)
     sound = np.isfinite(light) & (light > 0) & np.isfinite(sun) & (sun > 0)
     enough = sound @ weights >= _LEAST_COVERAGE * weights.sum()
-    incoming = np.where(sound, sun, 0.0) @ weights * np.cos(np.radians(solar_zenith_deg))
+    incoming = np.where(sound, sun, 0.0) @ weights * cosine
     return np.pi * (np.where(sound, light, 0.0) @ weights) / np.where(enough, incoming, np.nan)
 
 
