@@ -8,7 +8,6 @@ residue by about 0.2. How much there is shows in how far the lines near the wind
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.physics.spectroscopy import atlas
@@ -25,7 +24,7 @@ _RIDGE = 1e-9 * np.eye(5)  # keeps the fit solvable where the gases do not absor
 def _usual_absorption() -> Floats:
     """The shape of the ozone and O2-O2 bands at about the instruments' resolution."""
     depth = 700 * atlas.ozone_depth_per_du() + 2 * atlas.o2o2_depth()
-    return gaussian_filter1d(depth, 0.4 / atlas.FWHM_PER_SIGMA / atlas.STEP_NM)
+    return atlas.smoothed(depth, 0.4)
 
 
 def raman_gain(

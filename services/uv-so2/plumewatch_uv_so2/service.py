@@ -27,6 +27,6 @@ RETRIEVAL = Retrieval(
     "SO2 columns and layer heights from ultraviolet spectra.",
     _retrieve,
     Path(__file__).with_name("example_request.json"),
-    ("plumewatch_uv_so2.retrieval", "plumewatch_uv_so2.methods.covariance"),
+    ("plumewatch_uv_so2.retrieval", "plumewatch_uv_so2.methods.covariance", "scipy.linalg"),
     uses_background=True,
 )

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import scipy  # which loads its slow ndimage module only when that is used
 from numpy.typing import ArrayLike
-from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import FIRST_RADIATION_CONSTANT, SECOND_RADIATION_CONSTANT_CM_K
@@ -100,7 +100,9 @@ def _look_up(
         (log_nodes, np.log(np.maximum(x, np.exp(log_nodes[0])))),
     )
     indices = np.array(np.broadcast_arrays(*(np.interp(at, n, range(len(n))) for n, at in axes)))
-    found = map_coordinates(values, np.nan_to_num(indices).reshape(3, -1), order=1, mode="nearest")
+    found = scipy.ndimage.map_coordinates(
+        values, np.nan_to_num(indices).reshape(3, -1), order=1, mode="nearest"
+    )
     return np.where(np.isnan(indices).any(axis=0), np.nan, found.reshape(indices.shape[1:]))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
+import scipy  # which loads its slow linalg module only when that is used
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.statistics import SIGMA_PER_MEDIAN_DEVIATION
@@ -80,8 +80,8 @@ def worst_spikes(residual: Floats, used: Mask, least_noise: float) -> Mask:
 
 def orthonormal_basis(matrix: Floats) -> Floats:
     """The Q of its QR decomposition, without the overhead of NumPy's."""
-    packed, reflectors, *_ = dgeqrf(matrix)
-    return dorgqr(packed[:, : len(reflectors)], reflectors)[0]
+    packed, reflectors, *_ = scipy.linalg.lapack.dgeqrf(matrix)
+    return scipy.linalg.lapack.dorgqr(packed[:, : len(reflectors)], reflectors)[0]
 
 
 def without_terms(terms: Floats, spectra: Floats) -> Floats:
@@ -99,10 +99,10 @@ def _orthonormal(matrix: Floats) -> tuple[Floats, Floats]:
     """A basis Q of the columns, which have length 1, and the T with which x = y Q T fits y."""
     rows, columns = matrix.shape
     if rows >= columns:
-        packed, reflectors, *_ = dgeqrf(matrix)
+        packed, reflectors, *_ = scipy.linalg.lapack.dgeqrf(matrix)
         if np.abs(packed.diagonal()).min() > 1e-6:
-            inverse = dtrtri(packed[:columns])[0] * _upper_triangle(columns)
-            return dorgqr(packed, reflectors)[0], inverse.T
+            inverse = scipy.linalg.lapack.dtrtri(packed[:columns])[0] * _upper_triangle(columns)
+            return scipy.linalg.lapack.dorgqr(packed, reflectors)[0], inverse.T
     left, singular, right = np.linalg.svd(matrix, full_matrices=False)  # slower, but always works
     independent = singular > 1e-9 * singular[0]
     return left[:, independent], right[independent] / singular[independent, None]

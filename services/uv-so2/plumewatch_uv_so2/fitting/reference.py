@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dptsv
+import scipy  # which loads its slow linalg module only when that is used
 
 from plumewatch_shared.arrays import Floats, Mask
 from plumewatch_shared.errors import InputError
@@ -27,7 +27,9 @@ class _Spline:
         steps, self._curvatures = self._steps, np.zeros(len(knots))
         slopes = (values[1:] - values[:-1]) / steps
         bends = 6 * (slopes[1:] - slopes[:-1])
-        self._curvatures[1:-1] = dptsv(2 * (steps[1:] + steps[:-1]), steps[1:-1], bends)[2]
+        self._curvatures[1:-1] = scipy.linalg.lapack.dptsv(
+            2 * (steps[1:] + steps[:-1]), steps[1:-1], bends
+        )[2]
 
     def __call__(self, places: Floats) -> Floats:
         below = self._knots[1:-1].searchsorted(places)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy  # which loads its slow integrate module only when that is used
-from scipy.ndimage import map_coordinates
 
 from plumewatch_shared.arrays import Floats, Integers, Mask
 from plumewatch_shared.constants import HIGHEST_LAYER_KM, LAYER_THICKNESS_KM
@@ -165,9 +164,13 @@ class Air:
     """The usual temperatures above the pixels of a row."""
 
     def __init__(self, time: np.datetime64, latitude_deg: Floats) -> None:
-        latitudes, self._altitudes_km, self._kelvin = climatology.air_temperature_profiles_k(time)
-        latitude_deg = np.round(latitude_deg / _LATITUDE_STEP_DEG) * _LATITUDE_STEP_DEG
-        self._band = np.interp(latitude_deg, latitudes, np.arange(len(latitudes)))
+        latitudes, self._altitudes_km, kelvin = climatology.air_temperature_profiles_k(time)
+        steps = np.round(latitude_deg / _LATITUDE_STEP_DEG)
+        first, self._band = runs_of(steps)
+        place = np.interp(steps[first] * _LATITUDE_STEP_DEG, latitudes, np.arange(len(latitudes)))
+        south = np.minimum(place.astype(int), len(latitudes) - 2)
+        northward = (place - south)[:, None] * (kelvin[south + 1] - kelvin[south])
+        self._kelvin = (kelvin[south] + northward).ravel()  # band after band, each by altitude
 
     def profiles(self, each_km: Sequence[Floats], pixels: Any = np.s_[:]) -> list[Profile]:
         """The profiles with these layers, at all pixels of the row or at some.
@@ -176,15 +179,16 @@ class Air:
         layers of the month's zonal climatology, which is bilinear in latitude and height.
         """
         levels = np.arange(len(self._altitudes_km))
-        band, heights_km = self._band[pixels], np.nan_to_num(np.hstack(each_km))
+        band, heights_km = self._band[pixels], np.hstack(each_km)
+        heights_km[np.isnan(heights_km)] = 0.0
         first, run = runs_of(band, heights_km)
         level = np.interp(heights_km[first].T, self._altitudes_km, levels)
-        place = np.broadcast_arrays(band[first], level)
-        kelvin = map_coordinates(self._kelvin, place, order=1, mode="nearest")
-        parts = np.split(kelvin, np.cumsum([layers.shape[1] for layers in each_km[:-1]], dtype=int))
-        return [
-            Profile(km, part.mean(axis=0)[run]) for km, part in zip(each_km, parts, strict=True)
-        ]
+        below = np.minimum(level.astype(int), len(levels) - 2)
+        lower, upper = (self._kelvin[len(levels) * band[first] + at] for at in (below, below + 1))
+        counts = np.array([layers.shape[1] for layers in each_km])
+        sums = np.add.reduceat(lower + (level - below) * (upper - lower), counts.cumsum() - counts)
+        kelvin = (sums / counts[:, None]).take(run, axis=1)
+        return [Profile(*parts) for parts in zip(each_km, kelvin, strict=True)]
 
     def layers_at(
         self,

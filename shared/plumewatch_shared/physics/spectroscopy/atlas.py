@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from plumewatch_shared.arrays import Floats
 from plumewatch_shared.constants import MOLECULES_PER_CM2_PER_DU
@@ -42,6 +41,14 @@ def ozone_depth_per_du(temperature_k: float = OZONE_TEMPERATURE_K) -> Floats:
     return temperature_weights("ozone", temperature_k) @ measured * MOLECULES_PER_CM2_PER_DU
 
 
+def smoothed(spectrum: Floats, fwhm_nm: float) -> Floats:
+    """By a Gaussian, with the ends held. SciPy's would be a slow import for every worker."""
+    sigma = fwhm_nm / FWHM_PER_SIGMA / STEP_NM
+    reach = round(4 * sigma)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return np.convolve(np.pad(spectrum, reach, "edge"), kernel / kernel.sum(), "valid")
+
+
 @cache
 def _sharpened_so2_cm2() -> Floats:
     """Undo the laboratory spectrometer's slit, as far as the noise allows.
@@ -50,10 +57,9 @@ def _sharpened_so2_cm2() -> Floats:
     that a slit of width w then acts like one of sqrt(w2 - 0.21 nm2) on the measurement.
     """
     measured = load_table("spectra")["so2_cm2"]
-    sigma = SO2_MEASURED_FWHM_NM / FWHM_PER_SIGMA / STEP_NM
     sharp = measured
     for _ in range(2):
-        sharp = sharp + measured - gaussian_filter1d(sharp, sigma, mode="nearest")
+        sharp = sharp + measured - np.array([smoothed(one, SO2_MEASURED_FWHM_NM) for one in sharp])
     return sharp
 
 

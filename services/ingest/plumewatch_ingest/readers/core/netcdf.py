@@ -5,14 +5,15 @@ import re
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
 import netCDF4
 import numpy as np
+import scipy  # which loads its slow io module only when that is used
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.io import netcdf_file
 
 from plumewatch_ingest.limits import MOST_SCANLINES, check_declared
 from plumewatch_ingest.readers.core.hdf5_guard import check_self_contained
@@ -48,7 +49,7 @@ def _check_length(path: Path, root: Group) -> None:
         if whole and signature in _CLASSIC:
             whole = False
             with suppress(ValueError, TypeError, IndexError):
-                netcdf_file(stream, mmap=True).close()
+                scipy.io.netcdf_file(stream, mmap=True).close()
                 whole = True
     if not whole:
         raise InputError("the netCDF file is cut short; copy or download it again")
@@ -155,8 +156,12 @@ def decoder(variable: Variable, kind: type = np.float32) -> Callable[[NDArray[An
         fill = usual_fill if stated_fill is None else stated_fill
         with np.errstate(over="ignore", invalid="ignore"):
             values: Floats = np.asarray(stored, kind)
-            absent = (values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)
-        values[absent] = np.nan
+            low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+            ordinary = low > -DEFAULT_FILL and high < DEFAULT_FILL and stored.dtype == kind
+            if not (ordinary and isinstance(fill, Real) and not low <= float(fill) <= high):
+                values[(values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)] = (
+                    np.nan
+                )
         if scale is not None or offset is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 values *= 1 if scale is None else scale
