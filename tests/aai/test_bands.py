@@ -106,7 +106,8 @@ def test_a_gap_in_the_channels_does_not_count_as_cover():
 def test_neither_the_block_size_nor_keeping_only_the_needed_channels_changes_a_bit(make, options):
     granule = make()
     whole = index_of(granule, **options)
-    low, high = np.transpose(needed_ranges_nm(checked_settings({"aai": options})))
+    settings = checked_settings({"aai": options})
+    low, high = np.transpose(needed_ranges_nm(settings, granule.identity.instrument))
 
     def needed(band):
         wavelength = band.wavelength_nm[..., None]

@@ -48,7 +48,7 @@ def _timed(work: Callable[[], _Result]) -> tuple[_Result, float]:
 
 
 def _ingest(folder: Path, spool: Path) -> list[Path]:
-    ranges_nm = needed_ranges_nm(Settings())
+    ranges_nm = needed_ranges_nm(Settings(), "TROPOMI")
     request = request_for(folder / RADIANCE_NAME, ranges_nm, folder / IRRADIANCE_NAME)
     slabs = read_slabs(replace(request, threads=1), for_blocks=True)
     return write_blocks(slabs, spool, Settings().rows_per_block).paths

@@ -81,7 +81,11 @@ def prepare(job: Job, settings: Settings, known_ids: Collection[str]) -> Prepare
         # Hashing takes a second, and so does loading the science, which level 2 does not need.
         with ThreadPoolExecutor(1) as other:
             has_spectra = job.file.role != Role.COLUMNS
-            ranges_nm = other.submit(needed_ranges_nm, settings) if has_spectra else None
+            ranges_nm = (
+                other.submit(needed_ranges_nm, settings, job.file.instrument)
+                if has_spectra
+                else None
+            )
             request = request_for(
                 job.path if members[1:] else members[0],
                 irradiance=settings.irradiance,

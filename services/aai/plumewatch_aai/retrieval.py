@@ -25,9 +25,9 @@ from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.root import Settings
 
 
-def needed_ranges_nm(settings: Settings) -> tuple[Pair, ...]:
-    """The wavelengths that `retrieve` may read, whatever the instrument."""
-    return ranges_nm(settings.aai)
+def needed_ranges_nm(settings: Settings, instrument: str = "") -> tuple[Pair, ...]:
+    """The wavelengths that `retrieve` may read for an instrument, or without its name for any."""
+    return ranges_nm(settings.aai, instrument)
 
 
 def _flagged_pixels(plan: Plan) -> Pixels:

@@ -54,9 +54,10 @@ class Plan:
         return list({id(band): band for window in windows for band in window.bands}.values())
 
 
-def ranges_nm(settings: AaiSettings) -> tuple[Pair, ...]:
-    """The wavelengths that a plan may use, whatever the instrument."""
-    usual = [instrument.aerosol_pair_nm for instrument in INSTRUMENTS] + [*SPARE_PAIRS_NM]
+def ranges_nm(settings: AaiSettings, instrument: str) -> tuple[Pair, ...]:
+    """The wavelengths that a plan may use for an instrument, or without its name for any."""
+    instruments = [find_instrument(instrument)] if instrument else INSTRUMENTS
+    usual = [one.aerosol_pair_nm for one in instruments] + [*SPARE_PAIRS_NM]
     pairs = [settings.wavelengths_nm] if settings.wavelengths_nm else usual
     reach = max(settings.window_nm + _WIDEST_STEP_NM, raman.REACH_NM) + 0.1
     ranges = {(centre - reach, centre + reach) for pair in pairs for centre in pair}

@@ -41,8 +41,9 @@ from plumewatch_shared.version import __version__
 if TYPE_CHECKING:
     from plumewatch_ingest.splitting import Blocks
 
-# The ultraviolet wavelengths to keep. Only the retrievals know them, so the app hands this in.
-NeededRanges = Callable[[Settings], Sequence[tuple[float, float]]]
+# The ultraviolet wavelengths to keep, for the instrument of that name or for any if it is empty.
+# Only the retrievals know them, so the app hands this in.
+NeededRanges = Callable[[Settings, str], Sequence[tuple[float, float]]]
 _STORED_AT_ONCE = 4  # blocks; each mostly waits for the disk or the network
 
 
@@ -87,17 +88,20 @@ def _request(
     )
 
 
-def _split(needed: NeededRanges, request: Request, settings: Settings, folder: Path) -> "Blocks":
+def _split(
+    needed: NeededRanges, instrument: str, request: Request, settings: Settings, folder: Path
+) -> "Blocks":
     from plumewatch_ingest.reading import read_slabs
     from plumewatch_ingest.splitting import write_blocks
 
-    slabs = read_slabs(replace(request, uv_ranges_nm=tuple(needed(settings))), for_blocks=True)
+    ranges_nm = tuple(needed(settings, instrument))
+    slabs = read_slabs(replace(request, uv_ranges_nm=ranges_nm), for_blocks=True)
     return write_blocks(slabs, folder, settings.rows_per_block)
 
 
 def split_file(needed: NeededRanges, file: Received, settings: Settings, folder: Path) -> "Blocks":
     """Write the blocks of a file that has no companions into `folder`."""
-    return _split(needed, _request(file, settings, folder, None, []), settings, folder)
+    return _split(needed, "", _request(file, settings, folder, None, []), settings, folder)
 
 
 @dataclass(frozen=True)
@@ -174,7 +178,7 @@ class _Reading:
     def _store_blocks(self, needed: NeededRanges, request: Request, settings: Settings) -> _Stored:
         from plumewatch_shared.pipeline.state_keys import plan_state
 
-        blocks = _split(needed, request, settings, self._scratch)
+        blocks = _split(needed, self._describe()[0].instrument, request, settings, self._scratch)
         keys = [block_key(self._ticket, number) for number in range(len(blocks.paths))]
         with ThreadPoolExecutor(_STORED_AT_ONCE) as pool:
             list(pool.map(partial(move_to_store, self._store), keys, blocks.paths))
