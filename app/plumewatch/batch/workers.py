@@ -36,9 +36,7 @@ def replace_by_results(path: Path, plan: BlockPlan, settings: Settings) -> Block
     products: BlockProducts = {}
     for name in retrieved_from(infrared=block.infrared):
         try:
-            # Blocks are the unit of parallel work; BLAS threads on top of them only compete.
-            with threadpool_limits(1):
-                product = retrieve_block(RETRIEVALS[name], block, settings, plan, store)
+            product = retrieve_block(RETRIEVALS[name], block, settings, plan, store)
             products[name] = result = path.with_suffix(f".{name}")
             write_result(product, result)
         except Exception as error:
@@ -57,6 +55,7 @@ def _start_worker() -> None:
     """Interrupts are the parent's business, and a parent that is killed leaves no orphans."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threadpool_limits(1)
     os.environ.update(ONE_THREAD)  # for a BLAS that is loaded only later
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
@@ -74,7 +73,10 @@ class Workers:
     ) -> Iterator[BlockProducts]:
         """The products of each block, in order."""
         if self.count == 1 or len(blocks) == 1:
-            yield from map(replace_by_results, blocks, plans, repeat(self._settings))
+            for block, plan in zip(blocks, plans, strict=True):
+                with threadpool_limits(1):  # as in a worker, for the same rounding
+                    products = replace_by_results(block, plan, self._settings)
+                yield products
             return
         if self._pool is None:
             self._pool = ProcessPoolExecutor(self.count, initializer=_start_worker)
