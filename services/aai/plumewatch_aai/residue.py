@@ -13,7 +13,7 @@ from plumewatch_shared.physics.forward.interpolation import azimuth_weights
 from plumewatch_shared.physics.spectroscopy.reflectance import window_grid
 from plumewatch_shared.physics.tables import load_table
 
-# The most that compression may change a logarithm of reflectance: 0.001 in the residue.
+# The most that each compression may change a logarithm of reflectance: 0.001 in the residue.
 _COMPRESSION_ERROR = 2e-5
 _PIXELS_AT_ONCE = 1024  # keeps the weights in the processor's cache
 
@@ -39,11 +39,22 @@ def _outer(first: Floats, second: Floats) -> Floats:
     return (first[:, None] * second).reshape(-1, first.shape[1])
 
 
+def _compressed(matrix: Floats) -> tuple[Floats, Floats]:
+    """The fewest leading singular vectors, and their amounts, whose product is close enough."""
+    vectors = np.linalg.eigh(matrix @ matrix.T)[1][:, ::-1]
+    amounts, left, rank = vectors.T @ matrix, matrix.copy(), 0
+    while np.abs(left).max() > _COMPRESSION_ERROR:
+        left -= np.outer(vectors[:, rank], amounts[rank])
+        rank += 1
+    return vectors[:, :rank], amounts[:rank]
+
+
 class PairModel:
     """The clear-sky table, reduced to two windows.
 
     At fixed wavelengths the ozone profile, surface height and ozone column change the table in
-    only a few ways, so those three axes are replaced by their leading singular vectors.
+    only a few ways, so those three axes are replaced by their leading singular vectors. So are
+    the two zenith angles.
     """
 
     def __init__(self, pair_nm: tuple[float, float], width_nm: float) -> None:
@@ -55,14 +66,11 @@ class PairModel:
         terms = np.einsum("prsvijt,ijcw->prctwsv", table["terms"], spectral, optimize=True)
         o2o2 = np.einsum("rsvit,wi,w->rtwsv", table["o2o2_slopes"], wavelength, grid.o2o2_depth)
         terms += o2o2[:, None]
-        matrix = terms.reshape(np.prod(terms.shape[:3]), -1)
-        vectors = np.linalg.eigh(matrix @ matrix.T)[1][:, ::-1]
-        modes, rank = vectors.T @ matrix, 0
-        while np.abs(matrix).max() > _COMPRESSION_ERROR:
-            matrix -= np.outer(vectors[:, rank], modes[rank])
-            rank += 1
-        self._loadings = np.ascontiguousarray(vectors[:, :rank].T, np.float32)
-        self._modes = modes[:rank].reshape(rank * TERMS * 2, -1).astype(np.float32)
+        loadings, modes = _compressed(terms.reshape(np.prod(terms.shape[:3]), -1))
+        angles, amounts = _compressed(modes.reshape(len(modes) * TERMS * 2, -1).T)
+        self._loadings, self._angles, self._modes = (
+            np.ascontiguousarray(matrix.T, np.float32) for matrix in (loadings, angles, amounts)
+        )
 
     def clear_sky(self, air: Air) -> ClearSky:
         """What `plumewatch_shared.physics.forward.clear_sky.clear_sky` gives, many times faster.
@@ -84,7 +92,9 @@ class PairModel:
             part = np.s_[..., start : start + _PIXELS_AT_ONCE]
             profile, surface, ozone, sun, view = (weight[part] for weight in weights)
             state = self._loadings @ _outer(_outer(profile, surface), ozone)
-            modes = (self._modes @ _outer(sun, view)).reshape(len(state), TERMS, 2, -1)
+            modes = (self._modes @ (self._angles @ _outer(sun, view))).reshape(
+                len(state), TERMS, 2, -1
+            )
             terms[part] = np.einsum("kp,ktwp->twp", state, modes)
         azimuth = np.ascontiguousarray(azimuth_weights(air.azimuth_cosine).T)
         path = (azimuth[:, None] * np.exp(terms[:3])).sum(axis=0)
