@@ -90,7 +90,7 @@ def positions_km(latitude_deg: Any, longitude_deg: Any) -> Floats:
 
 def length(vectors: Floats) -> Floats:
     """The length of vectors that lie along the last axis."""
-    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+    return np.sqrt(np.square(vectors) @ np.ones(vectors.shape[-1], vectors.dtype))
 
 
 def along_track_step_km(position_km: Floats) -> Floats:
@@ -112,8 +112,10 @@ def _across_track_order(position_km: Floats) -> Integers:
     first = located.argmax(axis=1)[:, None]
     last = rows[-1] - located[:, ::-1].argmax(axis=1)[:, None]
     offset_km = position_km - position_km[lines, first]
-    furthest = np.nan_to_num(length(offset_km)).argmax(axis=1)
-    place = np.einsum("lpi,li->lp", offset_km, offset_km[lines[:, 0], furthest])
+    furthest = np.fmax(length(offset_km), 0).argmax(axis=1)
+    place = (offset_km @ offset_km[lines[:, 0], furthest, :, None])[..., 0]
+    if located.all():
+        return place.argsort(axis=1, kind="stable")
     before = np.maximum.accumulate(np.where(located, rows, first), axis=1)
     after = np.minimum.accumulate(np.where(located, rows, last)[:, ::-1], axis=1)[:, ::-1]
     return (place[lines, before] + place[lines, after]).argsort(axis=1, kind="stable")
@@ -121,28 +123,35 @@ def _across_track_order(position_km: Floats) -> Integers:
 
 def _across_track_step_km(position_km: Floats) -> Floats:
     """The mean step between a scanline's pixels around each one, in whatever order they come."""
-    lines, rows = np.arange(len(position_km))[:, None], np.arange(position_km.shape[1])
-    order = _across_track_order(position_km)
-    ordered_km = position_km[lines, order]
+    count, rows = len(position_km), np.arange(position_km.shape[1])
+    order = (_across_track_order(position_km) + len(rows) * np.arange(count)[:, None]).ravel()
+    in_order = bool((order[1:] > order[:-1]).all())
+    ordered_km = position_km if in_order else position_km.reshape(-1, 3).take(order, axis=0)
+    ordered_km = ordered_km.reshape(position_km.shape)
     step_km = np.full_like(position_km, np.nan)
     # Centred where possible; beside a gap, to one side of the pixel and then over fewer steps.
-    for span, back in (
-        (CLUSTER_PIXELS, 0.5),
-        (CLUSTER_PIXELS, 0),
-        (CLUSTER_PIXELS, 1),
-        (1, 0),
-        (1, 1),
-    ):
-        if span < len(rows):
-            start = np.clip(rows - int(back * span), 0, rows[-1] - span)
-            open_lines = np.isnan(step_km[..., 0]).any(axis=1)
-            line_km = ordered_km[open_lines]
-            trial_km = (line_km[:, start + span] - line_km[:, start]) / span
-            trial_km[~((length(trial_km) > 0) & (length(trial_km) < LARGEST_SPACING_KM))] = np.nan
-            known_km = step_km[open_lines]
-            step_km[open_lines] = np.where(np.isnan(known_km), trial_km, known_km)
-    step_km[lines, order] = step_km.copy()
+    trials = (CLUSTER_PIXELS, 0.5), (CLUSTER_PIXELS, 0), (CLUSTER_PIXELS, 1), (1, 0), (1, 1)
+    for number, (span, back) in enumerate(trial for trial in trials if trial[0] < len(rows)):
+        start = np.clip(rows - int(back * span), 0, rows[-1] - span)
+        lines = np.isnan(step_km[..., 0]).any(axis=1) if number else np.s_[:]
+        line_km, known_km = ordered_km[lines], step_km[lines]
+        trial_km = (line_km.take(start + span, axis=1) - line_km.take(start, axis=1)) / span
+        size_km = length(trial_km)
+        trial_km[~((size_km > 0) & (size_km < LARGEST_SPACING_KM))] = np.nan
+        step_km[lines] = np.where(np.isnan(known_km), trial_km, known_km) if number else trial_km
+    if not in_order:
+        step_km.reshape(-1, 3)[order] = step_km.reshape(-1, 3).copy()
     return step_km
+
+
+def _grid_km(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
+    """`positions_km` in single precision, which is good to a metre and five times as quick."""
+    latitude, longitude = (
+        np.radians(deg, dtype=np.float32) for deg in (latitude_deg, longitude_deg)
+    )
+    from_axis = np.cos(latitude)
+    parts = from_axis * np.cos(longitude), from_axis * np.sin(longitude), np.sin(latitude)
+    return np.float32(EARTH_RADIUS_KM) * np.stack(parts, axis=-1)
 
 
 def _corner_area_km2(product: xr.Dataset, index: Integers) -> Floats:
@@ -172,9 +181,10 @@ def swath_of(product: xr.Dataset, usual_scanline_km: float | None = None) -> Swa
     shape, index = (located.shape[0], located.shape[1]), np.flatnonzero(located)
     if not index.size:
         return Swath(shape, index, np.empty((0, 3)), np.empty(0), np.empty(0))
-    grid_km = positions_km(*np.where(located, [latitude, longitude], np.nan)).astype(np.float32)
-    along, across = (
-        step(grid_km).reshape(-1, 3)[index] for step in (along_track_step_km, _across_track_step_km)
+    grid_km = _grid_km(*np.where(located, [latitude, longitude], np.nan))
+    steps_km = along_track_step_km(grid_km), _across_track_step_km(grid_km)
+    position_km, along, across = (
+        vectors.reshape(-1, 3).take(index, axis=0) for vectors in (grid_km, *steps_km)
     )
     side_km = np.fmax(length(along), length(across))
     area_km2 = length(np.cross(along, across))
@@ -190,4 +200,4 @@ def swath_of(product: xr.Dataset, usual_scanline_km: float | None = None) -> Swa
         guessed = bool(np.isnan(usual_km2) and np.isnan(corner_km2).any())
     side_km = np.fmax(side_km, np.sqrt(area_km2) * np.isnan(side_km))
     diagonal_km = np.hypot(side_km, area_km2 / side_km)
-    return Swath(shape, index, grid_km.reshape(-1, 3)[index], area_km2, diagonal_km, guessed)
+    return Swath(shape, index, position_km, area_km2, diagonal_km, guessed)
