@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+from functools import cache, partial
 
 import pytest
 
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmark r
 LIKE_THE_WHOLE_ORBIT = ("huge", "sunlit", "half", "tenth", "granule-0")
 
 
-def in_this_process(*arguments):
+def in_this_process(*arguments, variables=None):
     """Spares the imports, and the drawing of the same plume in each variant of the orbit."""
     out = arguments[-1]
     if out.name in LIKE_THE_WHOLE_ORBIT:
@@ -29,14 +30,15 @@ def test_every_figure_is_measured(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(runs, "plumewatch", in_this_process)
     monkeypatch.setattr(winds, "plumewatch", in_this_process)
     monkeypatch.setattr(first_release, "COMMIT", "not-in-the-history")
-    shift = services._shift  # one system stands for both, since each takes seconds to start
-    monkeypatch.setattr(services, "_shift", lambda made, _: shift(made, 2))
+    # One system stands for all four, since each takes seconds to start.
+    backlog = cache(partial(services._backlog, count=2, alone=True))
+    monkeypatch.setattr(services, "_backlog", lambda made, count, alone: backlog(made))
     # Children that stay need not start again, and are not waited for.
     monkeypatch.setattr(services, "_idle_mb", lambda up: measuring.resident_mb(up.process.pid))
     names = [name for name in benchmarks.NAMES if name != "help"]
     benchmarks.main([*names, "--tiny", "--inputs", str(tmp_path)])
     lines = capsys.readouterr().out.splitlines()
-    assert sum(line.endswith(("| yes |", "| no |")) for line in lines) == 17
+    assert sum(line.endswith(("| yes |", "| no |")) for line in lines) == 18
     assert sum(line.startswith("|---") for line in lines) == 3
     assert not list(tmp_path.glob("*/scratch-*"))
 

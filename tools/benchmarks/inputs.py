@@ -19,9 +19,10 @@ class Size:
     iasi_scanlines: int = iasi_orbit.SCANLINES
     fitted_spectra: int = 500_000
     backlog: int = 3
+    rounds: int = 3  # of a comparison, since a shared host changes its speed by the minute
 
 
-FULL, TINY = Size(), Size(400, 4, 3, 2000, 1)
+FULL, TINY = Size(), Size(400, 4, 3, 2000, 1, 1)
 _GRANULE_SHARE = 357 / tropomi_orbit.SCANLINES
 _PLUME_STRETCH = 0.575  # where in the orbit a short stretch begins that holds the plume
 

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,11 +80,12 @@ def cpu_seconds(pid: int) -> float:
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
-def plumewatch(*arguments: object) -> Usage:
+def plumewatch(*arguments: object, variables: Mapping[str, str] | None = None) -> Usage:
     """Run a command with default settings, and with BLAS left to Plumewatch to restrain."""
     command = [*PLUMEWATCH, *map(str, arguments)]
     unset = "_NUM_THREADS", "PYTHONDONTWRITEBYTECODE"
     environment = {k: v for k, v in clean_environment().items() if not k.endswith(unset)}
+    environment |= variables or {}
     samples, ended = [0.0], Event()
 
     def sample(pid: int) -> None:

@@ -1,12 +1,15 @@
 """The figures of ``plumewatch run``, the DOAS fit and ``--help``."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
+from statistics import median
 
 import eccodes
 import netCDF4
@@ -46,6 +49,10 @@ def _eccodes_s(path: Path) -> float:
     return time.monotonic() - start
 
 
+def _middle(usages: list[Usage]) -> Usage:
+    return sorted(usages, key=attrgetter("seconds"))[len(usages) // 2]
+
+
 class Runs:
     """Each input is run once, into `scratch`, however many figures use it."""
 
@@ -53,15 +60,25 @@ class Runs:
         self.inputs, self.scratch = inputs, scratch
         self._usages: dict[Path, Usage] = {}
 
+    @cached_property
+    def release(self) -> dict[str, str] | None:
+        """The variables that run the first release in place of this one."""
+        return first_release.unpack(self.scratch / "release")
+
+    def _run(self, folder: Path, variables: dict[str, str] | None = None) -> Usage:
+        warm(folder)
+        out = self.scratch / (f"release-{folder.name}" if variables else folder.name)
+        shutil.rmtree(out, ignore_errors=True)
+        usage = plumewatch("run", folder, "-o", out, variables=variables)
+        tell(f"{out.name}: {usage.seconds:.1f} s, {usage.cpu_seconds:.1f} s of CPU")
+        if not json.loads((out / "alerts.geojson").read_bytes())["features"]:
+            raise RuntimeError(f"the plume in {folder} raised no alert")
+        return usage
+
     def usage(self, folder: Path) -> Usage:
         """Of ``plumewatch run`` on an input, which has to raise an alert."""
         if folder not in self._usages:
-            warm(folder)
-            out = self.scratch / folder.name
-            self._usages[folder] = usage = plumewatch("run", folder, "-o", out)
-            tell(f"{folder.name}: {usage.seconds:.1f} s, {usage.cpu_seconds:.1f} s of CPU")
-            if not json.loads((out / "alerts.geojson").read_bytes())["features"]:
-                raise RuntimeError(f"the plume in {folder} raised no alert")
+            self._usages[folder] = self._run(folder)
         return self._usages[folder]
 
     def products(self, folder: Path) -> Path:
@@ -92,36 +109,49 @@ class Runs:
             "300,000; 100 times",
             found.spectra_per_s >= 300_000 and found.times_scipy >= 100 and agree,
         )
-        before = first_release.fitted_spectra_per_s(count, scipy_count, self.scratch / "release")
+        before = (
+            first_release.fitted_spectra_per_s(count, scipy_count, self.release)
+            if self.release
+            else None
+        )
         yield Figure(
             "The same fit, over the first release's in this run",
             f"{found.spectra_per_s / before:.2f} times" if before else "not measured",
-            f"{before:,.0f} spectra a second" if before else "it needs git and the history",
+            f"{before:,.0f} spectra a second" if before else first_release.NOT_HERE,
             "1.6 times",
             before is not None and found.spectra_per_s >= 1.6 * before,
         )
 
-    def _over_bare_read(self, what: str, folder: Path, before: float, most_times: float) -> Figure:
-        bare_s, usage = _bare_read_s(folder), self.usage(folder)
+    def _over_bare_read(self, what: str, folder: Path, most_times: float) -> Figure:
+        """The medians of some rounds, in each of which all take their turn."""
+        reads_s, ours, earlier = [], [], []
+        for _ in range(self.inputs.size.rounds):
+            reads_s.append(_bare_read_s(folder))
+            ours.append(self._run(folder))
+            earlier += [self._run(folder, self.release)] if self.release else []
+        bare_s, self._usages[folder] = median(reads_s), _middle(ours)
+
+        def told(usage: Usage) -> str:
+            times = usage.seconds / bare_s
+            return f"{usage.seconds:.1f} s ({usage.cpu_seconds:.0f} s of CPU); {times:.1f} times"
+
+        before = told(_middle(earlier)) if earlier else first_release.NOT_HERE
         return Figure(
             f"`plumewatch run` on {what}",
-            f"{usage.seconds:.1f} s ({usage.cpu_seconds:.0f} s of CPU); "
-            f"{usage.seconds / bare_s:.1f} times",
-            f"netCDF4 reads its radiances in {bare_s:.1f} s; first release: {before:g} times",
+            told(_middle(ours)),
+            f"netCDF4 reads its radiances in {bare_s:.1f} s; first release: {before}",
             f"{most_times:g} times",
-            usage.seconds <= most_times * bare_s,
+            _middle(ours).seconds <= most_times * bare_s,
         )
 
     def orbit(self) -> Iterator[Figure]:
         """From the files to products, picture and alerts."""
-        yield self._over_bare_read(
-            "a TROPOMI orbit", self.inputs.whole(), first_release.ORBIT_TIMES, 3
-        )
+        yield self._over_bare_read("a TROPOMI orbit", self.inputs.whole(), 3)
 
     def sunlit(self) -> Iterator[Figure]:
         """The same where no pixel is skipped as night, and some have to be fitted again."""
         what = f"a sunlit half orbit, with hits in {HIT_SHARE:.0%} of its spectra"
-        yield self._over_bare_read(what, self.inputs.sunlit(), first_release.SUNLIT_TIMES, 4.5)
+        yield self._over_bare_read(what, self.inputs.sunlit(), 4.5)
 
     def heights(self) -> Iterator[Figure]:
         """What a huge plume adds."""
