@@ -141,6 +141,24 @@ def test_ground_and_cloud_may_be_mixed_before_the_spectrum_is_made(sun_deg):
     np.testing.assert_allclose(np.exp(found[:, 0]), scene_reflectance(scene, grid), rtol=3e-3)
 
 
+def test_neighbours_that_share_a_geometry_keep_their_own_air_mass_factors():
+    rng, grid = np.random.default_rng(0), window_grid([310.0, 320.0], 0.5)
+    scene = replace(
+        Case().scene().select(np.zeros(120, int)),
+        solar_zenith_deg=np.concatenate([start + 0.04 * np.arange(40) for start in (20, 60, 80)]),
+        surface_km=np.repeat(rng.choice([0.0, 1.2], 40), 3),
+        cloud_km=np.repeat(rng.uniform(2, 5, 60), 2),
+        cloud_fraction=rng.random(120),
+    )
+    height_km, depth = np.repeat(rng.choice([6.0, 14.0], 30), 4), np.array([0.5, 0.1], np.float32)
+    together = LayerModel(scene).air_mass(height_km, grid).slant_depth(depth)
+    alone = [
+        LayerModel(scene.select([at])).air_mass(height_km[[at]], grid).slant_depth(depth)[0]
+        for at in range(120)
+    ]
+    np.testing.assert_allclose(together, alone, rtol=4e-3)
+
+
 def test_an_axis_interpolates_a_smooth_function_and_holds_it_beyond_its_limits():
     depths = np.array([0.0, 0.37, 5.0, 24.0, 99.0])
     at_nodes = np.sqrt(SO2_DEPTH.nodes + 1)

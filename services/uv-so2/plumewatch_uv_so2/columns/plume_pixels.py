@@ -40,7 +40,7 @@ LEAST_SIGMA_FOR_HEIGHT = 20.0
 # A thick plume under broken cloud gives a weak signal, yet rules out the highest trial by this.
 _BEYOND_NOISE_CHI_SQUARE = 50.0
 _OVERCAST_FRACTION = 0.7  # an effective fraction beyond this may be a cloud with no gaps at all
-PLUME_BATCH = 60  # pixels; their spectra at all heights take 10 MB
+PLUME_BATCH = 120  # pixels; their spectra at all heights take 20 MB
 _TRIALS_KM = np.array(TRIAL_HEIGHTS_KM)
 _FULL_DU = 0.999 * COLUMN_LIMITS_DU[1]
 

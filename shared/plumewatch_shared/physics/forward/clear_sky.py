@@ -81,8 +81,12 @@ def _o2o2_change(scene: Scene, reflector_km: Floats, grid: SpectralGrid) -> Floa
 
 
 def _nodes(scene: Scene, reflector_km: Floats) -> Floats:
-    """Reflector by term by spectral node, which is as far as the table goes without the ozone."""
-    nodes = at_reflectors(CLEAR_AXES, clear_table(), scene, reflector_km)
+    """Reflector by term by spectral node, which is as far as the table goes without the ozone.
+
+    The reflectors go through the scene's pixels once, or several times.
+    """
+    pixels = np.resize(np.arange(len(scene)), len(reflector_km))
+    nodes = at_reflectors(CLEAR_AXES, clear_table(), scene, reflector_km, pixels)
     return nodes.reshape(len(nodes), TERMS, nodes.shape[1] // TERMS)
 
 

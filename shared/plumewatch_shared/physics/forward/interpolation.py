@@ -53,21 +53,17 @@ def by_geometry(table: Floats, grid: axes.TableAxes) -> Floats:
 
 
 def at_reflectors(
-    grid: axes.TableAxes, table: Floats, scene: Scene, reflector_km: Floats
+    grid: axes.TableAxes, table: Floats, scene: Scene, reflector_km: Floats, pixels: Integers
 ) -> Floats:
-    """A table `by_geometry`, with one row for each of `reflector_km`.
+    """A table `by_geometry`, with one row for each reflector, which lies in one of the `pixels`.
 
-    Those may go through the scene's pixels several times, which then share most of the work.
+    The reflectors of one pixel share most of the work.
     """
-    angles_deg, nodes = (
-        (scene.solar_zenith_deg, scene.viewing_zenith_deg),
-        len(grid.reflector_km.nodes),
-    )
-    rest = table.shape[1] // nodes
+    angles_deg = scene.solar_zenith_deg, scene.viewing_zenith_deg
     at_nodes = geometry_weights(grid, scene.latitude_deg, *angles_deg) @ table
-    weights = grid.reflector_km.weights(reflector_km.reshape(-1, max(len(scene), 1)))
-    found = weights[:, : len(scene), None] @ at_nodes.reshape(len(scene), nodes, rest)
-    return found.reshape(len(reflector_km), rest)
+    nodes = len(grid.reflector_km.nodes)
+    at_nodes = at_nodes.reshape(len(scene), nodes, table.shape[1] // nodes)
+    return (grid.reflector_km.weights(reflector_km)[:, None] @ at_nodes[pixels])[:, 0]
 
 
 def azimuth_weights(cosine: Floats) -> Floats:

@@ -21,6 +21,7 @@ from plumewatch_shared.physics.forward.interpolation import (
     at_reflectors,
     azimuth_weights,
     by_geometry,
+    runs_of,
 )
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.tables import load_table
@@ -31,6 +32,8 @@ _AZIMUTH_MEAN = np.array([0.25, 0.5, 0.25], np.float32)
 _DEPTH_NODES = np.maximum(SO2_DEPTH.nodes, 1e-6).astype(np.float32)
 # A layer that nothing lights keeps this factor, so that its logarithm can be interpolated.
 _LEAST_AIR_MASS_FACTOR = 1e-9
+# Neighbours within these share one geometry, which changes their light paths by under 0.2 %.
+_PATH_ANGLE_STEP, _AZIMUTH_COSINE_STEP, _LATITUDE_STEP_DEG = 0.004, 0.01, 1.0
 
 
 @cache
@@ -111,16 +114,28 @@ class AirMassSpectrum:
 
 @dataclass(frozen=True)
 class _Reflector:
+    """The ground or the cloud of some pixels, worked out once for each run that shares it."""
+
+    run: Integers  # of each pixel
     altitude_km: Floats
-    light: Floats  # pixel by reference by spectral node
-    log_factors: Floats  # pixel by position by (reference, SO2 depth, spectral node)
+    light: Floats  # run by reference by spectral node
+    log_factors: Floats  # run by position by (reference, SO2 depth, spectral node)
+
+    def reflectance(self) -> Floats:
+        """Pixel by spectral node."""
+        return self.light.sum(axis=1)[self.run]
 
     def absorbed(self, heights_km: Floats) -> Floats:
         """The light that each layer takes: pixel by layer by SO2 depth by spectral node."""
-        altitude_km = self.altitude_km[:, None]
+        first, alike = runs_of(self.run, heights_km)
+        runs = self.run[first] if len(first) > len(self.light) else np.s_[:]
+        return self._absorbed(heights_km[first], runs).take(alike, axis=0)
+
+    def _absorbed(self, heights_km: Floats, runs: Integers | slice) -> Floats:
+        altitude_km = self.altitude_km[runs, None]
         position = LAYER_POSITION.weights(axes.layer_position(heights_km, altitude_km))
         depths = self.log_factors.shape[2] // (_REFERENCES * _SPECTRAL_NODES)
-        logarithm = position @ self.log_factors
+        logarithm = position @ self.log_factors[runs]
         logarithm = logarithm.reshape(*heights_km.shape, _REFERENCES, depths, _SPECTRAL_NODES)
         above = share_above(heights_km, altitude_km)
         if depths > 1 and (cut := (above > 0) & (above < 1)).any():
@@ -130,41 +145,56 @@ class _Reflector:
         slant = np.exp(logarithm, out=logarithm).reshape(*heights_km.shape, _REFERENCES, -1)
         slant *= np.tile(-_DEPTH_NODES[:depths].repeat(_SPECTRAL_NODES), (_REFERENCES, 1))
         slant[above < 1] *= above[above < 1, None, None].astype(np.float32)
-        light = np.tile(-self.light, depths)
+        light = np.tile(-self.light[runs], depths)
         taken = np.einsum("plrn,prn->pln", _expm1_in_place(slant), light)
         return taken.reshape(*heights_km.shape, depths, _SPECTRAL_NODES)
+
+
+def _reflectors(scene: Scene, depths: int) -> tuple[_Reflector, _Reflector]:
+    """The ground and the cloud. A run has the geometry of its middle pixel."""
+    angles = axes.path_angle(np.array([scene.solar_zenith_deg, scene.viewing_zenith_deg]))
+    steps = (
+        *(angles / _PATH_ANGLE_STEP),
+        scene.azimuth_cosine / _AZIMUTH_COSINE_STEP,
+        scene.latitude_deg / _LATITUDE_STEP_DEG,
+    )
+    starts, geometry = runs_of(*np.round(steps))
+    middles = scene.select((starts + np.append(starts, len(scene))[1:]) // 2)
+    both, (altitude_km, albedo) = np.tile(geometry, 2), scene.ground_and_cloud()
+    first, run = runs_of(np.arange(2).repeat(len(scene)), both, altitude_km, albedo)
+    where = middles, altitude_km[first], both[first]
+    terms = at_reflectors(CLEAR_AXES, _clear_matrix(), *where)
+    terms = terms.reshape(len(first), _REFERENCES, _SPECTRAL_NODES)
+    light = reference_light(terms, middles.azimuth_cosine[both[first]], albedo[first])
+    (loadings, modes), positions = layer_factors(depths), len(LAYER_POSITION.nodes)
+    factors = at_reflectors(SO2_AXES, loadings, *where) @ modes
+    factors = factors.reshape(len(first), positions, modes.shape[1] // positions)
+    grounds, values = int((first < len(scene)).sum()), (altitude_km[first], light, factors)
+    return (
+        _Reflector(run[: len(scene)], *(one[:grounds] for one in values)),
+        _Reflector(run[len(scene) :] - grounds, *(one[grounds:] for one in values)),
+    )
 
 
 class LayerModel:
     """The table at the geometry, surface and cloud of some pixels, ready for any layer.
 
-    This holds 72 kB a pixel, so give it some hundreds at a time. With `thin` it is ten times
+    This holds up to 72 kB a pixel, so give it some hundreds at a time. With `thin` it is ten times
     smaller and quicker, and serves only `AirMassSpectrum.thin`.
     """
 
     def __init__(self, scene: Scene, *, thin: bool = False) -> None:
-        self._scene, both = scene, scene.twice()
-        altitude_km, albedo = scene.ground_and_cloud()
-        terms = at_reflectors(CLEAR_AXES, _clear_matrix(), scene, altitude_km)
-        terms = terms.reshape(len(both), _REFERENCES, _SPECTRAL_NODES)
-        light = reference_light(terms, both.azimuth_cosine, albedo)
-        loadings, modes = layer_factors(1 if thin else len(SO2_DEPTH.nodes))
-        factors = at_reflectors(SO2_AXES, loadings, scene, altitude_km) @ modes
-        positions = len(LAYER_POSITION.nodes)
-        factors = factors.reshape(len(both), positions, modes.shape[1] // positions)
-        self._ground, self._cloud = (
-            _Reflector(altitude_km[part], light[part], factors[part])
-            for part in (np.s_[: len(scene)], np.s_[len(scene) :])
-        )
+        self._scene = scene
+        self._ground, self._cloud = _reflectors(scene, 1 if thin else len(SO2_DEPTH.nodes))
 
     def _absorbed(self, heights_km: Floats, *, cloud_free: bool) -> Floats:
         """The share of the pixel's light, in the shape of `_Reflector.absorbed`."""
-        absorbed, light = self._ground.absorbed(heights_km), self._ground.light.sum(axis=1)
+        absorbed, light = self._ground.absorbed(heights_km), self._ground.reflectance()
         if not cloud_free:
             cloudy = self._scene.cloud_fraction.astype(np.float32)[:, None]
-            light += cloudy * (self._cloud.light.sum(axis=1) - light)
+            light += cloudy * (self._cloud.reflectance() - light)
             absorbed += cloudy[:, None, None] * (self._cloud.absorbed(heights_km) - absorbed)
-        return absorbed / light[:, None, None]
+        return np.divide(absorbed, light[:, None, None], out=absorbed)
 
     def air_mass(
         self,
