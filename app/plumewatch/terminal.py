@@ -9,7 +9,7 @@ from pathlib import Path
 from plumewatch.batch.pipeline import Outcome, run_files
 from plumewatch.wording import counted, printable
 from plumewatch_alert.model.alerts import Alert
-from plumewatch_alert.processing import describe_alert
+from plumewatch_alert.text.descriptions import describe_alert
 from plumewatch_shared.settings.root import Settings
 
 _LOG_INTERVAL_S = 300

@@ -1,4 +1,7 @@
-"""The whole chain without servers: files in, products, pictures and alerts out."""
+"""The whole chain without servers: files in, products, pictures and alerts out.
+
+Detection is imported late, so that reading starts sooner and the import has the other core.
+"""
 
 import math
 import shutil
@@ -22,10 +25,8 @@ from plumewatch.batch.winds import remember, wind_sources
 from plumewatch.batch.workers import BlockProducts, Workers
 from plumewatch.retrievals import RETRIEVALS
 from plumewatch.wording import cause_of
-from plumewatch_alert.geo.pixel_area import with_pixel_area
 from plumewatch_alert.index.journal import RUN_ALERTS
 from plumewatch_alert.model.alerts import Alert
-from plumewatch_alert.processing import report_granule, write_alerts
 from plumewatch_ingest.description import Description, Role
 from plumewatch_ingest.splitting import Blocks
 from plumewatch_shared.formats.joined_results import open_joined
@@ -95,10 +96,12 @@ def _import_meanwhile(file: Description) -> None:
     if math.prod(file.shape or (0,)) > _SLOW_TO_READ_PIXELS:
         for name in () if file.role == Role.COLUMNS else retrieved_from(infrared=False):
             import_ahead(RETRIEVALS[name].modules)
-        import_ahead(["h5py", "plumewatch_alert.plotting.quicklook"])
+        import_ahead(["h5py", "plumewatch_alert.processing", "plumewatch_alert.plotting.quicklook"])
 
 
 def _write_products(products: Mapping[str, xr.Dataset], folder: Path, threads: int) -> None:
+    from plumewatch_alert.geo.pixel_area import with_pixel_area
+
     written = None
     for name, product in products.items():
         written = with_pixel_area(product, written)
@@ -153,6 +156,8 @@ class _Run:
         self, products: Mapping[str, xr.Dataset], folder: Path, outcome: Outcome
     ) -> dict[str, int]:
         """Gives the size of each file. The products are kept even if the alerts fail."""
+        from plumewatch_alert.processing import report_granule
+
         # The search for plumes has one thread, so the products are written beside it.
         with TemporaryDirectory(dir=self._scratch) as parent, ThreadPoolExecutor(1) as writer:
             staged = Path(parent, folder.name)
@@ -251,5 +256,7 @@ def run_files(
             except Exception as error:
                 outcomes[job.path].problems.append(cause_of(error))
             shutil.rmtree(job.spool, ignore_errors=True)
+    from plumewatch_alert.processing import write_alerts
+
     alerts = [alert for outcome in outcomes.values() for alert in outcome.alerts]
     return list(outcomes.values()), write_alerts(alerts, out / RUN_ALERTS)

@@ -21,7 +21,7 @@ from plumewatch_shared.formats.result_file import write_result
 from plumewatch_shared.model.products import Product, retrieved_from
 from plumewatch_shared.pipeline.block_step import retrieve_block
 from plumewatch_shared.pipeline.records import BlockPlan, Failure
-from plumewatch_shared.serving.processes import ONE_THREAD, usable_cores
+from plumewatch_shared.serving.processes import ONE_THREAD, import_ahead, usable_cores
 from plumewatch_shared.settings.root import Settings
 from plumewatch_shared.store.folder import FolderStore
 
@@ -73,6 +73,7 @@ class Workers:
     ) -> Iterator[BlockProducts]:
         """The products of each block, in order."""
         if self.count == 1 or len(blocks) == 1:
+            import_ahead(["scipy.linalg"])  # it has a BLAS of its own
             for block, plan in zip(blocks, plans, strict=True):
                 with threadpool_limits(1):  # as in a worker, for the same rounding
                     products = replace_by_results(block, plan, self._settings)
