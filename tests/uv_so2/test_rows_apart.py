@@ -1,11 +1,11 @@
-"""Some of the work is done for many rows at once, and none of them may notice."""
+"""Some of the work is done for many rows at once, and on only some channels; none may notice."""
 
 import numpy as np
 import pytest
 
 from plumewatch_ingest.granule_layout import granule_from_dataset
 from plumewatch_shared.settings.root import Settings
-from plumewatch_uv_so2.retrieval import retrieve
+from plumewatch_uv_so2.retrieval import needed_ranges_nm, retrieve
 from tests.support.simulated import ETNA, scene
 
 
@@ -22,3 +22,14 @@ def test_a_row_alone_gives_the_same_bits_as_among_others(scanlines):
     for row in range(together.sizes["ground_pixel"]):
         alone = retrieve(granule.rows(row, row + 1), Settings())
         assert alone.equals(together.isel(ground_pixel=[row]))
+
+
+def test_channels_that_no_fit_uses_change_nothing_where_noise_is_missing():
+    dataset = scene(ETNA, ground_pixels=2)[0]
+    dataset.radiance_noise[::5] = np.nan
+    dataset.radiance_noise[..., -100:] *= 10
+    whole, needed = (
+        retrieve(granule_from_dataset(dataset, "a", "a.nc", ranges_nm), Settings())
+        for ranges_nm in (None, needed_ranges_nm(Settings()))
+    )
+    assert whole.equals(needed)

@@ -156,7 +156,8 @@ def _retrieve(
         usable = view.lines
         time = np.fmin.reduce(pixels.time[usable, number])
         position = int(finite_median(pixels.scan_position[usable, number].astype(float)))
-        row = make_row(band, number, view, time, wanted, recall(earlier.get(position, {}), time))
+        saved = recall(earlier.get(position, {}), time)
+        row = make_row(band, number, view, time, wanted, saved, (low, high))
         if (found := _retrieve_row(row, method, settings.so2, saving=saving)) is None:
             empty = flag_where(~(row.radiance > 0).any(axis=1), Quality.BAD_SPECTRUM)
             flags[usable, number] |= empty | Quality.CALIBRATION_FAILED

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from plumewatch_shared.arrays import Floats, Integers
 from plumewatch_shared.model.granule import relative_noise_of
 from plumewatch_shared.statistics import finite_median
-from plumewatch_uv_so2.model.indexing import ALL, Selection, about, part_of
+from plumewatch_uv_so2.model.indexing import ALL, Selection, about, as_run, part_of
 
 
 class RelativeNoise:
@@ -24,12 +24,16 @@ class RelativeNoise:
     stated
         In the same shape: the radiance's 1-sigma noise, or as integers its signal-to-noise ratio
         in decibels.
+    fitted
+        The channels that c is taken from, so that it does not matter which others were read.
     """
 
-    def __init__(self, radiance: Floats, stated: Floats | Integers | None) -> None:
+    def __init__(
+        self, radiance: Floats, stated: Floats | Integers | None, fitted: Integers
+    ) -> None:
         self._radiance = radiance
         self._stated: NDArray[Any] | None = stated
-        light, noise = self._light_and_noise(about(64, len(radiance)), np.s_[::8])
+        light, noise = self._light_and_noise(about(64, len(radiance)), as_run(fitted[::3]))
         scale = float(finite_median((noise * np.sqrt(light)).ravel()))
         self.is_known = bool(np.isfinite(scale))
         self._stated, self._shot_scale = (stated, scale) if self.is_known else (None, 1.0)
@@ -41,11 +45,8 @@ class RelativeNoise:
             return light, np.full_like(light, np.nan)
         stated: NDArray[Any] = part_of(self._stated, pixels, channels)
         with np.errstate(all="ignore"):
-            noise = (
-                relative_noise_of(stated) + 0 * light
-                if stated.dtype.kind == "i"
-                else stated / light
-            )
+            noise = relative_noise_of(stated) if stated.dtype.kind == "i" else stated / light
+        noise[np.isnan(light)] = np.nan
         return light, _positive(noise)
 
     def at(self, pixels: Selection, channels: Selection = ALL) -> Floats:

@@ -49,20 +49,23 @@ def make_row(
     time: np.datetime64,
     wanted: Wanted,
     saved: Mapping[str, Memory],
+    window_nm: tuple[float, float],
 ) -> Row:
-    """Take one row out of a band."""
+    """Take one row out of a band. `window_nm` is the method's first."""
     scene, lines = view.scene, view.lines
     radiance = band.radiance[lines, row]
     stated = band.signal_to_noise_db if band.radiance_noise is None else band.radiance_noise
+    label_nm = band.wavelength_nm[row]
+    fitted = np.flatnonzero((label_nm >= window_nm[0]) & (label_nm <= window_nm[1]))
     air = Air(time, scene.latitude_deg)
     return Row(
         scene,
         air,
         view.reflectivity,
         view.estimated,
-        band.wavelength_nm[row],
+        label_nm,
         radiance,
-        RelativeNoise(radiance, None if stated is None else stated[lines, row]),
+        RelativeNoise(radiance, None if stated is None else stated[lines, row], fitted),
         band.irradiance_wavelength_nm[row],
         band.irradiance[row],
         band.slit_fwhm_nm,
