@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.ndimage import maximum_filter
 from shapely.affinity import affine_transform, translate
 
 from plumewatch_alert.geo.neighbours import thinned
@@ -81,16 +82,22 @@ def outline_of(swath: Swath, pixels: Integers) -> Any:
     rows = int(np.clip((north - south) / cell_deg, 8, MOST_CELLS))
     columns = int(np.clip((east - west) * widest / cell_deg, 32, MOST_CELLS))
     height_deg, width_deg = (north - south) / rows, (east - west) / columns
-    centre_km = positions_km(
-        south + (np.arange(rows)[:, None] + 0.5) * height_deg,
-        west + (np.arange(columns) + 0.5) * width_deg,
-    )
-    nearest = swath.pixel_at(centre_km)
-    inside = np.isin(nearest, pixels)
-    inside[inside] = ~_past_the_ends(swath, nearest[inside], centre_km[inside])
     row = np.minimum((latitude - south) / height_deg, rows - 1).astype(int)
     column = np.minimum((longitude - west) % 360 / width_deg, columns - 1).astype(int)
+    inside = np.zeros((rows, columns), bool)
     inside[row, column] = True
+    # Only the cells within reach of a pixel are looked up, if all the pixels have been placed.
+    reach_deg = margin_km / KM_PER_DEGREE if len(sample) == len(pixels) else 360.0
+    narrowest = max(np.cos(np.radians(max(-south, north))), 1e-9)
+    reach = np.minimum([reach_deg / height_deg, reach_deg / narrowest / width_deg], inside.shape)
+    size = 2 * np.ceil(reach).astype(int) + 1
+    near = np.array(np.nonzero(maximum_filter(inside, size, mode=("nearest", "wrap")) & ~inside))
+    centre_km = positions_km(
+        south + (near[0] + 0.5) * height_deg, west + (near[1] + 0.5) * width_deg
+    )
+    nearest = swath.pixel_at(centre_km)
+    own = np.isin(nearest, pixels)
+    inside[tuple(near[:, own])] = ~_past_the_ends(swath, nearest[own], centre_km[own])
     shape = affine_transform(_merged_cells(inside), [width_deg, 0, 0, height_deg, west, south])
     world = shapely.box(-180, -90, 180, 90)
     turns = [translate(shape, turn).intersection(world) for turn in (-360, 0, 360)]
