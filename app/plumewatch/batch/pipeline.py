@@ -48,7 +48,7 @@ Progress = Callable[[Sequence[Path], int, float], None]
 _OUTDATED = (finished.RECORD_NAME, *PRODUCT_FILES)
 _RECORDED = ("products", "alerts", "remarks", "coverage")
 _MOST_THREADS = 4
-_SLOW_TO_READ_PIXELS = 100_000
+_SLOW_TO_READ_PIXELS = 50_000  # an IASI orbit has 91,000
 # The share of a granule's time that has gone when it is read, and when it is retrieved.
 _READ, _RETRIEVED = 0.12, 0.88
 
