@@ -159,9 +159,7 @@ def decoder(variable: Variable, kind: type = np.float32) -> Callable[[NDArray[An
             low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
             ordinary = low > -DEFAULT_FILL and high < DEFAULT_FILL and stored.dtype == kind
             if not (ordinary and isinstance(fill, Real) and not low <= float(fill) <= high):
-                values[(values >= DEFAULT_FILL) | (values <= -DEFAULT_FILL) | (stored == fill)] = (
-                    np.nan
-                )
+                values[(np.abs(values) >= DEFAULT_FILL) | (stored == fill)] = np.nan
         if scale is not None or offset is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 values *= 1 if scale is None else scale
