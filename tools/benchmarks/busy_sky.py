@@ -91,10 +91,11 @@ def busy_sky(runs: Runs) -> Iterator[Figure]:
     counts, lengths = (
         ((2, 20), (28, 56)) if runs.inputs.size == TINY else ((120, 1200), (360, 2100))
     )
-    examined(1, APART_PIXELS, runs.scratch / "busy")  # loads the tables and Matplotlib
-    (few, few_s), (many, many_s) = (
-        examined(n, lines, runs.scratch / "busy") for n, lines in zip(counts, lengths, strict=True)
-    )
+    folder = runs.scratch / "busy"
+    examined(1, APART_PIXELS, folder)  # loads the tables and Matplotlib
+    rounds = [examined(counts[0], lengths[0], folder) for _ in range(runs.inputs.size.rounds)]
+    few, few_s = sorted(rounds)[len(rounds) // 2]
+    many, many_s = examined(counts[1], lengths[1], folder)
     met = few >= LEAST_APART * counts[0] and few_s < TARGET_S
     yield Figure(
         f"Detection and drawing of {few} plumes",
