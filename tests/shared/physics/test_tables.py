@@ -88,9 +88,8 @@ def test_raman_lines_and_ring_spectrum_have_the_published_size():
 @pytest.mark.parametrize("fwhm_nm", [0.12, 0.27, 0.5, 1.1])
 def test_a_coarse_slit_sees_what_the_sum_over_the_whole_atlas_does(fwhm_nm, exponent):
     channels_nm, sun = np.arange(309, 335, 0.1913), atlas.solar_irradiance()
-    weights = (
-        2 ** -(np.abs(2 * (atlas.wavelength_nm() - channels_nm[:, None]) / fwhm_nm) ** exponent)
-    )
+    half_widths = np.abs(2 * (atlas.wavelength_nm() - channels_nm[:, None]) / fwhm_nm)
+    weights = 0.5 ** (half_widths**exponent)
     seen = Slit(fwhm_nm, exponent).at(channels_nm, coarse=True)
     assert np.std(seen(sun) / (weights @ sun) * weights.sum(axis=1)) < 5e-5
     # SO2's bands, from a model grid, keep their depth to 0.1 %.
