@@ -12,11 +12,15 @@ def wrap_longitude_deg(longitude_deg: Floats) -> Floats:
     return np.where(np.abs(longitude_deg) <= 180, longitude_deg, (longitude_deg + 180) % 360 - 180)
 
 
-def unit_vectors(latitude_deg: ArrayLike, longitude_deg: ArrayLike) -> Floats:
-    """Positions as Earth-centred unit vectors, along a new last axis."""
-    latitude = np.radians(np.asarray(latitude_deg, float))
-    longitude = np.radians(np.asarray(longitude_deg, float))
-    parts = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude)
+def unit_vectors(latitude_deg: ArrayLike, longitude_deg: ArrayLike, kind: type = float) -> Floats:
+    """Positions as Earth-centred unit vectors, along a new last axis.
+
+    With `np.float32` they are good to a metre on the ground, and much quicker.
+    """
+    latitude = np.radians(np.asarray(latitude_deg, kind))
+    longitude = np.radians(np.asarray(longitude_deg, kind))
+    from_axis = np.cos(latitude)
+    parts = from_axis * np.cos(longitude), from_axis * np.sin(longitude)
     return np.stack(np.broadcast_arrays(*parts, np.sin(latitude)), axis=-1)
 
 

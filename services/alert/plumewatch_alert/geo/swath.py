@@ -83,9 +83,9 @@ def search_tree(position_km: Floats) -> Any:
     return KDTree(position_km, leafsize=32, balanced_tree=False, compact_nodes=False)
 
 
-def positions_km(latitude_deg: Any, longitude_deg: Any) -> Floats:
+def positions_km(latitude_deg: Any, longitude_deg: Any, kind: type = float) -> Floats:
     """Earth-centred positions on the ground, along a new last axis."""
-    return EARTH_RADIUS_KM * unit_vectors(latitude_deg, longitude_deg)
+    return EARTH_RADIUS_KM * unit_vectors(latitude_deg, longitude_deg, kind)
 
 
 def length(vectors: Floats) -> Floats:
@@ -144,16 +144,6 @@ def _across_track_step_km(position_km: Floats) -> Floats:
     return step_km
 
 
-def _grid_km(latitude_deg: Floats, longitude_deg: Floats) -> Floats:
-    """`positions_km` in single precision, which is good to a metre and five times as quick."""
-    latitude, longitude = (
-        np.radians(deg, dtype=np.float32) for deg in (latitude_deg, longitude_deg)
-    )
-    from_axis = np.cos(latitude)
-    parts = from_axis * np.cos(longitude), from_axis * np.sin(longitude), np.sin(latitude)
-    return np.float32(EARTH_RADIUS_KM) * np.stack(parts, axis=-1)
-
-
 def _corner_area_km2(product: xr.Dataset, index: Integers) -> Floats:
     if "latitude_bounds" not in product or "longitude_bounds" not in product:
         return np.full(index.shape, np.nan)
@@ -181,7 +171,8 @@ def swath_of(product: xr.Dataset, usual_scanline_km: float | None = None) -> Swa
     shape, index = (located.shape[0], located.shape[1]), np.flatnonzero(located)
     if not index.size:
         return Swath(shape, index, np.empty((0, 3)), np.empty(0), np.empty(0))
-    grid_km = _grid_km(*np.where(located, [latitude, longitude], np.nan))
+    latitude, longitude = np.where(located, [latitude, longitude], np.nan)
+    grid_km = positions_km(latitude, longitude, np.float32)
     steps_km = along_track_step_km(grid_km), _across_track_step_km(grid_km)
     position_km, along, across = (
         vectors.reshape(-1, 3).take(index, axis=0) for vectors in (grid_km, *steps_km)

@@ -23,7 +23,7 @@ def _raman_sources(grid: ModelGrid) -> Floats:
     grid_nm = grid.spectral.wavelength_nm
     shifts, strengths = raman_lines()
     origin_nm = 1e7 / (1e7 / grid_nm + shifts[:, None])
-    light = np.sqrt(atlas.solar_irradiance() * absorbers.typical_light().values)
+    light = absorbers.light_after_half_the_ozone()
     weights = strengths[:, None] * np.interp(origin_nm, atlas.wavelength_nm(), light)
     origin = np.round(np.interp(origin_nm, grid_nm, np.arange(len(grid_nm)))).astype(int)
     sources = np.zeros((len(grid_nm), len(grid_nm)), np.float32)

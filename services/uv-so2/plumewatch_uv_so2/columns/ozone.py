@@ -43,7 +43,7 @@ def with_derived_ozone(row: Row, first: RowFit) -> Row:
     steps = np.floor(
         np.append(0.0, np.sqrt(along_deg**2 + across_deg**2).cumsum()) / _SAMPLE_SPACING_DEG
     )
-    sample = pixels[(np.diff(steps, prepend=-1) > 0) | (pixels == pixels[-1])]
+    sample = np.union1d(pixels[runs_of(steps)[0]], pixels[-1:])
     grid, part = model_grid(first.fit.settings.window_nm).spectral, scene.select(sample)
     to_channels = first.window.from_sunlit_grid(grid.wavelength_nm)
     gain = first.window.model.gain[:, OZONE]

@@ -30,10 +30,14 @@ def typical_light() -> FineSpectra:
 
 
 @cache
-def _after_half_the_ozone() -> tuple[Floats, Floats]:
-    """Sunlight, and its Raman spectrum."""
-    light = np.sqrt(atlas.solar_irradiance() * typical_light().values)
-    return light, raman_spectrum(atlas.wavelength_nm(), light)
+def light_after_half_the_ozone() -> Floats:
+    """The light that Raman scattering is taken to start from, on the atlas grid."""
+    return np.sqrt(atlas.solar_irradiance() * typical_light().values)
+
+
+@cache
+def _raman_after_half_the_ozone() -> Floats:
+    return raman_spectrum(atlas.wavelength_nm(), light_after_half_the_ozone())
 
 
 @lru_cache(maxsize=8)
@@ -43,8 +47,9 @@ def _sources(so2_temperature_k: float, other: atlas.So2CrossSection | None) -> F
     so2, no2 = atlas.so2_depth_per_du(so2_temperature_k, other), atlas.no2_depth_per_du()
     weak = light, light * so2, light * no2, -np.gradient(light, atlas.STEP_NM)
     solar = sun, raman_sunlight(), np.gradient(np.gradient(sun))
+    halfway = light_after_half_the_ozone(), _raman_after_half_the_ozone()
     after_ozone = map(_after_ozone, OZONE_TEMPERATURES_K)
-    return FineSpectra(np.array([*weak, *solar, *_after_half_the_ozone(), *after_ozone]))
+    return FineSpectra(np.array([*weak, *solar, *halfway, *after_ozone]))
 
 
 @dataclass(frozen=True)
