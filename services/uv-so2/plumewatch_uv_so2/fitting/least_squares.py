@@ -153,11 +153,9 @@ class LinearModel:
 
     @cached_property
     def _to_residual(self) -> Floats:
-        """I - H, and beyond it an identity, for the places that a spectrum leaves free."""
+        """I - H, which takes a weighted spectrum to its residual."""
         basis = self._factors[0]
-        matrix = (1 + 1e-12) * np.eye(len(basis) + _FEW_LOST)
-        matrix[: len(basis), : len(basis)] -= basis @ basis.T.copy()
-        return matrix
+        return (1 + 1e-12) * np.eye(len(basis)) - basis @ basis.T.copy()
 
     def _fit_all(self, spectra: Floats, *, find_spikes: bool) -> tuple[Floats, Floats, Mask]:
         """Term by spectrum; the weighted and the plain sum of squares; and where spikes may be."""
@@ -196,11 +194,10 @@ class LinearModel:
                 corrections[some], variance[some] = self._corrections(misfit[some], lost[some])
         elif width:
             real = np.arange(width) < counts[:, None]
-            slots = np.empty(real.shape, np.intp)
-            slots[:], slots[real] = channels + np.arange(width) % _FEW_LOST, channel
-            normal = self._to_residual[slots[:, :, None], slots[:, None]]
-            if width > _FEW_LOST:  # free places are used more than once
-                normal *= real[:, None] | np.eye(width, dtype=bool)
+            slots = np.zeros(real.shape, np.intp)
+            slots[real] = channel
+            pairs = self._to_residual[slots[:, :, None], slots[:, None]]
+            normal = np.where(real[:, :, None] & real[:, None], pairs, np.eye(width))
             sides = np.zeros((2, *real.shape))
             sides[:, real] = misfit.take(places), (self.gain[:, 0] / self.weights).take(channel)
             solved = np.linalg.solve(normal, sides.transpose(1, 2, 0))
