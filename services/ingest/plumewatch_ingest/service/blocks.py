@@ -175,10 +175,12 @@ class _Reading:
             return NotYet(0)
         return [*chosen, *(file for _, file in found.files())]
 
-    def _store_blocks(self, needed: NeededRanges, request: Request, settings: Settings) -> _Stored:
+    def _store_blocks(
+        self, needed: NeededRanges, instrument: str, request: Request, settings: Settings
+    ) -> _Stored:
         from plumewatch_shared.pipeline.state_keys import plan_state
 
-        blocks = _split(needed, self._describe()[0].instrument, request, settings, self._scratch)
+        blocks = _split(needed, instrument, request, settings, self._scratch)
         keys = [block_key(self._ticket, number) for number in range(len(blocks.paths))]
         with ThreadPoolExecutor(_STORED_AT_ONCE) as pool:
             list(pool.map(partial(move_to_store, self._store), keys, blocks.paths))
@@ -218,7 +220,7 @@ class _Reading:
             if description.role == Role.COLUMNS:
                 stored = self._store_results(request, description)
             else:
-                stored = self._store_blocks(needed, request, settings)
+                stored = self._store_blocks(needed, description.instrument, request, settings)
         return Manifest(
             granule=self._ticket.granule,
             revision=self._ticket.attempt,

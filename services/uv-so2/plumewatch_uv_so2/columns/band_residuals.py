@@ -1,6 +1,7 @@
 """Linear Fit's ten bands: measured less modelled optical depth, with ozone as from TOMS."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from plumewatch_shared.physics.forward.interpolation import SpectralGrid
 from plumewatch_shared.physics.forward.scene import Scene
 from plumewatch_shared.physics.spectroscopy import atlas
 from plumewatch_shared.physics.spectroscopy.reflectance import triangle
+from plumewatch_shared.physics.spectroscopy.slit import FineSpectra
 from plumewatch_uv_so2.fitting.doas_fit import RING, SHIFT, STRETCH, Window
 
 # Peaks and troughs of the SO2 bands, the ozone pair, and two for the slope (Yang et al. 2007).
@@ -18,6 +20,11 @@ BANDS_NM = np.array([310.8, 311.85, 312.6, 313.2, 314.4, 317.6, 322.4, 331.3, 34
 OZONE_PAIR = (5, 7)
 BAND_WIDTH_NM = 0.5
 _OZONE_STEP = 1.05
+
+
+@cache
+def _o2o2_depth() -> FineSpectra:
+    return FineSpectra(atlas.o2o2_depth())
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,7 @@ class Bands:
         step_nm = np.median(np.diff(window.true_nm))
         numbers = np.flatnonzero(weights.sum(axis=0) * step_nm > 0.5 * BAND_WIDTH_NM)
         weights = weights[:, numbers] / weights[:, numbers].sum(axis=0)
-        ozone, o2o2 = window.absorbers.ozone, window.convolution(atlas.o2o2_depth())
+        ozone, o2o2 = window.absorbers.ozone, window.convolution(_o2o2_depth())
         return cls(
             numbers, weights, SpectralGrid(*(np.array([window.true_nm, ozone, o2o2]) @ weights))
         )
