@@ -25,7 +25,7 @@ from plumewatch_shared.settings.aai import AaiSettings
 from plumewatch_shared.settings.root import Settings
 
 
-def needed_ranges_nm(settings: Settings, instrument: str = "") -> tuple[Pair, ...]:
+def needed_ranges_nm(settings: Settings, instrument: str) -> tuple[Pair, ...]:
     """The wavelengths that `retrieve` may read for an instrument, or without its name for any."""
     return ranges_nm(settings.aai, instrument)
 
